@@ -1,0 +1,97 @@
+"""Checks of single arguments."""
+
+import numbers
+import os
+from typing import Any
+
+import numpy as np
+
+from ulam import _core
+from ulam._errors import brief
+from ulam._types import Floats, Rng
+
+MAX_COUNT = 2**50
+MAX_WORKERS = 1024
+
+
+def real_number(name: str, value: Any) -> float:
+    if np.ndim(value) == 0 and not isinstance(value, str | bytes | complex | np.complexfloating):
+        try:
+            return float(value)
+        except (TypeError, ValueError, OverflowError):
+            pass
+    raise TypeError(f"{name} must be a real number, and got {brief(value)}")
+
+
+def real_array(name: str, value: Any) -> Floats:
+    """An array of doubles, with no copy if `value` is one."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "biufO" and value is not None:
+            return array.astype(float, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise TypeError(f"{name} must hold real numbers in a regular array, and got {brief(value)}")
+
+
+def whole_number(name: str, value: Any, least: int, most: int = MAX_COUNT) -> int:
+    """An int, from anything that is whole in value, such as 1e6."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, and got {brief(value)}")
+    number: Any = value
+    if abs(number) == np.inf or number % 1 != 0:
+        raise ValueError(f"{name} must be a whole number, and got {value}; round it")
+    if not least <= number <= most:
+        bound = f"at least {least}" if number < least else f"at most {most}"
+        raise ValueError(f"{name} must be {bound}, and got {value}")
+    return int(number)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, and got {brief(value)}")
+    return bool(value)
+
+
+def probability(name: str, value: Any) -> float:
+    number = real_number(name, value)
+    if not 0 < number < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, as 0.95 does, and got {value}")
+    return number
+
+
+def tolerance(name: str, value: Any) -> Floats:
+    array = real_array(name, 0.0 if value is None else value)
+    if not (np.isfinite(array) & (array >= 0)).all():
+        raise ValueError(f"{name} must be finite and not negative, and got {brief(value)}")
+    return array
+
+
+def seed_of(rng: Rng) -> int:
+    """The int that repeats a run. Drawing it moves a Generator on."""
+    if rng is None:
+        return int.from_bytes(os.urandom(16), "little")
+    if isinstance(rng, int | np.integer) and not isinstance(rng, bool):
+        if rng < 0:
+            raise ValueError(f"rng must not be negative, and got {rng}")
+        return int(rng)
+    source: Any = rng
+    if isinstance(source, np.random.BitGenerator):
+        source = np.random.Generator(source)
+    if isinstance(source, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(source.bytes(16), "little")
+    if isinstance(source, np.random.SeedSequence):
+        return int.from_bytes(source.generate_state(4).astype("<u4").tobytes(), "little")
+    raise TypeError(
+        f"rng must be an int, a SeedSequence, a Generator or None, and got {brief(rng)}"
+    )
+
+
+def seed_digits(seed: int) -> list[int]:
+    return [seed >> shift & (2**64 - 1) for shift in range(0, max(seed.bit_length(), 1), 64)]
+
+
+def thread_count(workers: Any) -> int:
+    if workers is None or (isinstance(workers, int | np.integer) and workers == -1):
+        return _core.available_threads()
+    return whole_number("workers (or None, for all cores)", workers, 1, MAX_WORKERS)

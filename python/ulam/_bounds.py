@@ -1,0 +1,127 @@
+"""The forms in which users give limits, and points that lie within them."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ulam import _core
+from ulam._arguments import real_number
+from ulam._errors import brief
+from ulam._functions import Prepared, Probe, Usage, fractions, prepare
+from ulam._types import Floats, UserFunction
+
+MAX_DIMENSION = 1_000_000
+
+Limit: TypeAlias = float | UserFunction
+
+
+class Bounds(NamedTuple):
+    pairs: list[tuple[Limit, Limit]]
+    # Whether the limits came as two scalars, so that f takes points of shape (n,).
+    scalar: bool
+
+    @property
+    def is_empty(self) -> bool:
+        return any(low == high for low, high in self.pairs)
+
+    def fixed(self, caller: str) -> Floats:
+        """The limits as a (d, 2) array."""
+        if any(callable(limit) for pair in self.pairs for limit in pair):
+            raise ValueError(f"{caller} takes only numbers as bounds; fold a varying limit into f")
+        return np.array(self.pairs, dtype=float)
+
+
+def _is_sequence(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | dict | set)
+
+
+def _limit(value: Any, axis: int) -> Limit:
+    if callable(value) and not hasattr(value, "__float__"):
+        if axis == 0:
+            raise ValueError(
+                "the first pair of bounds must be numbers: a limit may depend only on earlier"
+                " coordinates, so list the outermost variable first"
+            )
+        return value  # type: ignore[no-any-return]
+    number = value if type(value) is float else real_number("each limit in bounds", value)
+    if number != number:
+        raise ValueError(f"the bounds of axis {axis} hold nan; pass a number, -inf or inf")
+    return number
+
+
+def read_bounds(bounds: Any, upper: Any = None) -> Bounds:
+    forms = "pass (a, b), a list of (low, high) pairs, or the two corners as separate arguments"
+    if upper is not None:
+        scalar = not (_is_sequence(bounds) or _is_sequence(upper))
+        corners = [list(corner) if _is_sequence(corner) else None for corner in (bounds, upper)]
+        sizes = {len(corner) for corner in corners if corner is not None} or {1}
+        if len(sizes) > 1:
+            raise ValueError(f"the two corners have different lengths, {sorted(sizes)}; {forms}")
+        lows, highs = (
+            [given] * max(sizes) if corner is None else corner
+            for corner, given in zip(corners, (bounds, upper), strict=True)
+        )
+        pairs: list[Any] = list(zip(lows, highs, strict=True))
+    elif not _is_sequence(bounds):
+        raise TypeError(f"bounds is {brief(bounds)}; {forms}")
+    else:
+        pairs = bounds.tolist() if isinstance(bounds, np.ndarray) else list(bounds)
+        scalar = len(pairs) == 2 and not any(map(_is_sequence, pairs))
+        pairs = [
+            list(pair) if _is_sequence(pair) else [] for pair in ([pairs] if scalar else pairs)
+        ]
+    if not pairs or any(len(pair) != 2 for pair in pairs):
+        raise ValueError(
+            f"bounds must have two limits for each axis, and got {brief(bounds)}; {forms}"
+        )
+    if len(pairs) > MAX_DIMENSION:
+        raise ValueError(f"bounds has {len(pairs)} axes, and the most is {MAX_DIMENSION}")
+    limits = [(_limit(low, axis), _limit(high, axis)) for axis, (low, high) in enumerate(pairs)]
+    return Bounds(limits, scalar)
+
+
+def between(low: Any, high: Any, u: Floats) -> Floats:
+    """Points at the fractions `u` of intervals, which may be reversed or infinite."""
+    low, high = np.minimum(low, high), np.maximum(low, high)
+    with np.errstate(all="ignore"):
+        x: Floats = low + u * (high - low)
+        if np.isfinite(x).all():
+            return x
+        unbounded = np.where(np.isfinite(high), high - 3 * u, 4 * u - 2)
+        return np.where(np.isfinite(x), x, np.where(np.isfinite(low), low + 3 * u, unbounded))
+
+
+class Region(NamedTuple):
+    """Bounds made ready for the core."""
+
+    limits: list[tuple[float | _core.Function, float | _core.Function]]
+    probe: Probe
+    functions: list[Prepared]
+
+
+def region_of(bounds: Bounds, usage: Usage) -> Region:
+    x = fractions(len(bounds.pairs))
+    fixed = [tuple(0.0 if callable(limit) else limit for limit in pair) for pair in bounds.pairs]
+    ends = np.array(fixed).T[:, :, None]
+    u, x = x, between(ends[0], ends[1], x)
+    limits: list[Any] = list(bounds.pairs)
+    functions = []
+    for axis, pair in enumerate(bounds.pairs):
+        if not any(map(callable, pair)):
+            continue
+        values, natives = [], []
+        for limit in pair:
+            if callable(limit):
+                probe = Probe(x[:axis], scalar=axis == 1)
+                ready = prepare(limit, f"a limit in bounds[{axis}]", probe, usage.bare())
+                functions.append(ready.real_scalar())
+                values.append(np.nan_to_num(ready.function(x[:axis])[0]))
+                natives.append(ready.function)
+            else:
+                values.append(limit)  # type: ignore[arg-type]
+                natives.append(limit)  # type: ignore[arg-type]
+        limits[axis], x[axis] = tuple(natives), between(values[0], values[1], u[axis])
+    return Region(limits, Probe(x, bounds.scalar), functions)

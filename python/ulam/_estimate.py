@@ -1,0 +1,313 @@
+"""The result of every estimator."""
+
+import dataclasses
+import html
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ulam import _core
+from ulam._arguments import probability
+from ulam._format import with_error
+from ulam._methods import TrainedMap
+from ulam._types import Array, Floats
+
+PICKLE_VERSION = 1
+
+
+class ConfidenceInterval(NamedTuple):
+    low: Any
+    high: Any
+
+
+class History(NamedTuple):
+    """The run as it grew: one entry for each round."""
+
+    n: Array
+    value: Array
+    stderr: Array
+
+
+def as_reals(value: Any) -> Floats:
+    """The numbers of a result in one row, with each complex one as two."""
+    array = np.ravel(value)
+    return (
+        np.ascontiguousarray(array).view(float) if array.dtype.kind == "c" else array.astype(float)
+    )
+
+
+def from_reals(reals: Array, shape: tuple[int, ...], is_complex: bool) -> Any:
+    """Undoes `as_reals`. A scalar comes back as a Python number."""
+    array = np.ascontiguousarray(reals)
+    array = (array.view(complex) if is_complex else array).reshape(shape)
+    return array.item() if shape == () else array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimate:
+    """An estimate with its standard error. It unpacks as ``value, stderr = result``.
+
+    Attributes
+    ----------
+    value, stderr : float, complex or ndarray
+        For a complex value, the two parts of `stderr` are the errors of its two parts.
+    dof : float
+        The degrees of freedom behind `stderr`.
+    n : int
+        The evaluations spent, a pilot's included.
+    elapsed : float
+        The seconds that the call took.
+    method : str
+        What ran. For ``method="auto"``, what won.
+    seed : int or None
+        Passing it as `rng` repeats the run.
+    confidence_level : float
+        The default of `confidence_interval`.
+    converged : bool
+        False only where a requested tolerance was not met.
+    warnings : tuple of str
+        The text of each `AccuracyWarning` that the run raised.
+    diagnostics : mapping
+        ``ess``, ``pareto_k``, and what else applies.
+    backend : {"native", "numpy", "python"}
+        How the integrand ran: in the core, on batches, or one point a call.
+    backend_reason : str or None
+        Why it did not run natively.
+    history : History
+        ``n``, ``value`` and ``stderr`` after each round.
+    log_value, log_stderr : float or ndarray
+        The logarithm of ``abs(value)``, and its standard error. They are right even where
+        `value` overflows or underflows.
+    map : TrainedMap or None
+        What the pilot learned, for ``Adaptive(map=...)``.
+    """
+
+    value: Any
+    stderr: Any
+    dof: float
+    n: int
+    elapsed: float
+    method: str
+    seed: int | None
+    confidence_level: float
+    converged: bool
+    warnings: tuple[str, ...]
+    diagnostics: Mapping[str, Any]
+    backend: str
+    backend_reason: str | None
+    history: History
+    log_value: Any
+    log_stderr: Any
+    map: TrainedMap | None = None
+    # Between the numbers of `as_reals(value)`.
+    _correlation: Floats | None = field(default=None)
+    _student: bool = False
+    _used: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "diagnostics", MappingProxyType(dict(self.diagnostics)))
+        for member in (*vars(self).values(), *self.history, *self.diagnostics.values()):
+            if isinstance(member, np.ndarray):
+                member.flags.writeable = False
+
+    @property
+    def reliable(self) -> bool:
+        """False where an `AccuracyWarning` was raised."""
+        return not self.warnings
+
+    @property
+    def probable_error(self) -> Any:
+        """The half-width of the 50% interval."""
+        return self._half_width(0.5)
+
+    @property
+    def sample_variance(self) -> Any:
+        """``stderr**2`` times the evaluations that the value is made of."""
+        with np.errstate(over="ignore", under="ignore"):
+            return (np.abs(self.stderr) ** 2 * self._used + np.float64(0))[()]
+
+    def _half_width(self, level: float) -> Any:
+        return _core.critical_value(level, self.dof if self._student else np.inf) * self.stderr
+
+    def confidence_interval(self, confidence_level: float | None = None) -> ConfidenceInterval:
+        """The interval ``(low, high)``, for each component.
+
+        It uses the normal quantile for independent samples, and Student's t for batches and
+        replicates.
+        """
+        level = self.confidence_level if confidence_level is None else confidence_level
+        half = self._half_width(probability("confidence_level", level))
+        return ConfidenceInterval(self.value - half, self.value + half)
+
+    @property
+    def cov(self) -> Array | None:
+        """The covariance of the flattened value, or None if it has more than 128 real numbers."""
+        if self._correlation is None:
+            return None
+        errors = as_reals(self.stderr)
+        with np.errstate(over="ignore", under="ignore"):
+            cov: Array = errors[:, None] * self._correlation * errors
+        if np.iscomplexobj(self.value):
+            cov = cov[::2, ::2] + cov[1::2, 1::2] + 1j * (cov[1::2, ::2] - cov[::2, 1::2])
+        return cov
+
+    def _derived(self, **changes: Any) -> "Estimate":
+        """A plain `Estimate` of something else, from the same run."""
+        return Estimate(
+            **{f.name: getattr(self, f.name) for f in dataclasses.fields(Estimate)} | changes
+        )
+
+    def component(self, i: Any) -> "Estimate":
+        """The estimate of ``value[i]``."""
+        if np.ndim(self.value) == 0:
+            raise ValueError("this result is a scalar, and has no components")
+        chosen = np.arange(self.value.size).reshape(self.value.shape)[i]
+
+        def pick(array: Array) -> Any:
+            part = array.ravel()[chosen]
+            return part.item() if part.ndim == 0 else part
+
+        reals = np.ravel(2 * chosen[..., None] + [0, 1] if np.iscomplexobj(self.value) else chosen)
+        correlation = np.eye(1) if reals.size == 1 else None
+        if self._correlation is not None:
+            correlation = self._correlation[np.ix_(reals, reals)]
+        n, *rounds = self.history
+        return self._derived(
+            **{
+                name: pick(getattr(self, name))
+                for name in ("value", "stderr", "log_value", "log_stderr")
+            },
+            history=History(n, *(part.reshape(len(n), -1)[:, chosen] for part in rounds)),
+            _correlation=correlation,
+        )
+
+    def apply(self, g: Callable[[Any], Any]) -> "Estimate":
+        """The estimate of ``g(value)``, with the error carried through to first order.
+
+        Examples
+        --------
+        >>> import ulam
+        >>> r = ulam.integrate(lambda x: [x, x * x], 0, 1, rng=1)
+        >>> round(r.apply(lambda v: v[1] / v[0]).value, 6)
+        0.666667
+        """
+        if self._correlation is None:
+            raise ValueError(
+                "this result has too many outputs to keep their covariance; integrate fewer at once"
+            )
+        reals, errors = as_reals(self.value), as_reals(self.stderr)
+
+        def at(point: Floats) -> Array:
+            return (
+                np.asarray(
+                    g(from_reals(point.copy(), np.shape(self.value), np.iscomplexobj(self.value)))
+                )
+                + 0.0
+            )
+
+        center = at(reals)
+        # Each column is the change in g for one standard error of one input.
+        changes = np.zeros((as_reals(center).size, reals.size))
+        for k in np.flatnonzero(errors):
+            step = np.eye(1, reals.size, k)[0] * max(0.1 * errors[k], 1e-8 * abs(reals[k]))
+            changes[:, k] = as_reals(at(reals + step) - at(reals - step)) * (
+                errors[k] / (2 * step[k])
+            )
+        if not (np.isfinite(center).all() and np.isfinite(changes).all()):
+            raise ValueError(f"g is not finite near the value {self}, so its error is not defined")
+        spread, correlation = _core.propagate(changes, self._correlation)
+        spread = np.maximum(spread, np.finfo(float).eps * abs(as_reals(center)))
+        value, stderr = (
+            from_reals(x, center.shape, center.dtype.kind == "c")
+            for x in (as_reals(center), spread)
+        )
+        with np.errstate(all="ignore"):
+            logs = np.log(np.abs(value)), np.abs(stderr) / np.abs(value)
+        return self._derived(
+            value=value,
+            stderr=stderr,
+            log_value=from_reals(logs[0], center.shape, False),
+            log_stderr=from_reals(logs[1], center.shape, False),
+            history=History(np.array([self.n]), np.array([value]), np.array([stderr])),
+            _correlation=correlation,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The public members as plain numbers, strings, lists and dicts."""
+        names = [f.name for f in dataclasses.fields(self) if f.name[0] != "_" and f.name != "map"]
+        names += ["reliable", "probable_error", "sample_variance"]
+        return {name: _plain(getattr(self, name)) for name in names}
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.value, self.stderr))
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, index: Any) -> Any:
+        return (self.value, self.stderr)[index]
+
+    def __float__(self) -> float:
+        if np.size(self.value) != 1 or np.iscomplexobj(self.value):
+            raise TypeError("this result is not one real number; use .value or .component(i)")
+        return float(np.ravel(self.value)[0])
+
+    def __complex__(self) -> complex:
+        return complex(self.value)
+
+    def __str__(self) -> str:
+        beyond = np.isfinite(self.log_value) & (np.abs(self.log_value) > 708)
+        if np.any(beyond) and not np.any(np.signbit(as_reals(self.value))):
+            return f"exp({with_error(self.log_value, self.log_stderr)})"
+        return with_error(self.value, self.stderr)
+
+    def __format__(self, spec: str) -> str:
+        return (
+            f"{self.value:{spec}} ± {self.stderr:{spec}}"
+            if spec[-1:] in tuple("eEfFgG%")
+            else format(str(self), spec)
+        )
+
+    def __repr__(self) -> str:
+        doubt = "" if self.reliable else ", reliable=False"
+        return f"{type(self).__name__}({self}, n={self.n}, method={self.method!r}{doubt})"
+
+    def _repr_html_(self) -> str:
+        facts = f"{self.n:,} evaluations · {self.method} · {self.backend} · {self.elapsed:.3g} s"
+        lines = [
+            ("font:600 1.15em monospace;white-space:pre-wrap", str(self)),
+            ("opacity:.75", facts),
+        ]
+        if self.backend_reason:
+            lines.append(("opacity:.75", f"Not native: {self.backend_reason}"))
+        lines += [
+            ("background:#e69f0030;padding:2px 6px;margin-top:4px", f"⚠ {text}")
+            for text in self.warnings
+        ]
+        body = "".join(f'<div style="{style}">{html.escape(text)}</div>' for style, text in lines)
+        color = "#0072b2" if self.reliable else "#e69f00"
+        return f'<div style="border-left:4px solid {color};padding:4px 10px;max-width:48em">{body}</div>'
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = vars(self) | {"diagnostics": dict(self.diagnostics)}
+        return _restore, (type(self), PICKLE_VERSION, state)
+
+
+def _restore(kind: type[Estimate], version: int, state: dict[str, Any]) -> Estimate:
+    """Stored pickles name this function: it must stay, and read every earlier version."""
+    if version > PICKLE_VERSION:
+        raise ValueError("this result was pickled by a newer ulam; upgrade to read it")
+    return kind(**state)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

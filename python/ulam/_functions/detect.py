@@ -1,0 +1,168 @@
+"""Finds the form in which a function takes points, by trying it on a few."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ulam._functions.forms import Call, Form, is_range_error
+from ulam._types import Array, Floats, UserFunction
+
+PROBES = 13
+
+# Words in the errors of a function that was given the wrong form.
+_ONE_AT_A_TIME = (
+    "truth value",
+    "converted to Python scalars",
+    "scalar index",
+    "with a sequence",
+    "unhashable",
+)
+_WRONG_SHAPE = (
+    "broadcast",
+    "unpack",
+    "ind",
+    "axis",
+    "dimension",
+    "shape",
+    "subscriptable",
+    "len()",
+    "positional",
+)
+
+
+class Probe(NamedTuple):
+    """`PROBES` points inside a domain."""
+
+    x: Floats
+    # Whether a function of them is expected to take shape (n,) rather than (1, n).
+    scalar: bool
+
+
+@lru_cache(maxsize=16)
+def _fractions(d: int) -> Floats:
+    steps = np.sqrt(np.arange(d) * 1.7 + 2.0)[:, None]
+    return 0.04 + 0.92 * ((0.31 + steps * np.arange(1, PROBES + 1) ** 2) % 1)
+
+
+def fractions(d: int) -> Floats:
+    """`PROBES` scattered points of the unit cube, away from its faces."""
+    return _fractions(d).copy()
+
+
+def discrepancy(a: Floats, b: Floats) -> float:
+    """The greatest relative difference of two sets of values, leaving out rounding noise."""
+    differs = (a != b) & ~(np.isnan(a) & np.isnan(b))
+    if not differs.any():
+        return 0.0
+    sizes = np.maximum(abs(a), abs(b))
+    if not np.isfinite(sizes[differs]).all():
+        return np.inf
+    noise = 1e-5 * np.where(np.isfinite(sizes), sizes, 0).max(axis=1, keepdims=True)
+    return float((abs(a - b) / (sizes + noise + 1e-300))[differs].max())
+
+
+class Reading(NamedTuple):
+    """A form whose results have the right shape."""
+
+    call: Call
+    x: Floats
+    values: Floats
+    is_noisy: bool
+    # How much a value changes with the other points of its batch.
+    mixing: float
+
+
+class WrongShapeError(ValueError):
+    """A form's results do not have one entry for each point."""
+
+
+def _without_points(values: Array, count: int, first: bool) -> tuple[int, ...] | None:
+    if values.ndim == 0 or values.shape[0 if first else -1] != count or values.size == 0:
+        return None
+    return values.shape[1:] if first else values.shape[:-1]
+
+
+def _read(call: Call, first: Array, x: Floats, count: int) -> Reading:
+    """Compares `first`, the values at the first `count` points, with other batches."""
+    name, d = call.name, len(x)
+    if call.form.pointwise:
+        call.shape, call.points_first, call.is_complex = (
+            first.shape[1:],
+            True,
+            first.dtype.kind == "c",
+        )
+        if first.size == 0:
+            raise WrongShapeError(
+                f"{name} returned an empty array; it must return a value for each point"
+            )
+        values = call.arrange(first, count)
+        again = call.arrange(call.raw(x[:, :2].copy()), 2)
+        call.shape = () if call.shape == (1,) and d == 1 else call.shape
+        return Reading(call, x[:, :count], values, discrepancy(values[:, :2], again) > 0, 0.0)
+
+    wrong = WrongShapeError(
+        f"{name} returned shape {first.shape} for {count} points in {d} dimensions; it must return one value"
+        f" for each point, with shape ({count},), or (k, {count}) for k integrals"
+    )
+    if count not in first.shape:
+        raise wrong
+    # Another batch has some of the same points, in other places and among strangers.
+    shared = [count - 1, 2, 0]
+    order = [PROBES - 1, shared[0], shared[1], PROBES - 2, shared[2]] + [1] * (d == 5)
+    second = call.raw(x[:, order])
+    for points_first in (True, False) if call.form.packing == "rows" else (False, True):
+        shape = _without_points(first, count, points_first)
+        if shape is not None and shape == _without_points(second, len(order), points_first):
+            break
+    else:
+        raise wrong
+    call.shape = () if shape == (1,) and (points_first or d == 1) else shape
+    call.points_first, call.is_complex = points_first, "c" in (first.dtype.kind, second.dtype.kind)
+    values, others = call.arrange(first, count), call.arrange(second, len(order))
+    is_noisy = discrepancy(values, call.arrange(call.raw(x[:, :count].copy()), count)) > 1e-12
+    mixing = 0.0 if is_noisy else discrepancy(values[:, shared], others[:, [1, 2, 4]])
+    if mixing < (1e-3 if first.dtype.itemsize < 8 and first.dtype.kind == "f" else 1e-8):
+        mixing = 0.0
+    seen = x[:, [*range(count), *order]]
+    return Reading(call, seen, np.concatenate([values, others], axis=1), is_noisy, mixing)
+
+
+def _may_be_about_form(error: Exception) -> bool:
+    kinds = (TypeError, ValueError, IndexError, AttributeError, AssertionError)
+    return isinstance(error, kinds) or type(error).__module__.startswith("numba")
+
+
+def try_form(
+    f: UserFunction, name: str, args: tuple[Any, ...], form: Form, x: Floats
+) -> Reading | Exception:
+    """The reading, or the error that speaks against this form. Any other error is raised."""
+    call, count = Call(f, name, args, form), 9 if len(x) != 9 else 11
+    try:
+        first = call.raw(x[:, :count].copy()).copy()
+        if form.pointwise and np.isnan(first).all():
+            call.at_point(x[:, 0].copy())
+    except Exception as error:
+        if form.pointwise and is_range_error(error) and isinstance(error, OverflowError):
+            first = np.full(count, np.nan)
+        elif _may_be_about_form(error):
+            return error
+        else:
+            raise
+    try:
+        return _read(call, first, x, count)
+    except WrongShapeError as error:
+        return error
+
+
+def most_telling(errors: list[Exception]) -> Exception:
+    """Of the errors from each form, the likeliest to be a fault of the function itself."""
+
+    def rank(error: Exception) -> int:
+        if isinstance(error, WrongShapeError):
+            return 1
+        if any(words in str(error) for words in _ONE_AT_A_TIME):
+            return 2
+        return int(any(words in str(error) for words in _WRONG_SHAPE))
+
+    return min(errors, key=rank)

@@ -1,0 +1,118 @@
+"""Notices a function that changes things: it must be called, not traced."""
+
+import functools
+import itertools
+import types
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from ulam._tracer import global_names, is_library
+
+MAX_DEPTH = 8
+# Of a large container, only the length and the ends are looked at.
+ENDS = 32
+
+
+def _members(value: Any) -> dict[Any, Any]:
+    """What can be reached from `value` in one step, by name."""
+    if isinstance(value, dict):
+        if len(value) <= 2 * ENDS:
+            return value
+        return dict(
+            itertools.chain(
+                itertools.islice(value.items(), ENDS),
+                itertools.islice(reversed(value.items()), ENDS),
+            )
+        )
+    if isinstance(value, list | tuple | deque):
+        return dict(
+            enumerate(
+                [
+                    *itertools.islice(value, ENDS),
+                    *itertools.islice(reversed(value), ENDS * (len(value) > ENDS)),
+                ]
+            )
+        )
+    if isinstance(value, functools.partial):
+        return {"func": value.func, "args": value.args, **value.keywords}
+    if isinstance(value, types.MethodType | types.BuiltinMethodType):
+        return {"self": value.__self__, "function": getattr(value, "__func__", None)}
+    if isinstance(value, np.vectorize):
+        return {"function": value.pyfunc}
+    if isinstance(value, types.ModuleType) or is_library(value):
+        return {}
+    if isinstance(value, types.FunctionType):
+        code, members = (
+            value.__code__,
+            {"defaults": value.__defaults__, **(value.__kwdefaults__ or {}), **vars(value)},
+        )
+        names = global_names(code)
+        members |= {name: value.__globals__[name] for name in names if name in value.__globals__}
+        for name, cell in zip(code.co_freevars, value.__closure__ or (), strict=True):
+            try:
+                members[name] = cell.cell_contents
+            except ValueError:
+                continue
+        for module in [
+            m for m in members.values() if isinstance(m, types.ModuleType) and not is_library(m)
+        ]:
+            members |= {
+                f"{module.__name__}.{name}": vars(module)[name]
+                for name in names
+                if name in vars(module)
+            }
+        return members
+    if type(value).__module__ == "builtins" and not isinstance(value, type):
+        return {}
+    members = dict(getattr(value, "__dict__", {}))
+    if isinstance(value, type):
+        return {
+            name: member
+            for name, member in members.items()
+            if name[:2] != "__" or name == "__call__"
+        }
+    slots = getattr(type(value), "__slots__", ())
+    return members | {name: getattr(value, name, None) for name in slots} | {"class": type(value)}
+
+
+def _token(value: Any) -> Any:
+    """Something that changes when `value` itself does."""
+    if isinstance(value, int | float | complex | np.generic | itertools.count):
+        return repr(value)
+    if isinstance(value, np.ndarray):
+        sample = value if value.size <= 4096 else value.flat[:: value.size // 1024]
+        return value.shape, sample.tobytes()
+    if isinstance(value, dict | list | tuple | deque | set | bytearray):
+        return len(value)
+    if type(value).__module__.startswith(("numpy.random", "random")):
+        source = getattr(value, "bit_generator", value)
+        for method in ("get_state", "getstate"):
+            if hasattr(source, method) and type(source).__name__ != "SystemRandom":
+                return repr(getattr(source, method)())
+        return repr(getattr(source, "state", None))
+    return value if isinstance(value, str | bytes | None) else None
+
+
+def snapshot(f: Any, args: tuple[Any, ...]) -> dict[tuple[Any, ...], Any]:
+    """The state that `f` can reach, by the path that leads to each piece."""
+    found: dict[tuple[Any, ...], Any] = {}
+    seen = set()
+    queue: deque[tuple[tuple[Any, ...], Any]] = deque([((), f), (("args",), args)])
+    while queue and len(found) < 2000:
+        path, value = queue.popleft()
+        found[path] = token = _token(value)
+        is_leaf = token is not None and not isinstance(token, int)
+        if not is_leaf and id(value) not in seen and len(path) < MAX_DEPTH:
+            seen.add(id(value))
+            queue.extend(((*path, name), member) for name, member in list(_members(value).items()))
+    return found
+
+
+def changed(before: dict[tuple[Any, ...], Any], after: dict[tuple[Any, ...], Any]) -> str | None:
+    """The name of something that differs."""
+    if before == after:
+        return None
+    path = next(path for path in [*after, *before] if before.get(path, ...) != after.get(path, ...))
+    return ".".join(str(step) for step in path if step not in ("function", "func")) or "itself"

@@ -1,0 +1,354 @@
+"""Ufuncs, and the other functions that work entry by entry."""
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ulam._tracer.array import (
+    DTYPES,
+    NODE_BITS,
+    RULES,
+    MixesPointsError,
+    Traced,
+    UntraceableError,
+    kind_of,
+    lift_all,
+    recorder_of,
+    rule,
+)
+
+
+def common_frame(operands: Sequence[Traced]) -> tuple[tuple[int, ...], int | None, Traced | None]:
+    """The shape of the ids, the axis of the points and the mask, after broadcasting."""
+    first = operands[0]
+    if all(
+        x.ndim == 0
+        or (x.ids.shape == first.ids.shape and x.axis == first.axis and x.mask is first.mask)
+        for x in operands
+    ):
+        return first.ids.shape, first.axis, first.mask
+    shape = np.broadcast(*(x.ids for x in operands)).shape
+    axes = {x.axis + len(shape) - x.ndim for x in operands if x.axis is not None}
+    axis = min(axes, default=None)
+    if len(axes) > 1:
+        raise MixesPointsError("it broadcasts one batch against another")
+    if axis is not None and shape[axis] != 1:
+        raise ValueError("operands could not be broadcast together")
+    mask = next((x.mask for x in operands if x.mask is not None), None)
+    for x in operands if mask is not None else ():
+        is_fixed = x.mask is None and x.axis is None and (x.ids.size == 1 or mask.ids.size == 1)
+        if not is_fixed and (x.mask is None or not np.array_equal(x.mask.ids, mask.ids)):
+            raise UntraceableError("combines entries that different masks select; use np.where")
+    return shape, axis, mask
+
+
+def primitive(name: str, *operands: Any, kind: str = "f") -> Traced:
+    """One of the core's own operations, on real operands."""
+    lifted = lift_all(*operands)
+    shape, axis, mask = common_frame(lifted)
+    recorder = lifted[0].recorder
+    return Traced(
+        recorder, recorder.graph.apply(name, shape, [x.ids for x in lifted]), kind, axis, mask
+    )
+
+
+def make_complex(real: Any, imag: Any) -> Traced:
+    real, imag = lift_all(real, imag)
+    _, axis, mask = common_frame([real, imag])
+    return Traced(real.recorder, np.asarray(real.ids | imag.ids << NODE_BITS), "c", axis, mask)
+
+
+def widest(operands: Sequence[Traced]) -> str:
+    return max((x.kind for x in operands), key="bifc".index)
+
+
+@rule("cast")
+def cast(x: Traced, kind: str) -> Traced:
+    if kind == x.kind:
+        return x
+    if kind == "c":
+        return make_complex(x, 0.0)
+    if x.kind == "c":
+        raise UntraceableError("drops an imaginary part by a cast; take .real")
+    if kind == "b":
+        return primitive("not_equal", x, 0.0, kind="b")
+    return primitive("trunc", x, kind="i") if (x.kind, kind) == ("f", "i") else x.like(x.ids, kind)
+
+
+@rule(np.where)
+def where(condition: Any, *choices: Any) -> Any:
+    if not choices:
+        raise UntraceableError("asks np.where for indices; give it the two values to choose from")
+    condition, x, y = lift_all(condition, *choices)
+    if widest([x, y]) == "c":
+        return make_complex(where(condition, x.real, y.real), where(condition, x.imag, y.imag))
+    return primitive("where", cast(condition, "b"), x, y, kind=widest([x, y]))
+
+
+def _truth(x: Traced) -> Traced:
+    return cast(x, "b")
+
+
+def _remainder(x: Any, y: Any) -> Any:
+    rest = np.fmod(x, y)
+    return where(
+        (rest != 0) & ((rest < 0) != (y < 0)), rest + y, where(rest == 0, np.copysign(0.0, y), rest)
+    )
+
+
+def _floor_divide(x: Any, y: Any) -> Any:
+    rest = np.fmod(x, y)
+    return where(
+        y == 0, x / y, np.rint((x - rest) / y - 1.0 * ((rest != 0) & ((rest < 0) != (y < 0))))
+    )
+
+
+def _logaddexp(x: Any, y: Any) -> Any:
+    return where(x == y, x + math.log(2), np.maximum(x, y) + np.log1p(np.exp(-abs(x - y))))
+
+
+def normal_cdf(x: Any) -> Any:
+    return 0.5 * primitive("erfc", x * -math.sqrt(0.5))
+
+
+def _log_beta(a: Any, b: Any) -> Any:
+    return primitive("gammaln", a) + primitive("gammaln", b) - primitive("gammaln", a + b)
+
+
+_PRIMITIVES = {
+    *(
+        "add",
+        "multiply",
+        "divide",
+        "power",
+        "square",
+        "absolute",
+        "sqrt",
+        "cbrt",
+        "hypot",
+        "fmod",
+        "copysign",
+    ),
+    *(
+        "minimum",
+        "maximum",
+        "less",
+        "less_equal",
+        "equal",
+        "not_equal",
+        "floor",
+        "ceil",
+        "trunc",
+        "rint",
+    ),
+    *("exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
+    *("arcsin", "arccos", "arctan", "arctan2", "arcsinh", "arccosh", "arctanh"),
+    *("erf", "erfc", "ndtri", "gammaln", "gamma", "j0", "j1"),
+}
+
+# By the name of the ufunc, in NumPy or in scipy.special. The operands are real.
+_COMPOSITES: dict[str, Callable[..., Any]] = {
+    "subtract": lambda x, y: primitive("add", x, primitive("multiply", y, -1.0)),
+    "negative": lambda x: primitive("multiply", x, -1.0),
+    "positive": lambda x: x.copy(),
+    "conjugate": lambda x: x.copy(),
+    "true_divide": lambda x, y: x / y,
+    "float_power": lambda x, y: x**y,
+    "reciprocal": lambda x: 1.0 / x,
+    "fabs": abs,
+    "greater": lambda x, y: y < x,
+    "greater_equal": lambda x, y: y <= x,
+    "logical_and": lambda x, y: primitive("multiply", _truth(x), _truth(y)),
+    "logical_or": lambda x, y: primitive("maximum", _truth(x), _truth(y)),
+    "logical_xor": lambda x, y: primitive("not_equal", _truth(x), _truth(y)),
+    "logical_not": lambda x: primitive("equal", x, 0.0),
+    "isnan": lambda x: x != x,
+    "isinf": lambda x: abs(x) == math.inf,
+    "isfinite": lambda x: abs(x) < math.inf,
+    "signbit": lambda x: np.copysign(1.0, x) < 0,
+    "sign": lambda x: where(x > 0, 1.0, where(x < 0, -1.0, abs(x))),
+    "heaviside": lambda x, middle: where(x > 0, 1.0, where(x < 0, 0.0, where(x == 0, middle, x))),
+    "fmin": lambda x, y: where((x < y) | (y != y), x, y),
+    "fmax": lambda x, y: where((x > y) | (y != y), x, y),
+    "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
+    "remainder": _remainder,
+    "floor_divide": _floor_divide,
+    "exp2": lambda x: 2.0**x,
+    "exp10": lambda x: 10.0**x,
+    "log2": lambda x: np.log(x) / math.log(2),
+    "log10": lambda x: np.log(x) / math.log(10),
+    "logaddexp": _logaddexp,
+    "logaddexp2": lambda x, y: _logaddexp(x * math.log(2), y * math.log(2)) / math.log(2),
+    "deg2rad": lambda x: x * (math.pi / 180),
+    "radians": lambda x: x * (math.pi / 180),
+    "rad2deg": lambda x: x * (180 / math.pi),
+    "degrees": lambda x: x * (180 / math.pi),
+    "ndtr": normal_cdf,
+    "expit": lambda x: 1.0 / (1.0 + np.exp(-x)),
+    "log_expit": lambda x: -_logaddexp(-x, 0.0),
+    "logit": lambda x: where(
+        abs(x - 0.5) < 0.2, np.log1p(2 * x - 1) - np.log1p(1 - 2 * x), np.log(x / (1 - x))
+    ),
+    "xlogy": lambda x, y: where((x == 0) & (y == y), 0.0, x * np.log(y)),
+    "xlog1py": lambda x, y: where((x == 0) & (y == y), 0.0, x * np.log1p(y)),
+    "betaln": _log_beta,
+}
+
+# What these ufuncs mean for truth values.
+_LOGICAL = {"add": "logical_or", "bitwise_or": "logical_or", "bitwise_and": "logical_and"}
+_LOGICAL |= {"bitwise_xor": "logical_xor", "invert": "logical_not"}
+
+
+@cache
+def _resolve(ufunc: np.ufunc, kinds: str) -> tuple[str, str]:
+    """The name of the ufunc's rule, and the kind of its result."""
+    name = ufunc.__name__
+    is_known = any(
+        getattr(module, name, None) is ufunc for module in (np, sys.modules.get("scipy.special"))
+    )
+    name = _LOGICAL.get(name, name) if set(kinds) == {"b"} else name
+    if not (is_known or name == "clip") or not (name in _PRIMITIVES or name in _COMPOSITES):
+        raise UntraceableError(f"calls {name}, which cannot be traced")
+    dtype = ufunc(*(np.ones(1, DTYPES[kind]) for kind in kinds)).dtype
+    return name, "i" if dtype.kind == "i" else kind_of(dtype)
+
+
+@rule("call")
+def call(ufunc: np.ufunc, operands: Sequence[Any]) -> Any:
+    if ufunc.signature is not None:
+        return RULES["contraction"](ufunc.__name__, *operands)
+    lifted = lift_all(*operands)
+    kinds = "".join([x.kind for x in lifted])
+    name, kind = _resolve(ufunc, kinds)
+    if "c" in kinds:
+        return RULES["complex"](name, lifted)
+    if name in _PRIMITIVES:
+        return primitive(name, *lifted, kind=kind)
+    result = _COMPOSITES[name](
+        *(x if x.kind == "b" and kind == "b" else x.like(x.ids, "f") for x in lifted)
+    )
+    return (
+        np.trunc(result).like(np.trunc(result).ids, "i")
+        if (name, kind) == ("reciprocal", "i")
+        else result.like(result.ids, kind)
+    )
+
+
+@rule("ufunc")
+def ufunc_method(
+    ufunc: np.ufunc, method: str, inputs: Sequence[Any], keywords: dict[str, Any]
+) -> Any:
+    [out], condition = keywords.pop("out", [None]), keywords.pop("where", True)
+    inputs = (
+        inputs
+        if ufunc.signature
+        else [recorder_of(*inputs, out, condition).lift(x) for x in inputs]
+    )
+    if method in ("reduce", "accumulate") and condition is True:
+        result = RULES[method](ufunc, *inputs, **{"axis": 0} | keywords)
+    elif method == "outer" and not keywords:
+        result = call(ufunc, [inputs[0][(..., *[None] * inputs[1].ndim)], inputs[1]])
+    elif method == "__call__" and ufunc.signature and out is None:
+        return RULES["contraction"](ufunc.__name__, *inputs, **keywords)
+    elif method == "__call__" and not keywords and (condition is True or out is not None):
+        result = call(ufunc, inputs)
+    else:
+        raise UntraceableError(
+            f"calls {ufunc.__name__}.{method} with options that cannot be traced"
+        )
+    if out is None:
+        return result
+    # `total += x` on a real array: Python binds the name to the stand-in that is returned.
+    target = result.recorder.lift(out)
+    RULES["assign"](target, result if condition is True else where(condition, result, target))
+    return target
+
+
+@rule(np.clip)
+def clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    for ufunc, limits in ((np.maximum, (a_min, min)), (np.minimum, (a_max, max))):
+        for limit in limits:
+            x = x if limit is None else ufunc(x, limit)
+    return x
+
+
+@rule(np.select)
+def select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    result = recorder_of(condlist, choicelist, default).lift(default)
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        result = where(condition, choice, result)
+    return result
+
+
+@rule(np.piecewise)
+def piecewise(x: Traced, condlist: Any, funclist: Any) -> Any:
+    conditions = list(condlist) if isinstance(condlist, list | tuple) else [condlist]
+    pieces = [piece(x) if callable(piece) else piece for piece in funclist]
+    default = pieces.pop() if len(pieces) > len(conditions) else 0.0
+    return cast(select(conditions[::-1], pieces[::-1], default), x.kind)
+
+
+@rule(np.sinc)
+def sinc(x: Any) -> Any:
+    angle = math.pi * x
+    return where(x == 0, 1.0, np.sin(angle) / angle)
+
+
+@rule(np.polyval)
+def polyval(p: Any, x: Any) -> Any:
+    total = np.zeros_like(x)
+    for coefficient in p:
+        total = total * x + coefficient
+    return total
+
+
+@rule(np.round, np.around)
+def round_to(a: Any, decimals: int = 0) -> Any:
+    scale = 10.0 ** abs(decimals)
+    return np.rint(a * scale) / scale if decimals >= 0 else np.rint(a / scale) * scale
+
+
+@rule(np.nan_to_num)
+def nan_to_num(
+    x: Any, nan: float = 0.0, posinf: float | None = None, neginf: float | None = None
+) -> Any:
+    largest = sys.float_info.max
+    choices = [nan, largest if posinf is None else posinf, -largest if neginf is None else neginf]
+    if x.kind == "c":
+        return make_complex(nan_to_num(x.real, *choices), nan_to_num(x.imag, *choices))
+    return select([x != x, x == math.inf, x == -math.inf], choices, x)
+
+
+@rule(np.interp)
+def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    xp, fp = np.asarray(xp, dtype=float), np.asarray(fp, dtype=float)
+    if len(xp) > 32 or not (np.diff(xp) > 0).all():
+        raise UntraceableError(
+            "calls np.interp with more than 32 knots, or with knots that do not rise"
+        )
+    result = where(x == x, fp[0] if left is None else left, x)
+    for start, height, slope in zip(xp, fp, np.diff(fp) / np.diff(xp), strict=False):
+        result = where(x >= start, slope * (x - start) + height, result)
+    return select([x > xp[-1], x == xp[-1]], [fp[-1] if right is None else right, fp[-1]], result)
+
+
+@rule(np.full_like)
+def full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
+    a, fill_value = lift_all(a, fill_value)
+    result = a.like(a.ids.copy(), a.kind if dtype is None else kind_of(dtype))
+    RULES["assign"](result, fill_value)
+    return result
+
+
+RULES[np.zeros_like] = RULES[np.empty_like] = lambda a, dtype=None: full_like(a, 0, dtype)
+RULES[np.ones_like] = lambda a, dtype=None: full_like(a, 1, dtype)
+RULES[np.real] = lambda x: x.real
+RULES[np.imag] = lambda x: x.imag
+RULES[np.angle] = lambda x: np.arctan2(x.imag, x.real)
+RULES[np.iscomplexobj] = lambda x: x.kind == "c"
+RULES[np.isrealobj] = lambda x: x.kind != "c"
+RULES[np.copy] = lambda x: x.copy()

@@ -1,0 +1,237 @@
+"""Indexing, assignment, and the functions that only move entries about.
+
+NumPy itself does the moving, on codes that name each entry's node and point. The result is
+sound if the points still lie in order along one axis.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ulam._tracer.array import (
+    NODE_BITS,
+    RULES,
+    MixesPointsError,
+    Recorder,
+    Traced,
+    UntraceableError,
+    holds_traced,
+    recorder_of,
+    rule,
+)
+from ulam._tracer.elementwise import cast, common_frame, where, widest
+from ulam._types import Array
+
+POINT_SHIFT = 2 * NODE_BITS
+NODES = (1 << POINT_SHIFT) - 1
+EVERYTHING = slice(None)
+
+
+def _points(count: int, axis: int, ndim: int) -> Array:
+    return np.arange(1, count + 1).reshape([-1 if k == axis else 1 for k in range(ndim)])
+
+
+@rule("codes")
+def _codes(x: Traced) -> Array:
+    shape = x.shape
+    return (
+        x.ids.copy()
+        if x.axis is None
+        else x.ids | _points(shape[x.axis], x.axis, x.ndim) << POINT_SHIFT
+    )
+
+
+def _decode(recorder: Recorder, codes: Array, kind: str) -> Traced:
+    codes = np.asarray(codes)
+    points, ids = codes >> POINT_SHIFT, np.asarray(codes & NODES)
+    for axis in (k for k, size in enumerate(codes.shape) if size == recorder.count):
+        first = ids.take([0], axis)
+        is_ordered = (points == 0) | (points == _points(codes.shape[axis], axis, codes.ndim))
+        if (is_ordered & (ids == first)).all():
+            return Traced(recorder, first, kind, axis)
+    if points.any():
+        raise MixesPointsError("it moves entries along the batch")
+    return Traced(recorder, ids, kind)
+
+
+@rule("cells")
+def from_cells(recorder: Recorder, cells: Array) -> Traced:
+    """From what ``np.array`` makes of a list of stand-ins."""
+    entries = [
+        Traced(recorder, np.array(cell.code), cell.kind)
+        if hasattr(cell, "code")
+        else recorder.lift(cell)
+        for cell in cells.flat
+    ]
+    kind = widest(entries)
+    zero = recorder.graph.constant(0.0) << NODE_BITS
+    codes = [x.ids | zero * (kind == "c" and x.kind != "c") for x in entries]
+    return _decode(recorder, np.reshape(codes, cells.shape), kind)
+
+
+@rule("gather")
+def gather(recorder: Recorder, items: Any) -> Traced:
+    """Stacks a list, whose items may broadcast."""
+    parts = [recorder.lift(item) for item in items]
+    (shape, axis, mask), kind = common_frame(parts), widest(parts)
+    ids = np.array([np.broadcast_to(cast(x, kind).ids, shape) for x in parts])
+    return Traced(recorder, ids, kind, None if axis is None else axis + 1, mask)
+
+
+def _move(function: Callable[..., Any], arrays: Any, *args: Any, **keywords: Any) -> Any:
+    if holds_traced([*args, *keywords.values()]):
+        raise UntraceableError(
+            f"calls np.{function.__name__} with positions that depend on the point"
+        )
+    recorder = recorder_of(arrays)
+    is_list = isinstance(arrays, list | tuple)
+    parts = [recorder.lift(x) for x in (arrays if is_list else [arrays])]
+    kind = widest(parts)
+    codes = [_codes(cast(x, kind)) for x in parts]
+    moved = function(codes if is_list else codes[0], *args, **keywords)
+    if isinstance(moved, list | tuple):
+        return [_decode(recorder, part, kind) for part in moved]
+    return _decode(recorder, moved, kind)
+
+
+for _name in (
+    *("reshape", "ravel", "squeeze", "expand_dims", "atleast_1d", "atleast_2d", "broadcast_to"),
+    *("roll", "flip", "flipud", "fliplr", "tile", "repeat", "take", "delete", "diagonal"),
+    *("stack", "vstack", "hstack", "dstack", "column_stack", "concatenate"),
+    *("split", "array_split", "vsplit", "hsplit"),
+):
+    RULES[getattr(np, _name)] = partial(_move, getattr(np, _name))
+
+RULES[np.append] = lambda a, b, axis=None: np.concatenate([a, b], axis)
+RULES[np.shape] = lambda x: x.shape
+RULES[np.ndim] = lambda x: x.ndim
+RULES[np.size] = lambda x, axis=None: x.size if axis is None else x.shape[axis]
+
+
+@rule(np.broadcast_arrays)
+def broadcast_arrays(*arrays: Any) -> list[Any]:
+    shape = np.broadcast_shapes(*map(np.shape, arrays))
+    return [np.broadcast_to(x, shape) for x in arrays]
+
+
+@rule(np.transpose)
+def transpose(a: Traced, axes: Any = None) -> Traced:
+    order = [k % a.ndim for k in (reversed(range(a.ndim)) if axes is None else axes)]
+    _require_whole_points(a)
+    return Traced(
+        a.recorder,
+        a.ids.transpose(order),
+        a.kind,
+        None if a.axis is None else order.index(a.axis),
+        a.mask,
+    )
+
+
+def _permute(function: Callable[..., Array], a: Traced, *args: Any, **keywords: Any) -> Traced:
+    """Reads the order of the axes from what the function does to a shape."""
+    return transpose(a, function(np.empty(range(a.ndim)), *args, **keywords).shape)
+
+
+RULES[np.moveaxis] = partial(_permute, np.moveaxis)
+RULES[np.swapaxes] = partial(_permute, np.swapaxes)
+
+
+def _require_whole_points(x: Traced) -> None:
+    if x.mask is not None and (x.axis is None or x.mask.ids.size > 1):
+        raise UntraceableError("rearranges the entries that a mask selects; use np.where")
+
+
+def _split_mask(x: Traced, key: tuple[Any, ...]) -> tuple[tuple[Any, ...], Traced]:
+    """Takes the mask out of a key. The mask then broadcasts against what the rest selects."""
+    [position] = [k for k, part in enumerate(key) if isinstance(part, Traced)]
+    mask = key[position]
+    if mask.kind != "b" or not all(map(_is_basic, key[:position] + key[position + 1 :])):
+        raise UntraceableError("indexes an array by its argument")
+    if mask.mask is not None or x.mask is not None:
+        raise UntraceableError("applies one mask after another; join them with &")
+    if len(key) == 1 and mask.shape == x.shape:
+        return (...,), mask
+    rest = (*key[:position], EVERYTHING, *key[position + 1 :])
+    if mask.ndim != 1 or mask.axis is None:
+        raise UntraceableError(
+            "selects coordinates by a mask that depends on the point; use np.where"
+        )
+    axis = _view(x, rest, position).axis  # type: ignore[union-attr]
+    ndim = x.ids[rest].ndim
+    return rest, Traced(x.recorder, mask.ids.reshape([1] * ndim), "b", axis)
+
+
+def _is_basic(part: Any) -> bool:
+    return part is None or part is ... or isinstance(part, slice | np.integer) or type(part) is int
+
+
+def _view(x: Traced, key: tuple[Any, ...], masked: int | None = None) -> Traced | None:
+    """The view for a basic key. `masked` is the part of the key that must meet the points."""
+    if not all(map(_is_basic, key)):
+        return None
+    _require_whole_points(x)
+    skipped = x.ndim - sum(part is not None and part is not ... for part in key)
+    source = target = 0
+    axis = None
+    for position, part in enumerate(key if ... in key else (*key, ...)):
+        width = skipped if part is ... else int(part is not None)
+        if x.axis is not None and source <= x.axis < source + width:
+            if part is not ... and part != EVERYTHING:
+                raise MixesPointsError("it picks single points from the batch")
+            axis, masked = target + x.axis - source, None if masked == position else masked
+        source += width
+        target += width if part is ... else int(part is None or isinstance(part, slice))
+    if masked is not None:
+        raise MixesPointsError("it applies a mask of the points to another axis")
+    return Traced(x.recorder, x.ids[key if ... in key else (*key, ...)], x.kind, axis, x.mask)
+
+
+def _known_key(key: Any) -> tuple[Any, ...]:
+    parts = key if isinstance(key, tuple) else (key,)
+    known = [
+        part.constant() if isinstance(part, Traced) and part.axis is None else None
+        for part in parts
+    ]
+    return tuple(part if value is None else value for part, value in zip(parts, known, strict=True))
+
+
+@rule("getitem")
+def getitem(x: Traced, key: Any) -> Traced:
+    key = _known_key(key)
+    if holds_traced(key):
+        rest, mask = _split_mask(x, key)
+        part = x[rest]
+        return Traced(
+            x.recorder, part.ids.copy(), x.kind, part.axis, mask.like(mask.ids.squeeze().copy())
+        )
+    view = _view(x, key)
+    if view is None:
+        return _decode(x.recorder, _codes(x)[key], x.kind)
+    return view if view.ndim else view.copy()
+
+
+@rule("assign")
+def assign(target: Traced, value: Any) -> None:
+    value = cast(target.recorder.lift(value), target.kind)
+    _, axis, _ = common_frame([target, value])
+    if target.axis is None and axis is not None:
+        raise UntraceableError("stores a batch in an array that has no axis for it")
+    target.ids[...] = value.ids
+
+
+@rule("setitem")
+def setitem(x: Traced, key: Any, value: Any) -> None:
+    key, value = _known_key(key), cast(x.recorder.lift(value), x.kind)
+    if holds_traced(key):
+        rest, mask = _split_mask(x, key)
+        common_frame([getitem(x, key), value])
+        view = x if rest == (...,) else x[rest]
+        return assign(view, where(mask, Traced(x.recorder, value.ids, x.kind, value.axis), view))
+    target = _view(x, key)
+    if target is not None:
+        return assign(target, value)
+    codes = _codes(x)
+    codes[key] = _codes(value)
+    return assign(x, _decode(x.recorder, codes, x.kind))

@@ -1,0 +1,174 @@
+"""Matrix products and other contractions, all by way of `einsum`."""
+
+import math
+import string
+from typing import Any
+
+import numpy as np
+
+from ulam._tracer.array import (
+    RULES,
+    MixesPointsError,
+    Traced,
+    UntraceableError,
+    holds_traced,
+    recorder_of,
+    rule,
+)
+from ulam._tracer.elementwise import make_complex
+
+# Beyond this many entries, BLAS is as fast as the core's kernel.
+MAX_ENTRIES = 2**20
+
+Operand = tuple[Any, str]
+
+
+def _arranged(operand: Operand, letters: str) -> Any:
+    """The array with an axis for each letter, of length 1 where it has none."""
+    array, own = operand
+    array = np.transpose(array, [own.index(letter) for letter in letters if letter in own])
+    return array[tuple(slice(None) if letter in own else None for letter in letters)]
+
+
+def _times_matrix(x: Traced, matrix: Any) -> Traced:
+    """Applies a constant matrix to the last axis."""
+    if x.kind == "c" or matrix.dtype.kind == "c":
+        real: Any = _times_matrix(x.real, matrix.real)
+        imag: Any = _times_matrix(x.real, matrix.imag)
+        if x.kind == "c":
+            real, imag = (
+                real - _times_matrix(x.imag, matrix.imag),
+                imag + _times_matrix(x.imag, matrix.real),
+            )
+        return make_complex(real, imag)
+    if matrix.size > MAX_ENTRIES and not x.recorder.is_forced:
+        raise UntraceableError(
+            f"multiplies by a matrix of {matrix.size} entries, which is left to BLAS"
+        )
+    ids = x.recorder.graph.product(matrix.astype(float), x.ids)
+    return x.like(ids.reshape(*x.ids.shape[:-1], len(matrix)), "f")
+
+
+def _contract(a: Operand, b: Operand, wanted: set[str]) -> Operand:
+    """Multiplies two operands, and sums over the letters that are not wanted."""
+    (x, x_letters), (y, y_letters) = (b, a) if isinstance(b[0], Traced) else (a, b)
+    letters = "".join(dict.fromkeys(x_letters + y_letters))
+    kept = "".join(letter for letter in letters if letter in wanted)
+    summed = "".join(letter for letter in letters if letter not in wanted)
+    for array, own in (a, b):
+        if isinstance(array, Traced) and array.axis is not None and own[array.axis] in summed:
+            raise MixesPointsError("a product sums over the batch")
+    if (
+        isinstance(x, Traced)
+        and isinstance(y, np.ndarray)
+        and set(x_letters) & set(y_letters) == set(summed)
+    ):
+        new = "".join(letter for letter in y_letters if letter in wanted)
+        rows = math.prod(y.shape[y_letters.index(letter)] for letter in new)
+        if rows >= 3 and y.size >= 3 * rows and x.kind in "fc" and x.mask is None:
+            old = kept[: len(kept) - len(new)]
+            matrix, vectors = (
+                _arranged((y, y_letters), new + summed),
+                _arranged((x, x_letters), old + summed),
+            )
+            if vectors.shape[len(old) :] != matrix.shape[len(new) :]:
+                raise ValueError("the operands of a product do not fit")
+            vectors = vectors.like(vectors.ids.reshape(*vectors.ids.shape[: len(old)], -1))
+            product = _times_matrix(vectors, matrix.reshape(rows, -1))
+            return product.like(
+                product.ids.reshape(product.ids.shape[:-1] + matrix.shape[: len(new)])
+            ), kept
+    terms = _arranged((x, x_letters), kept + summed) * _arranged((y, y_letters), kept + summed)
+    axes = tuple(range(len(kept), len(letters)))
+    return (np.any if terms.dtype == bool else np.sum)(terms, axes) if axes else terms, kept
+
+
+@rule(np.einsum)
+def einsum(subscripts: Any, *arrays: Any, optimize: Any = False) -> Any:
+    if not isinstance(subscripts, str):
+        raise UntraceableError("calls np.einsum with lists of axes; give it a string")
+    recorder = recorder_of(*arrays)
+    arrays = tuple(recorder.lift(x) if holds_traced(x) else np.asarray(x) for x in arrays)
+    inputs, arrow, output = subscripts.replace(" ", "").partition("->")
+    spare = "".join(letter for letter in string.ascii_letters if letter not in subscripts)
+    operands, widest = [], 0
+    for array, letters in zip(arrays, inputs.split(","), strict=True):
+        hidden = array.ndim - len(letters) + 3 if "..." in letters else 0
+        operands.append((array, letters.replace("...", spare[:hidden][::-1])))
+        widest = max(widest, hidden)
+    if not arrow:
+        output = "..." + "".join(
+            sorted(letter for letter in inputs if letter.isalpha() and inputs.count(letter) == 1)
+        )
+    output = output.replace("...", spare[:widest][::-1])
+    if any(
+        len(set(letters)) != array.ndim or len(letters) != array.ndim for array, letters in operands
+    ):
+        raise UntraceableError("takes a diagonal with np.einsum, which cannot be traced")
+
+    # Constants go early, while they can still be applied as matrices.
+    operands.sort(key=lambda operand: not isinstance(operand[0], Traced))
+    current, rest = (
+        operands[0],
+        sorted(operands[1:], key=lambda operand: isinstance(operand[0], Traced)),
+    )
+    rest = rest or [(np.array(True), "")]
+    while rest:
+        other = rest.pop(0)
+        current = _contract(current, other, set(output).union(*(letters for _, letters in rest)))
+    return _arranged(current, output)
+
+
+@rule(np.tensordot)
+def tensordot(a: Any, b: Any, axes: Any = 2) -> Any:
+    left, right = (
+        (range(-axes, 0), range(axes)) if isinstance(axes, int) else map(np.atleast_1d, axes)
+    )
+    first, second = string.ascii_lowercase[: np.ndim(a)], list(string.ascii_uppercase[: np.ndim(b)])
+    for i, j in zip(left, right, strict=True):
+        second[j] = first[i]
+    output = "".join(
+        letter for letter in (*first, *second) if (letter in first) != (letter in second)
+    )
+    return einsum(f"{first},{''.join(second)}->{output}", a, b)
+
+
+def _operands(a: Any, b: Any) -> list[Any]:
+    return [recorder_of(a, b).lift(x) if holds_traced(x) else np.asarray(x) for x in (a, b)]
+
+
+@rule(np.dot)
+def dot(a: Any, b: Any) -> Any:
+    a, b = _operands(a, b)
+    return a * b if 0 in (a.ndim, b.ndim) else tensordot(a, b, (-1, -min(b.ndim, 2)))
+
+
+@rule(np.inner)
+def inner(a: Any, b: Any) -> Any:
+    a, b = _operands(a, b)
+    return a * b if 0 in (a.ndim, b.ndim) else tensordot(a, b, (-1, -1))
+
+
+@rule("contraction")
+def contraction(name: str, a: Any, b: Any, axis: int = -1) -> Any:
+    """The ufuncs that are not elementwise."""
+    a, b = _operands(a, b)
+    if name == "vecdot":
+        return einsum("...i,...i", np.conjugate(np.moveaxis(a, axis, -1)), np.moveaxis(b, axis, -1))
+    if name != "matmul":
+        raise UntraceableError(f"calls {name}, which cannot be traced")
+    return (
+        dot(a, b) if min(a.ndim, b.ndim) == 1 or b.ndim == 2 else einsum("...ij,...jk->...ik", a, b)
+    )
+
+
+@rule(np.linalg.solve)
+def solve(a: Any, b: Any) -> Any:
+    matrix = a.constant() if isinstance(a, Traced) else a
+    if matrix is None or holds_traced(matrix):
+        raise UntraceableError("solves a system whose matrix depends on the point")
+    return np.linalg.inv(matrix) @ b
+
+
+RULES[np.outer] = lambda a, b: np.ravel(a)[:, None] * np.ravel(b)
+RULES[np.vdot] = lambda a, b: dot(np.conjugate(np.ravel(a)), np.ravel(b))

@@ -1,0 +1,213 @@
+"""Sums, extremes and their relatives, over coordinates."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ulam._tracer.array import (
+    RULES,
+    MixesPointsError,
+    Traced,
+    UntraceableError,
+    kind_of,
+    recorder_of,
+    rule,
+)
+from ulam._tracer.elementwise import cast, where
+
+# The core's operation, the kind that it works in if that is fixed, and the result for no entries.
+_OPERATIONS: dict[np.ufunc, tuple[str, str | None, float | None]] = {
+    np.add: ("add", None, 0),
+    np.multiply: ("multiply", None, 1),
+    np.minimum: ("minimum", None, None),
+    np.maximum: ("maximum", None, None),
+    np.logical_and: ("multiply", "b", 1),
+    np.logical_or: ("maximum", "b", 0),
+}
+
+
+def _axes(x: Traced, axis: Any, ufunc: np.ufunc) -> list[int]:
+    """The axes to work along, which must not run over points."""
+    given = (
+        range(x.ndim)
+        if axis is None or x.ndim == 0
+        else axis
+        if isinstance(axis, tuple)
+        else [axis]
+    )
+    axes = [range(x.ndim)[k] for k in given]
+    if x.mask is not None and (x.axis is None or x.mask.ids.size > 1):
+        raise UntraceableError("reduces the entries that a mask selects; use np.where")
+    if x.axis in axes:
+        if ufunc in (np.logical_and, np.logical_or):
+            raise UntraceableError(
+                "branches on a whole batch (any or all with no axis); use np.where"
+            )
+        raise MixesPointsError("a sum, mean, norm or maximum runs over the batch")
+    # In one dimension, code for any dimension rightly takes the sum of one coordinate.
+    is_generic = ufunc in (np.add, np.multiply) and x.recorder.inputs == 1
+    x.recorder.reduces_scalar |= x.ids.size == 1 and x.axis is None and not is_generic
+    return axes
+
+
+def _running(ufunc: np.ufunc, x: Traced, dtype: Any) -> Traced:
+    """The running results along the last axis."""
+    name, kind, _ = _OPERATIONS.get(ufunc, (None, None, None))
+    if dtype is not None or kind is not None:
+        x = cast(x, kind or kind_of(dtype))
+    elif x.kind == "b" and ufunc in (np.add, np.multiply):
+        x = cast(x, "i")
+    if name is not None and x.kind != "c" and (x.kind != "b" or name != "add"):
+        return x.like(x.recorder.graph.accumulate(name, x.ids))
+    steps = [x.like(x.ids[..., :1])]
+    for k in range(1, x.ids.shape[-1]):
+        steps.append(ufunc(steps[-1], x.like(x.ids[..., k : k + 1])))
+    return x.like(np.concatenate([step.ids for step in steps], axis=-1), steps[-1].kind)
+
+
+def _to_end(x: Traced, axes: list[int]) -> tuple[Traced, list[int]]:
+    """Merges the axes into a last one. Also gives the axes that are left before it."""
+    kept = [k for k in range(x.ndim) if k not in axes]
+    shape = [x.ids.shape[k] for k in kept] + [math.prod(x.ids.shape[k] for k in axes)]
+    axis = None if x.axis is None else kept.index(x.axis)
+    return Traced(
+        x.recorder, x.ids.transpose(kept + axes).reshape(shape), x.kind, axis, x.mask
+    ), kept
+
+
+@rule("reduce")
+def reduce(
+    ufunc: np.ufunc,
+    a: Traced,
+    axis: Any = None,
+    dtype: Any = None,
+    *,
+    keepdims: bool = False,
+    initial: Any = None,
+) -> Any:
+    axes = _axes(a, axis, ufunc)
+    line, _ = _to_end(a, axes)
+    if line.ids.shape[-1] == 0:
+        ids = np.full(line.ids.shape[:-1], a.recorder.graph.constant(_OPERATIONS[ufunc][2]))  # type: ignore[arg-type]
+        result = line.like(ids, _OPERATIONS[ufunc][1] or "f")
+    else:
+        running = _running(ufunc, line, dtype)
+        result = running.like(running.ids[..., -1].copy())
+    if keepdims:
+        result = Traced(
+            a.recorder, np.expand_dims(result.ids, tuple(axes)), result.kind, a.axis, a.mask
+        )
+    return result if initial is None else ufunc(initial, result)
+
+
+@rule("accumulate")
+def accumulate(ufunc: np.ufunc, a: Any, axis: Any = None, dtype: Any = None) -> Traced:
+    if axis is None:
+        a, axis = np.ravel(a), 0
+    axes = _axes(a, axis, ufunc)
+    a.recorder.reduces_scalar |= a.ids.size == 1 and a.axis is None
+    running = _running(ufunc, _to_end(a, axes)[0], dtype)
+    return a.like(np.moveaxis(running.ids, -1, axes[0]), running.kind)  # type: ignore[no-any-return]
+
+
+for _functions, _ufunc in [
+    ([np.sum], np.add),
+    ([np.prod], np.multiply),
+    ([np.min, np.amin], np.minimum),
+    ([np.max, np.amax], np.maximum),
+    ([np.all], np.logical_and),
+    ([np.any], np.logical_or),
+]:
+    rule(*_functions)(partial(reduce, _ufunc))
+RULES[np.cumsum] = partial(accumulate, np.add)
+RULES[np.cumprod] = partial(accumulate, np.multiply)
+RULES[np.count_nonzero] = lambda a, axis=None: np.sum(a != 0, axis)
+
+
+def _count(a: Traced, axis: Any) -> int:
+    return math.prod(a.ids.shape[k] for k in _axes(a, axis, np.divide))
+
+
+@rule(np.mean)
+def mean(a: Traced, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return reduce(np.add, a, axis, keepdims=keepdims) / _count(a, axis)
+
+
+@rule(np.average)
+def average(a: Any, axis: Any = None, weights: Any = None) -> Any:
+    if weights is None:
+        return mean(a, axis)
+    a, weights = (recorder_of(a, weights).lift(x) for x in (a, weights))
+    if weights.ndim < a.ndim:
+        weights = weights[(..., *[None] * (a.ndim - 1 - axis % a.ndim))]
+    return np.sum(a * weights, axis) / np.sum(weights + np.zeros_like(a), axis)
+
+
+@rule(np.var)
+def variance(a: Any, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
+    squares = abs(a - mean(a, axis, keepdims=True)) ** 2
+    return np.sum(squares, axis, keepdims=keepdims) / (_count(a, axis) - ddof)
+
+
+RULES[np.std] = lambda *args, **keywords: np.sqrt(variance(*args, **keywords))
+
+
+@rule(np.linalg.norm)
+def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    if ord is not None and len(_axes(x, axis, np.add)) > 1:
+        raise UntraceableError("takes a matrix norm, which cannot be traced")
+    options = {"axis": axis, "keepdims": keepdims}
+    if ord in (None, 2):
+        return np.sqrt(
+            np.sum(x.real**2 + x.imag**2 if x.kind == "c" else (1.0 * x) ** 2, **options)
+        )
+    if abs(ord) == math.inf:
+        return (np.max if ord > 0 else np.min)(abs(x), **options)
+    return (
+        np.sum(1.0 * (x != 0), **options)
+        if ord == 0
+        else np.sum(abs(x) ** ord, **options) ** (1 / ord)
+    )
+
+
+@rule(np.diff)
+def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
+    [axis] = _axes(a, axis, np.subtract)
+    edge = tuple(1 if k == axis else size for k, size in enumerate(a.shape))
+    parts = [
+        part if np.ndim(part) else np.broadcast_to(part, edge)
+        for part in (prepend, a, append)
+        if part is not None
+    ]
+    a, before = np.concatenate(parts, axis) if len(parts) > 1 else a, (slice(None),) * axis
+    for _ in range(n):
+        a = (np.not_equal if a.kind == "b" else np.subtract)(
+            a[(*before, slice(1, None))], a[(*before, slice(-1))]
+        )
+    return a
+
+
+@rule(np.sort)
+def sort(a: Any, axis: int = -1) -> Any:
+    """By odd-even transposition, with nan last."""
+    [axis] = _axes(a, axis, np.minimum)
+    lines = np.moveaxis(a, axis, 0).copy()
+    if len(lines) > 32:
+        raise UntraceableError("sorts more than 32 values, which NumPy does faster")
+    for step in range(len(lines)):
+        lows, highs = slice(step % 2, len(lines) - 1, 2), slice(step % 2 + 1, None, 2)
+        lines[lows], lines[highs] = (
+            np.fmin(lines[lows], lines[highs]),
+            np.maximum(lines[lows], lines[highs]),
+        )
+    return np.moveaxis(lines, 0, axis)
+
+
+def logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
+    a = a if b is None else where(b == 0, -math.inf, a)
+    top = np.max(a, axis, keepdims=True)
+    top = where(np.isfinite(top), top, 0.0)
+    terms = np.exp(a - top) if b is None else b * np.exp(a - top)
+    return np.log(np.sum(terms, axis, keepdims=keepdims)) + np.max(top, axis, keepdims=keepdims)

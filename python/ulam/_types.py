@@ -1,0 +1,14 @@
+"""Names for the types that many signatures share."""
+
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.float64]
+UserFunction: TypeAlias = Callable[..., Any]
+Layout: TypeAlias = Literal["dn", "nd", "args", "point"]
+# Quoted, so that importing ulam does not import numpy.random.
+Rng: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"

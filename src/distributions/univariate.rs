@@ -1,0 +1,132 @@
+//! Distributions on the line whose quantile function has a closed form.
+
+use super::{Distribution, Formulas};
+use crate::error::{Result, number, require};
+use crate::program::{Binary, Graph, Id, Unary};
+
+/// `log_density` from `low` to `high`, and minus infinity outside.
+pub(super) fn supported(graph: &mut Graph, x: Id, low: f64, high: f64, log_density: Id) -> Id {
+    let [low, high, never] = [low, high, f64::NEG_INFINITY].map(|value| graph.constant(value));
+    let (below, above) = (graph.binary(Binary::Less, x, low), graph.binary(Binary::Less, high, x));
+    let outside = graph.binary(Binary::Add, below, above);
+    let value = graph.select(outside, never, log_density);
+    let is_nan = graph.binary(Binary::NotEqual, x, x);
+    graph.select(is_nan, x, value)
+}
+
+fn check_ends(name: &str, low: f64, high: f64) -> Result<()> {
+    require!(
+        low < high && (high - low).is_finite(),
+        "{name} needs finite ends with low < high, and got low={}, high={}",
+        number(low),
+        number(high)
+    );
+    Ok(())
+}
+
+pub(super) fn check_scale(name: &str, parameter: &str, value: f64) -> Result<()> {
+    require!(
+        value > 0.0 && value.is_normal(),
+        "{name} needs a positive, finite {parameter}, and got {parameter}={}",
+        number(value)
+    );
+    Ok(())
+}
+
+struct Uniform {
+    low: f64,
+    high: f64,
+}
+
+pub fn uniform(low: f64, high: f64) -> Result<Distribution> {
+    check_ends("Uniform", low, high)?;
+    Ok(Uniform { low, high }.compile())
+}
+
+impl Formulas for Uniform {
+    fn draw(&self, graph: &mut Graph, u: &[Id]) -> (Vec<Id>, Id) {
+        let width = self.high - self.low;
+        (vec![graph.affine(u[0], width, self.low)], graph.constant(-width.ln()))
+    }
+
+    fn log_density(&self, graph: &mut Graph, x: &[Id]) -> Id {
+        let level = graph.constant(-(self.high - self.low).ln());
+        supported(graph, x[0], self.low, self.high, level)
+    }
+}
+
+/// The heights at the ends average to 1.
+struct Linear {
+    low: f64,
+    high: f64,
+    left: f64,
+    right: f64,
+}
+
+pub fn linear(low: f64, high: f64, left: f64, right: f64) -> Result<Distribution> {
+    check_ends("Linear", low, high)?;
+    let mean = 0.5 * left + 0.5 * right;
+    require!(
+        left >= 0.0 && right >= 0.0 && mean.is_normal(),
+        "Linear needs finite heights that are not negative and not both 0, and got left={}, right={}",
+        number(left),
+        number(right)
+    );
+    Ok(Linear { low, high, left: left / mean, right: right / mean }.compile())
+}
+
+impl Linear {
+    fn log_density_at_height(&self, graph: &mut Graph, height: Id) -> Id {
+        let density = graph.scale(height, 1.0 / (self.high - self.low));
+        graph.unary(Unary::Log, density)
+    }
+}
+
+impl Formulas for Linear {
+    /// The square of the height is linear in u, and u is the area of a trapezoid.
+    fn draw(&self, graph: &mut Graph, u: &[Id]) -> (Vec<Id>, Id) {
+        let (left, right) = (self.left * self.left, self.right * self.right);
+        let square = graph.affine(u[0], right - left, left);
+        let height = graph.unary(Unary::Sqrt, square);
+        let mean_height = graph.affine(height, 0.5, (0.5 * self.left).max(f64::MIN_POSITIVE));
+        let fraction = graph.binary(Binary::Divide, u[0], mean_height);
+        let x = graph.affine(fraction, self.high - self.low, self.low);
+        (vec![x], self.log_density_at_height(graph, height))
+    }
+
+    fn log_density(&self, graph: &mut Graph, x: &[Id]) -> Id {
+        let width = self.high - self.low;
+        let (gone, remaining) =
+            (graph.affine(x[0], 1.0, -self.low), graph.affine(x[0], -1.0, self.high));
+        let (rising, falling) =
+            (graph.scale(gone, self.right / width), graph.scale(remaining, self.left / width));
+        let height = graph.binary(Binary::Add, rising, falling);
+        let inside = self.log_density_at_height(graph, height);
+        supported(graph, x[0], self.low, self.high, inside)
+    }
+}
+
+struct Exponential {
+    rate: f64,
+}
+
+pub fn exponential(rate: f64) -> Result<Distribution> {
+    check_scale("Exponential", "rate", rate)?;
+    Ok(Exponential { rate }.compile())
+}
+
+impl Formulas for Exponential {
+    fn draw(&self, graph: &mut Graph, u: &[Id]) -> (Vec<Id>, Id) {
+        let opposite = graph.scale(u[0], -1.0);
+        let log_survival = graph.unary(Unary::Log1p, opposite);
+        (
+            vec![graph.scale(log_survival, -1.0 / self.rate)],
+            graph.affine(log_survival, 1.0, self.rate.ln()),
+        )
+    }
+
+    fn log_density(&self, graph: &mut Graph, x: &[Id]) -> Id {
+        let inside = graph.affine(x[0], -self.rate, self.rate.ln());
+        supported(graph, x[0], 0.0, f64::INFINITY, inside)
+    }
+}

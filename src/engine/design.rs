@@ -1,0 +1,157 @@
+//! How to sample a problem: a family of points, and the maps that they go through.
+
+use serde::{Deserialize, Serialize};
+
+use crate::function::Scratch;
+use crate::maps::adaptive::AdaptiveMap;
+use crate::maps::axis::{Axis, Shape};
+use crate::maps::ends::Ends;
+use crate::maps::nudge::Nudge;
+use crate::maps::window::Window;
+use crate::maps::{Domain, Weights};
+use crate::points::{Cursor, Family, Seed, Source, Span};
+use crate::rows::Rows;
+use crate::wide::Wide;
+
+/// The fraction of an axis, at each end, that counts as its rim.
+pub const RIM: f64 = 1e-7;
+
+/// Plain data, which a pilot may have learned.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Design {
+    pub family: Family,
+    pub ends: Ends,
+    pub map: AdaptiveMap,
+    pub shapes: Vec<Shape>,
+    /// For each axis, the part of the unit interval, after `map`, where the mass lies. A point
+    /// outside it is extreme: if a formula breaks down there, the point counts as 0.
+    pub core: Vec<[f64; 2]>,
+    pub window: Option<Window>,
+}
+
+impl Design {
+    /// Uses the points as they come.
+    pub fn direct(family: Family, domain: &Domain) -> Self {
+        let is_box = domain.is_bounded() && domain.chart.is_none();
+        Self {
+            family,
+            ends: Ends::Kept,
+            map: AdaptiveMap::default(),
+            shapes: vec![Shape::default(); domain.dimension()],
+            core: vec![if is_box { [0.0, 1.0] } else { [RIM, 1.0 - RIM] }; domain.dimension()],
+            window: None,
+        }
+    }
+
+    pub fn name(&self) -> String {
+        let map = (!self.map.is_identity()).then_some("adaptive map");
+        [Some(self.family.name()), self.ends.name(), map]
+            .into_iter()
+            .flatten()
+            .collect::<Vec<_>>()
+            .join(" + ")
+    }
+
+    pub fn axes(&self, domain: &Domain) -> Vec<Axis> {
+        domain
+            .intervals
+            .iter()
+            .zip(&self.shapes)
+            .map(|(&interval, &shape)| Axis::new(interval, shape))
+            .collect()
+    }
+}
+
+/// A design with its random numbers drawn.
+#[derive(Debug)]
+pub struct Sampler {
+    pub design: Design,
+    pub source: Source,
+    nudge: Nudge,
+    pub(super) axes: Vec<Axis>,
+    /// The factor that every weight shares.
+    pub(super) constant: Wide,
+    /// Whether the axes leave every point as it is.
+    is_unit_cube: bool,
+}
+
+/// The size of a sampler.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Extent {
+    pub replicates: usize,
+    /// The length of a replicate at which its error is first relied on. 0 turns the nudge off.
+    pub judged_length: u64,
+    pub max_length: u64,
+}
+
+impl Sampler {
+    pub fn new(design: Design, domain: &Domain, seed: Seed, extent: Extent) -> Self {
+        let (family, dimension) = (design.family, domain.dimension());
+        let axes = design.axes(domain);
+        let is_unit_cube = design.ends == Ends::Kept
+            && design.map.is_identity()
+            && family != Family::Lattice
+            && axes.iter().all(Axis::is_linear)
+            && domain.intervals.iter().all(|interval| (interval.low, interval.high) == (0.0, 1.0));
+        Self {
+            source: Source::new(
+                family,
+                seed.child(0),
+                dimension,
+                extent.replicates,
+                extent.max_length,
+            ),
+            nudge: Nudge::new(
+                family,
+                seed.child(1),
+                dimension,
+                extent.replicates,
+                extent.judged_length,
+            ),
+            constant: axes
+                .iter()
+                .fold(Wide::from(domain.sign), |product, axis| product * axis.constant()),
+            axes,
+            design,
+            is_unit_cube,
+        }
+    }
+
+    /// Multiplies every weight by `factor`.
+    #[must_use]
+    pub fn times(self, factor: f64) -> Self {
+        Self { constant: self.constant * Wide::from(factor), ..self }
+    }
+
+    /// The points of the spans, after the maps that stay within the unit cube.
+    pub fn in_cube(
+        &self,
+        spans: &[Span],
+        x: &mut Rows,
+        weights: &mut Weights,
+        cursor: &mut Cursor,
+        scratch: &mut Scratch,
+    ) {
+        let len = spans.iter().map(|span| span.len).sum();
+        x.reshape(self.axes.len(), len);
+        weights.reset(len);
+        for &span in spans {
+            self.source.fill(span, x, cursor);
+            self.nudge.apply(span, x, weights, scratch);
+        }
+        self.design.ends.apply(x, weights, scratch);
+        self.design.map.apply(x, weights, scratch);
+    }
+
+    /// Takes points from the cube to the domain's intervals.
+    pub fn onto_intervals(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+        if !self.is_unit_cube {
+            for (axis, row) in self.axes.iter().zip(x.iter_mut()) {
+                axis.apply(row, weights, scratch);
+            }
+        }
+        if let Some(window) = &self.design.window {
+            window.apply(x, weights.linear_mut(), scratch);
+        }
+    }
+}

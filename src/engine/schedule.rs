@@ -1,0 +1,255 @@
+//! Spreads the chunks of a job over threads, and hands on their results in order.
+
+use std::cell::Cell;
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
+use std::time::{Duration, Instant};
+
+use super::pool::with_pool;
+use crate::error::{Error, Result};
+
+/// How often the calling thread looks for an interrupt.
+const WATCH_INTERVAL: Duration = Duration::from_millis(40);
+
+/// Work that is cut into blocks, each a pure function of its index.
+pub trait Job: Sync {
+    /// What one thread works in.
+    type Block: Default + Send;
+    type Output: Default + Send;
+
+    fn blocks(&self) -> u64;
+
+    fn blocks_per_chunk(&self) -> u64;
+
+    /// Whether `evaluate` must run on the calling thread. Then a chunk is one block.
+    fn needs_caller(&self) -> bool;
+
+    fn prepare(&self, index: u64, block: &mut Self::Block);
+
+    fn evaluate(&self, block: &mut Self::Block) -> Result<()>;
+
+    /// Adds the block to its chunk's output.
+    fn reduce(&self, block: &mut Self::Block, output: &mut Self::Output) -> Result<()>;
+
+    fn chunks(&self) -> u64 {
+        self.blocks().div_ceil(self.blocks_per_chunk())
+    }
+}
+
+/// The threads of one call, and its way of noticing an interrupt.
+pub struct Engine<'a> {
+    threads: usize,
+    watch: &'a dyn Fn() -> Result<()>,
+    last_watched: Cell<Instant>,
+}
+
+/// What the threads of a job share.
+struct Progress<T, F> {
+    next: AtomicU64,
+    merged: AtomicU64,
+    cancelled: AtomicBool,
+    /// The results that wait for earlier ones, and what takes them.
+    queue: Mutex<(BTreeMap<u64, T>, F)>,
+    /// The error of the earliest chunk that had one.
+    error: Mutex<Option<(u64, Error)>>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl<T, F: FnMut(T)> Progress<T, F> {
+    fn finish(&self, chunk: u64, output: T) {
+        let (waiting, take) = &mut *lock(&self.queue);
+        waiting.insert(chunk, output);
+        while let Some(output) = waiting.remove(&self.merged.load(Relaxed)) {
+            take(output);
+            self.merged.fetch_add(1, Relaxed);
+        }
+    }
+
+    fn fail(&self, chunk: u64, error: Error) {
+        self.cancelled.store(true, Relaxed);
+        let mut first = lock(&self.error);
+        if first.as_ref().is_none_or(|(earlier, _)| chunk < *earlier) {
+            *first = Some((chunk, error));
+        }
+    }
+}
+
+/// Cancels the other threads if this one panics, since they might wait for its chunk.
+struct CancelOnPanic<'a>(&'a AtomicBool);
+
+impl Drop for CancelOnPanic<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.0.store(true, Relaxed);
+        }
+    }
+}
+
+impl<'a> Engine<'a> {
+    /// `watch` runs on the calling thread now and then. Its error ends the job.
+    pub fn new(threads: usize, watch: &'a dyn Fn() -> Result<()>) -> Self {
+        Self { threads: threads.max(1), watch, last_watched: Cell::new(Instant::now()) }
+    }
+
+    pub fn watch(&self) -> Result<()> {
+        if self.last_watched.get().elapsed() < WATCH_INTERVAL {
+            return Ok(());
+        }
+        let result = (self.watch)();
+        self.last_watched.set(Instant::now());
+        result
+    }
+
+    /// Runs some chunks of the job. `take` gets their outputs in order.
+    pub fn run<J: Job>(
+        &self,
+        job: &J,
+        chunks: Range<u64>,
+        take: impl FnMut(J::Output) + Send,
+    ) -> Result<()> {
+        let helpers =
+            (self.threads as u64).min(chunks.end - chunks.start).saturating_sub(1) as usize;
+        if job.needs_caller() && helpers > 0 {
+            return self.overlap(job, chunks, take);
+        }
+        let progress = Progress {
+            next: AtomicU64::new(chunks.start),
+            merged: AtomicU64::new(chunks.start),
+            cancelled: AtomicBool::new(false),
+            queue: Mutex::new((BTreeMap::new(), take)),
+            error: Mutex::new(None),
+        };
+        // Results wait for a slow chunk only so far ahead, which bounds their memory.
+        let lead = 32 * self.threads as u64;
+        let work = |watch: &dyn Fn() -> Result<()>| work(job, &progress, chunks.end, lead, watch);
+        if helpers == 0 {
+            work(&|| self.watch());
+        } else {
+            with_pool(self.threads - 1, |pool| {
+                pool.in_place_scope(|scope| {
+                    let (running, all_done) = mpsc::channel::<()>();
+                    for running in std::iter::repeat_n(running, helpers) {
+                        scope.spawn(move |_| {
+                            work(&|| Ok(()));
+                            drop(running);
+                        });
+                    }
+                    work(&|| self.watch());
+                    if let Err(error) = self.wait(&all_done) {
+                        progress.fail(0, error);
+                    }
+                });
+                Ok(())
+            })?;
+        }
+        lock(&progress.error).take().map_or(Ok(()), |(_, error)| Err(error))
+    }
+
+    /// The next message, or `None` once the senders are gone.
+    fn wait<T>(&self, channel: &mpsc::Receiver<T>) -> Result<Option<T>> {
+        // Most waits are shorter than it takes to put a thread to sleep and wake it.
+        let start = Instant::now();
+        while start.elapsed() < Duration::from_micros(100) {
+            match channel.try_recv() {
+                Err(mpsc::TryRecvError::Empty) => std::thread::yield_now(),
+                message => return Ok(message.ok()),
+            }
+        }
+        loop {
+            match channel.recv_timeout(WATCH_INTERVAL) {
+                Err(mpsc::RecvTimeoutError::Timeout) => self.watch()?,
+                message => return Ok(message.ok()),
+            }
+        }
+    }
+
+    /// Evaluates on the calling thread, while others reduce the last blocks and prepare the next.
+    fn overlap<J: Job>(
+        &self,
+        job: &J,
+        chunks: Range<u64>,
+        mut take: impl FnMut(J::Output),
+    ) -> Result<()> {
+        let depth = (self.threads as u64 + 1).min(6);
+        with_pool(self.threads - 1, |pool| {
+            pool.in_place_scope_fifo(|scope| {
+                let hand_over = |mut block: J::Block, evaluated: bool, next: u64| {
+                    let (sender, receiver) = mpsc::sync_channel(1);
+                    scope.spawn_fifo(move |_| {
+                        let output = evaluated.then(|| {
+                            let mut output = J::Output::default();
+                            job.reduce(&mut block, &mut output).map(|()| output)
+                        });
+                        if next < chunks.end {
+                            job.prepare(next, &mut block);
+                        }
+                        // The receiver is gone only if the job has failed.
+                        sender.send((block, output)).ok();
+                    });
+                    receiver
+                };
+                let first = chunks.clone().take(depth as usize);
+                let mut pending: VecDeque<_> = first
+                    .map(|index| (index, hand_over(J::Block::default(), false, index)))
+                    .collect();
+                while let Some((index, receiver)) = pending.pop_front() {
+                    // A worker that panicked sends nothing, and the scope passes its panic on.
+                    let Some((mut block, output)) = self.wait(&receiver)? else { break };
+                    if let Some(output) = output {
+                        take(output?);
+                    }
+                    if index < chunks.end {
+                        self.watch()?;
+                        job.evaluate(&mut block)?;
+                        pending.push_back((index + depth, hand_over(block, true, index + depth)));
+                    }
+                }
+                Ok(())
+            })
+        })
+    }
+}
+
+/// Takes chunks until none is left.
+fn work<J: Job, F: FnMut(J::Output)>(
+    job: &J,
+    progress: &Progress<J::Output, F>,
+    end: u64,
+    lead: u64,
+    watch: &dyn Fn() -> Result<()>,
+) {
+    let _guard = CancelOnPanic(&progress.cancelled);
+    let mut block = J::Block::default();
+    let mut run = |chunk: u64| -> Result<Option<J::Output>> {
+        watch()?;
+        while chunk > progress.merged.load(Relaxed) + lead && !progress.cancelled.load(Relaxed) {
+            std::thread::sleep(Duration::from_micros(50));
+            watch()?;
+        }
+        let mut output = J::Output::default();
+        let first = chunk * job.blocks_per_chunk();
+        for index in first..job.blocks().min(first + job.blocks_per_chunk()) {
+            if progress.cancelled.load(Relaxed) {
+                return Ok(None);
+            }
+            job.prepare(index, &mut block);
+            job.evaluate(&mut block)?;
+            job.reduce(&mut block, &mut output)?;
+        }
+        Ok(Some(output))
+    };
+    for chunk in std::iter::repeat_with(|| progress.next.fetch_add(1, Relaxed))
+        .take_while(|&chunk| chunk < end)
+    {
+        match run(chunk) {
+            Ok(Some(output)) => progress.finish(chunk, output),
+            Ok(None) => return,
+            Err(error) => return progress.fail(chunk, error),
+        }
+    }
+}

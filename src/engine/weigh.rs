@@ -1,0 +1,201 @@
+//! Joins a function's outputs to the points' weights, and deals with what is not finite.
+
+use std::f64::consts::LN_2;
+
+use super::problem::Integrand;
+use crate::error::{Error, Result};
+use crate::function::Scratch;
+use crate::maps::Weights;
+use crate::rows::Rows;
+use crate::simd::vector::*;
+use crate::simd::{kernel, linear, math, reduce};
+use crate::wide::Wide;
+
+/// A block from its points to its weighted values.
+#[derive(Debug, Default)]
+pub struct Values {
+    pub x: Rows,
+    pub weights: Weights,
+    pub outputs: Rows,
+    pub log_target: Rows,
+    /// A row for each component, in units of 2^`exponents[row]`. All are finite.
+    pub weighted: Rows,
+    pub exponents: Vec<i64>,
+}
+
+impl Values {
+    /// Fills `weighted`. A bad value is an error unless its point has no weight or `is_extreme`.
+    pub fn weigh(
+        &mut self,
+        integrand: &Integrand,
+        constant: Wide,
+        is_extreme: &mut dyn FnMut(usize) -> bool,
+        scratch: &mut Scratch,
+    ) -> Result<()> {
+        if let Some((_, error)) =
+            self.weights.faults.drain(..).find(|(point, _)| !is_extreme(*point))
+        {
+            return Err(error);
+        }
+        let mut centers: &[f64] = &[];
+        if let Some(target) = &integrand.target {
+            let name = "log_target";
+            screen(name, true, &mut self.log_target, &self.x, &mut self.weights, is_extreme)?;
+            linear::add_scaled(self.weights.log_mut(), 1.0, self.log_target.row(0));
+            centers = &target.centers;
+        }
+        let components = self.outputs.rows() + usize::from(integrand.target.is_some());
+        self.weighted.reshape(components, self.x.len());
+        self.exponents.clear();
+        self.exponents.resize(components, constant.exponent);
+        for (row, center) in
+            self.outputs.iter_mut().zip(centers).filter(|(_, center)| **center != 0.0)
+        {
+            linear::scale_and_shift(row, 1.0, -center);
+        }
+        if !integrand.log && self.multiply(constant.mantissa, scratch) {
+            return Ok(());
+        }
+        screen("f", integrand.log, &mut self.outputs, &self.x, &mut self.weights, is_extreme)?;
+        if integrand.log || !self.multiply(constant.mantissa, scratch) {
+            self.add_logs(integrand.log, constant.mantissa, scratch);
+        }
+        Ok(())
+    }
+
+    /// The quick way. False where it fails: a value is not finite, or the weights span too much.
+    fn multiply(&mut self, constant: f64, scratch: &mut Scratch) -> bool {
+        let mut exponent = 0;
+        let finite = scratch.with(|rows, _| {
+            rows.reshape(2, self.x.len());
+            let [shifted, factors] = rows.first_rows();
+            let weights = match self.weights.log() {
+                None => self.weights.linear(),
+                Some(logs) => {
+                    let survey = reduce::survey(logs);
+                    let in_range = survey.greatest - survey.least < 600.0;
+                    if !in_range {
+                        return false;
+                    }
+                    shifted.copy_from_slice(logs);
+                    exponent = exponentiate(shifted, survey.greatest, factors);
+                    if let Some(linear) = self.weights.linear() {
+                        linear::multiply_by(factors, linear);
+                    }
+                    Some(&*factors)
+                }
+            };
+            let mut outputs = self.outputs.iter();
+            self.weighted.iter_mut().all(|out| match (outputs.next(), weights) {
+                (Some(row), weights) => weigh_row(row, weights, constant, out),
+                (None, weights) => {
+                    weights.is_some_and(|weights| weigh_row(weights, None, constant, out))
+                }
+            })
+        });
+        if finite {
+            self.exponents.iter_mut().for_each(|total| *total += exponent);
+        }
+        finite
+    }
+
+    /// The way that cannot overflow.
+    fn add_logs(&mut self, outputs_are_logs: bool, constant: f64, scratch: &mut Scratch) {
+        self.weights.move_to_log(scratch);
+        // Only a point far out on many infinite axes at once has a weight that overflows.
+        for log in self.weights.log_mut().iter_mut().filter(|log| !log.is_finite()) {
+            *log = f64::NEG_INFINITY;
+        }
+        self.weights.linear_mut();
+        let (Some(signs), Some(log_weights)) = (self.weights.linear(), self.weights.log()) else {
+            return;
+        };
+        scratch.with(|rows, _| {
+            rows.reshape(1, self.x.len());
+            let logs = rows.row_mut(0);
+            let mut outputs = self.outputs.iter();
+            for (out, exponent) in self.weighted.iter_mut().zip(&mut self.exponents) {
+                let row = outputs.next();
+                match row {
+                    None => logs.fill(0.0),
+                    Some(row) if outputs_are_logs => logs.copy_from_slice(row),
+                    Some(row) => {
+                        out.iter_mut().zip(row).for_each(|(size, x)| *size = x.abs());
+                        math::log(out, logs);
+                    }
+                }
+                for ((log, weight), &sign) in logs.iter_mut().zip(log_weights).zip(signs) {
+                    *log = if sign == 0.0 { f64::NEG_INFINITY } else { *log + weight };
+                }
+                *exponent += exponentiate(logs, reduce::survey(logs).greatest, out);
+                out.iter_mut().zip(signs).for_each(|(out, sign)| *out *= sign * constant);
+                if let Some(row) = row.filter(|_| !outputs_are_logs) {
+                    out.iter_mut().zip(row).for_each(|(out, x)| *out *= 1f64.copysign(*x));
+                }
+            }
+        });
+    }
+}
+
+/// Sets `out` to e^`logs` in units of the power of two that it returns. Spoils `logs`.
+fn exponentiate(logs: &mut [f64], greatest: f64, out: &mut [f64]) -> i64 {
+    /// Beyond this a logarithm has no digits after the point.
+    const LIMIT: f64 = 1e15;
+    let exponent = (greatest.clamp(-LIMIT, LIMIT) / LN_2).round();
+    let shift = if greatest > LIMIT { greatest } else { exponent * LN_2 };
+    linear::scale_and_shift(logs, 1.0, -shift);
+    math::exp(logs, out);
+    exponent as i64
+}
+
+/// Takes the weight from each point with a bad value, or fails there. Minus infinity is a good
+/// logarithm.
+fn screen(
+    name: &str,
+    are_logs: bool,
+    values: &mut Rows,
+    x: &Rows,
+    weights: &mut Weights,
+    is_extreme: &mut dyn FnMut(usize) -> bool,
+) -> Result<()> {
+    for row in values.iter_mut().filter(|row| !reduce::all_finite(row)) {
+        for (point, value) in row.iter_mut().enumerate() {
+            if value.is_finite() || are_logs && *value == f64::NEG_INFINITY {
+                continue;
+            }
+            if !weights.is_zero(point) && !is_extreme(point) {
+                let mend = if value.is_nan() || are_logs {
+                    "narrow the bounds to where it is defined, or give it a value there with np.where"
+                } else {
+                    "if it overflows, return its logarithm and pass log=True; if it is singular, split the domain there"
+                };
+                return Err(Error::BadValue {
+                    culprit: name.into(),
+                    value: *value,
+                    point: x.column(point),
+                    mend: mend.into(),
+                });
+            }
+            *value = 0.0;
+            weights.clear(point);
+        }
+    }
+    Ok(())
+}
+
+kernel! {
+    /// Whether every product is finite.
+    fn weigh_row(simd, row: &[f64], weights: Option<&[f64]>, constant: f64, out: &mut [f64]) -> bool {
+        // 0 times a number is 0 unless the number is infinite or nan.
+        let mut zero = Vector::splat(simd, 0.0);
+        for start in starts(row.len()) {
+            let mut product = load(simd, row, start) * constant;
+            if let Some(weights) = weights {
+                product *= load(simd, weights, start);
+            }
+            zero = from_bits(to_bits(zero) | to_bits(product * 0.0));
+            store(product, out, start);
+        }
+        zero.simd_eq(0.0).all_true()
+    }
+}

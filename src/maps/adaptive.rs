@@ -1,0 +1,147 @@
+//! The adaptive map: on each axis, a smooth monotone spline that crowds points where they matter.
+//!
+//! Equal bins of the unit interval go to bins of learned widths, through the rational quadratic
+//! spline of Gregory and Delbourgo (1982). Its Jacobian is continuous, which quasi-random points
+//! need if they are to gain from it.
+
+use serde::{Deserialize, Serialize};
+
+use super::Weights;
+use crate::error::{Error, Result, require};
+use crate::function::Scratch;
+use crate::rows::Rows;
+use crate::simd::kernel;
+use crate::simd::vector::*;
+
+/// The left edge, the width, and the slopes at both ends relative to the secant.
+type Bin = [f64; 4];
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Vec<f64>", into = "Vec<f64>")]
+pub struct Spline {
+    bins: Vec<Bin>,
+}
+
+impl TryFrom<Vec<f64>> for Spline {
+    type Error = Error;
+
+    fn try_from(edges: Vec<f64>) -> Result<Self> {
+        require!(
+            edges.len() > 2
+                && (edges.len() - 1).is_power_of_two()
+                && (edges[0], edges[edges.len() - 1]) == (0.0, 1.0)
+                && edges.is_sorted_by(|a, b| a < b),
+            "the edges of an adaptive map must rise from 0 to 1 over a power of two of bins"
+        );
+        let widths: Vec<f64> = edges.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        let last = widths.len() - 1;
+        // The harmonic mean keeps a wide bin from distorting a narrow neighbour.
+        let inner = |k: usize| 2.0 / (1.0 / widths[k - 1] + 1.0 / widths[k]);
+        let slope = |k: usize| match k {
+            0 => widths[0] * (widths[0] / inner(1)),
+            k if k > last => widths[last] * (widths[last] / inner(last)),
+            k => inner(k),
+        };
+        let bin = |k: usize| [edges[k], widths[k], slope(k) / widths[k], slope(k + 1) / widths[k]];
+        Ok(Self { bins: (0..=last).map(bin).collect() })
+    }
+}
+
+impl From<Spline> for Vec<f64> {
+    fn from(spline: Spline) -> Self {
+        spline.edges()
+    }
+}
+
+impl Spline {
+    pub fn edges(&self) -> Vec<f64> {
+        self.bins.iter().map(|bin| bin[0]).chain([1.0]).collect()
+    }
+
+    pub fn apply(&self, u: &mut [f64], weights: &mut [f64]) {
+        warp(&self.bins, u, weights);
+    }
+
+    /// The density of the mapped points at `s`, as the mean over its bin.
+    pub fn density(&self, s: f64) -> f64 {
+        let bin = self.bins.partition_point(|bin| bin[0] <= s).saturating_sub(1);
+        1.0 / (self.bins[bin][1] * self.bins.len() as f64)
+    }
+}
+
+kernel! {
+    fn warp(simd, bins: &[Bin], u: &mut [f64], weights: &mut [f64]) {
+        let (count, last) = (bins.len() as f64, bins.len() - 1);
+        let bins = &bins[..=last];
+        for start in starts(u.len()) {
+            let position = load(simd, u, start) * count;
+            let whole = position.floor().min(count - 1.0);
+            let index = to_bits(whole + ROUNDER).to_array();
+            let mut picked = [fearless_simd::f64x4::splat(simd, 0.0); LANES];
+            for (picked, index) in picked.iter_mut().zip(index) {
+                *picked = fearless_simd::f64x4::load_array(simd, bins[index as usize & last]);
+            }
+            let [left, width, entering, leaving] = transpose(picked);
+
+            let t = position - whole;
+            let rest = -t + 1.0;
+            let both = t * rest;
+            let inverse = all(t, 1.0) / (entering + leaving - 2.0).mul_add(both, 1.0);
+            let scale = width * inverse;
+            store(scale.mul_add(entering.mul_add(rest, t) * t, left), u, start);
+            let slope = (leaving * t).mul_add(t, (entering * rest).mul_add(rest, both + both));
+            store(load(simd, weights, start) * (slope * count) * (scale * inverse), weights, start);
+        }
+    }
+}
+
+/// A spline for each axis. `None` leaves the axis alone.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct AdaptiveMap(pub Vec<Option<Spline>>);
+
+impl AdaptiveMap {
+    pub fn is_identity(&self) -> bool {
+        self.0.iter().all(Option::is_none)
+    }
+
+    pub fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+        for (u, spline) in x.iter_mut().zip(&self.0) {
+            if let Some(spline) = spline {
+                spline.apply(u, weights.for_axis(scratch));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::simd::for_each_instruction_set;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(50))]
+
+        #[test]
+        fn the_weight_is_the_slope_of_a_rising_map(logs in prop::collection::vec(-2.0..2.0f64, 8)) {
+            let total: f64 = logs.iter().map(|x| x.exp()).sum();
+            let mut edges = vec![0.0];
+            logs[1..].iter().for_each(|x| edges.push(edges[edges.len() - 1] + x.exp() / total));
+            edges.push(1.0);
+            let spline = Spline::try_from(edges).unwrap();
+            for_each_instruction_set(|| {
+                let steps = 80_000;
+                let mut s: Vec<f64> = (0..=steps).map(|k| f64::from(k) / f64::from(steps)).collect();
+                let mut weights = vec![1.0; s.len()];
+                spline.apply(&mut s, &mut weights);
+                assert!(s[0] == 0.0 && (s[s.len() - 1] - 1.0).abs() < 1e-15);
+                for (s, w) in s.windows(2).zip(weights.windows(2)) {
+                    let ratio = (s[1] - s[0]) * f64::from(steps) / (0.5 * (w[0] + w[1]));
+                    assert!((ratio - 1.0).abs() < 1e-3, "{ratio}");
+                }
+            });
+        }
+    }
+}

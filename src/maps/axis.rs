@@ -1,0 +1,301 @@
+//! The map from the unit interval to one interval of the domain, finite or not.
+//!
+//! A finite interval with nothing special is reached by a linear map. Two steps may bend it:
+//!
+//! 1. t = s^p / (s^p + (1 - s)^q) crowds points at an end where the integrand is singular.
+//! 2. x = c + k (1 / (1 - y) - 1 / y), with y linear in t, focuses on a centre c. Its tails
+//!    fall as 1 / x^2, and it reaches infinite limits.
+//!
+//! Both carry the distance to the upper end beside that to the lower, to keep its digits.
+
+use serde::{Deserialize, Serialize};
+
+use super::Weights;
+use crate::function::Scratch;
+use crate::simd::vector::*;
+use crate::simd::{kernel, linear, math};
+use crate::wide::Wide;
+
+/// The closest that a point comes to an infinite end, so that its weight cannot overflow.
+const REACH: f64 = 1e-100;
+
+/// The largest double below 1.
+const LAST: f64 = 1.0 - f64::EPSILON / 2.0;
+
+/// `low < high`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Interval {
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Interval {
+    pub const UNIT: Self = Self { low: 0.0, high: 1.0 };
+
+    pub fn width(&self) -> f64 {
+        self.high - self.low
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.width().is_finite()
+    }
+
+    /// The least and the greatest double inside. A function is never asked for its value at an end.
+    pub fn inside(&self) -> (f64, f64) {
+        // Subnormal numbers are slow, and overflow when inverted.
+        let low = if self.low == 0.0 { 1e-300f64.min(0.5 * self.high) } else { self.low.next_up() };
+        let high =
+            if self.high == 0.0 { (-1e-300f64).max(0.5 * self.low) } else { self.high.next_down() };
+        (low.min(high), high.max(low))
+    }
+
+    pub fn confine(&self, x: f64) -> f64 {
+        let (low, high) = self.inside();
+        x.clamp(low, high)
+    }
+
+    /// Where to look when nothing is known of the integrand.
+    pub fn default_focus(&self) -> Focus {
+        let center = 0f64.clamp(self.low, self.high);
+        Focus { center, scale: (center.abs() * 1e-6).max(1.0) }
+    }
+}
+
+/// On the whole line, half of the points fall within `scale` of `center`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Focus {
+    pub center: f64,
+    pub scale: f64,
+}
+
+/// What a pilot has learned of an axis.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Shape {
+    pub focus: Option<Focus>,
+    /// The powers p and q.
+    pub powers: [f64; 2],
+}
+
+impl Default for Shape {
+    fn default() -> Self {
+        Self { focus: None, powers: [1.0; 2] }
+    }
+}
+
+/// The second step. Each pair holds a number y and 1 - y.
+#[derive(Clone, Copy, Debug)]
+struct Lens {
+    center: f64,
+    gain: f64,
+    start: [f64; 2],
+    end: [f64; 2],
+    span: f64,
+}
+
+impl Lens {
+    fn new(interval: Interval, focus: Focus) -> Self {
+        let center = focus.center.clamp(interval.low, interval.high);
+        let gain = 0.375 * focus.scale.min(interval.width());
+        let mut lens = Self { center, gain, start: [0.0; 2], end: [0.0; 2], span: 0.0 };
+        (lens.start, lens.end) = (lens.invert(interval.low), lens.invert(interval.high));
+        lens.span = lens.end[0] - lens.start[0];
+        lens
+    }
+
+    fn invert(&self, x: f64) -> [f64; 2] {
+        let z = ((x - self.center) / self.gain).abs();
+        let near = 2.0 / (2.0 + z + z.hypot(2.0));
+        if x < self.center { [near, 1.0 - near] } else { [1.0 - near, near] }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Axis {
+    interval: Interval,
+    powers: [f64; 2],
+    lens: Option<Lens>,
+}
+
+impl Axis {
+    pub fn new(interval: Interval, shape: Shape) -> Self {
+        let focus =
+            shape.focus.or_else(|| (!interval.is_finite()).then(|| interval.default_focus()));
+        Self { interval, powers: shape.powers, lens: focus.map(|focus| Lens::new(interval, focus)) }
+    }
+
+    pub fn is_linear(&self) -> bool {
+        self.lens.is_none() && self.powers == [1.0; 2]
+    }
+
+    /// The part of the Jacobian that is the same at every point. [`Self::apply`] leaves it out.
+    pub fn constant(&self) -> Wide {
+        Wide::from(self.lens.map_or(self.interval.width(), |lens| 8.0 * lens.gain * lens.span))
+    }
+
+    pub fn apply(&self, s: &mut [f64], weights: &mut Weights, scratch: &mut Scratch) {
+        if self.is_linear() {
+            return stretch(s, self.interval);
+        }
+        let weights = weights.for_axis(scratch);
+        scratch.with(|rows, _| {
+            rows.reshape(4, s.len());
+            let [t, rest, from_low, from_high] = rows.first_rows();
+            split(s, t, rest);
+            if self.powers != [1.0; 2] {
+                for (base, power, out) in
+                    [(&*t, self.powers[0], &mut *from_low), (rest, self.powers[1], from_high)]
+                {
+                    if power == 1.0 {
+                        out.copy_from_slice(base);
+                    } else {
+                        math::log(base, s);
+                        linear::scale_and_shift(s, power, 0.0);
+                        math::exp(s, out);
+                    }
+                }
+                crowd(t, rest, from_low, from_high, self.powers, weights);
+            }
+            match &self.lens {
+                Some(lens) => focus(t, rest, lens, self.interval, s, weights),
+                None => place(t, rest, self.interval, s),
+            }
+        });
+    }
+
+    /// The whole Jacobian at one point.
+    pub fn slope(&self, s: f64) -> f64 {
+        let (s, [p, q]) = (s.clamp(REACH, LAST), self.powers);
+        let (low, high) =
+            if self.powers == [1.0; 2] { (s, 1.0 - s) } else { (s.powf(p), (1.0 - s).powf(q)) };
+        let (t, rest) = (low / (low + high), high / (low + high));
+        let bend = self.lens.map_or(1.0, |lens| {
+            ((lens.start[0] + t * lens.span).powi(-2) + (lens.end[1] + rest * lens.span).powi(-2))
+                / 8.0
+        });
+        t * rest * (p / s + q / (1.0 - s)) * bend * self.constant().to_f64()
+    }
+
+    /// The s that maps to `x`.
+    pub fn invert(&self, x: f64) -> f64 {
+        let Interval { low, high } = self.interval;
+        let [t, rest] = match &self.lens {
+            Some(lens) => {
+                let y = lens.invert(x);
+                [y[0] - lens.start[0], y[1] - lens.end[1]].map(|part| (part / lens.span).max(0.0))
+            }
+            None => [x - low, high - x].map(|part| (part / (high - low)).max(0.0)),
+        };
+        if self.powers == [1.0; 2] || t == 0.0 || rest == 0.0 {
+            return t.min(1.0);
+        }
+        // Newton's method on z = log(s / (1 - s)), in which log(t / (1 - t)) is nearly linear.
+        let ([p, q], target) = (self.powers, (t / rest).ln());
+        let softplus = |z: f64| z.max(0.0) + (-z.abs()).exp().ln_1p();
+        let mut z = target / if target < 0.0 { p } else { q };
+        for _ in 0..8 {
+            let s = 1.0 / (1.0 + (-z).exp());
+            z -= (q * softplus(z) - p * softplus(-z) - target) / (p + (q - p) * s);
+        }
+        1.0 / (1.0 + (-z).exp())
+    }
+}
+
+kernel! {
+    fn stretch(simd, s: &mut [f64], interval: Interval) {
+        let (least, greatest) = interval.inside();
+        for start in starts(s.len()) {
+            let x = load(simd, s, start).mul_add(interval.width(), interval.low);
+            store(x.max(least).min(greatest), s, start);
+        }
+    }
+
+    fn split(simd, s: &[f64], t: &mut [f64], rest: &mut [f64]) {
+        for start in starts(s.len()) {
+            let s = load(simd, s, start).max(REACH).min(LAST);
+            store(s, t, start);
+            store(-s + 1.0, rest, start);
+        }
+    }
+
+    fn crowd(
+        simd, t: &mut [f64], rest: &mut [f64], from_low: &[f64], from_high: &[f64], powers: [f64; 2],
+        weights: &mut [f64],
+    ) {
+        for start in starts(t.len()) {
+            let (s, s_rest) = (load(simd, t, start), load(simd, rest, start));
+            let (low, high) = (load(simd, from_low, start), load(simd, from_high, start));
+            let inverse = all(s, 1.0) / (low + high);
+            let (low, high) = (low * inverse, high * inverse);
+            let slope = low * high * s_rest.mul_add(powers[0], s * powers[1]) / (s * s_rest);
+            store(low, t, start);
+            store(high, rest, start);
+            store(load(simd, weights, start) * slope, weights, start);
+        }
+    }
+
+    fn place(simd, t: &[f64], rest: &[f64], interval: Interval, x: &mut [f64]) {
+        let (least, greatest) = interval.inside();
+        for start in starts(t.len()) {
+            let t = load(simd, t, start);
+            let from_low = t.mul_add(interval.width(), interval.low);
+            let from_high = load(simd, rest, start).mul_add(-interval.width(), interval.high);
+            store(t.simd_lt(0.5).select(from_low, from_high).max(least).min(greatest), x, start);
+        }
+    }
+
+    fn focus(simd, t: &[f64], rest: &[f64], lens: &Lens, interval: Interval, x: &mut [f64], weights: &mut [f64]) {
+        let (least, greatest) = interval.inside();
+        let (start_inverse, end_inverse) = (lens.start.map(f64::recip), lens.end.map(f64::recip));
+        for start in starts(t.len()) {
+            let (gone, left) = (load(simd, t, start) * lens.span, load(simd, rest, start) * lens.span);
+            let (y, y_rest) = (gone + lens.start[0], left + lens.end[1]);
+            let inverse = all(y, 1.0) / (y * y_rest).max(REACH);
+            let (over_y, over_rest) = (y_rest * inverse, y * inverse);
+            let mut point = (over_rest - over_y).mul_add(lens.gain, lens.center);
+            // Near a finite end, measure from that end.
+            if interval.low.is_finite() {
+                let distance = gone * over_y.mul_add(start_inverse[0], over_rest * start_inverse[1]) * lens.gain;
+                point = distance.simd_lt((point - lens.center).abs() * 2.0).select(distance + interval.low, point);
+            }
+            if interval.high.is_finite() {
+                let distance = left * over_y.mul_add(end_inverse[0], over_rest * end_inverse[1]) * lens.gain;
+                point = distance.simd_lt((point - lens.center).abs() * 2.0).select(-distance + interval.high, point);
+            }
+            store(point.max(least).min(greatest), x, start);
+            let slope = over_y.mul_add(over_y, over_rest * over_rest) * 0.125;
+            let slope = (y * y_rest).simd_lt(REACH).select(all(y, 0.0), slope);
+            store(load(simd, weights, start) * slope, weights, start);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        #[test]
+        fn the_weight_is_the_slope_and_invert_undoes_the_map(
+            low in prop::sample::select(vec![f64::NEG_INFINITY, -30.0, 0.0]),
+            high in prop::sample::select(vec![f64::INFINITY, 2.0]),
+            focus in prop::option::of((-3.0..3.0, 0.01..10.0)),
+            powers in [prop_oneof![Just(1.0), 1.0..4.0], prop_oneof![Just(1.0), 1.0..4.0]],
+            s in 0.05..0.95,
+        ) {
+            let focus = focus.map(|(center, scale)| Focus { center, scale });
+            let axis = Axis::new(Interval { low, high }, Shape { focus, powers });
+            let (mut x, mut weights) = ([s - 1e-5, s, s + 1e-5], Weights::default());
+            weights.reset(3);
+            axis.apply(&mut x, &mut weights, &mut Scratch::default());
+            let slope = weights.linear_mut()[1] * axis.constant().to_f64();
+            prop_assert!(((x[2] - x[0]) / 2e-5 / slope - 1.0).abs() < 1e-5);
+            prop_assert!((axis.slope(s) / slope - 1.0).abs() < 1e-10);
+            prop_assert!((axis.invert(x[1]) - s).abs() < 1e-8);
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! Changes of variable, from the unit cube to the points that a user's function sees.
+//!
+//! In order: `nudge`, `ends` and `adaptive` move points within the cube; `axis` takes each
+//! coordinate to its interval; and a [`Chart`] (`nested` limits or a `proposal`) may go on from
+//! there. Each multiplies its Jacobian into the [`Weights`].
+
+pub mod adaptive;
+pub mod axis;
+pub mod ends;
+pub mod nested;
+pub mod nudge;
+pub mod proposal;
+mod weights;
+pub mod window;
+
+pub use weights::Weights;
+
+use crate::error::Result;
+use crate::function::{Pace, Scratch};
+use crate::rows::Rows;
+use axis::Interval;
+
+/// The last change of variable, which belongs to the problem rather than to the method.
+pub trait Chart: Send + Sync {
+    fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()>;
+
+    fn pace(&self) -> Pace;
+}
+
+/// A product of intervals, and the chart from it to the region of integration.
+pub struct Domain {
+    pub intervals: Vec<Interval>,
+    pub chart: Option<Box<dyn Chart>>,
+    /// -1 where an odd number of limits are reversed.
+    pub sign: f64,
+}
+
+impl Domain {
+    pub fn dimension(&self) -> usize {
+        self.intervals.len()
+    }
+
+    pub fn is_bounded(&self) -> bool {
+        self.intervals.iter().all(Interval::is_finite)
+    }
+}

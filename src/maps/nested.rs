@@ -1,0 +1,134 @@
+//! Domains given by limits, which may be reversed, infinite, or functions of earlier coordinates.
+
+use super::axis::Interval;
+use super::{Chart, Domain, Weights};
+use crate::error::{Error, Result, number, require};
+use crate::function::{Pace, Scratch, Shared};
+use crate::rows::Rows;
+use crate::simd::reduce;
+
+#[derive(Clone)]
+pub enum Limit {
+    Fixed(f64),
+    /// Of the earlier coordinates.
+    Varying(Shared),
+}
+
+impl Limit {
+    /// +1 or -1 if the limit is infinite.
+    fn direction(&self) -> Option<f64> {
+        match self {
+            Self::Fixed(value) if value.is_infinite() => Some(value.signum()),
+            _ => None,
+        }
+    }
+}
+
+/// The axes with a varying limit. Such an axis is sampled on (0, 1), or on (0, inf) if its other
+/// limit is infinite, and then moved into place.
+struct Nesting(Vec<(usize, [Limit; 2])>);
+
+impl Domain {
+    /// No pair of limits may be equal.
+    pub fn between(limits: Vec<[Limit; 2]>) -> Result<Self> {
+        let (mut intervals, mut nested, mut sign) = (Vec::new(), Vec::new(), 1.0);
+        for (axis, pair) in limits.into_iter().enumerate() {
+            if let [Limit::Fixed(a), Limit::Fixed(b)] = pair {
+                let interval = Interval { low: a.min(b), high: a.max(b) };
+                require!(
+                    interval.is_finite() || a.is_infinite() || b.is_infinite(),
+                    "the width of the bounds ({}, {}) overflows; pass -inf or inf for a limit that is meant to be infinite",
+                    number(a),
+                    number(b)
+                );
+                sign *= if a > b { -1.0 } else { 1.0 };
+                intervals.push(interval);
+            } else {
+                let direction =
+                    pair[1].direction().or(pair[0].direction().map(|direction| -direction));
+                sign *= direction.unwrap_or(1.0);
+                intervals
+                    .push(Interval { low: 0.0, high: direction.map_or(1.0, |_| f64::INFINITY) });
+                nested.push((axis, pair));
+            }
+        }
+        let chart = (!nested.is_empty()).then(|| Box::new(Nesting(nested)) as Box<dyn Chart>);
+        Ok(Self { intervals, chart, sign })
+    }
+}
+
+/// Writes the limit at each point to `out`.
+fn evaluate(
+    limit: &Limit,
+    axis: usize,
+    x: &Rows,
+    out: &mut Rows,
+    weights: &mut Weights,
+    scratch: &mut Scratch,
+) -> Result<()> {
+    let function = match limit {
+        Limit::Varying(function) => function,
+        Limit::Fixed(value) => {
+            out.reshape(1, x.len());
+            out.row_mut(0).fill(*value);
+            return Ok(());
+        }
+    };
+    function.evaluate(x.slice(0..axis), out, scratch)?;
+    if !reduce::all_finite(out.row(0)) {
+        for (point, value) in
+            out.row_mut(0).iter_mut().enumerate().filter(|(_, value)| !value.is_finite())
+        {
+            weights.fault(point, || Error::BadValue {
+                culprit: format!("a limit in bounds[{axis}]"),
+                value: *value,
+                point: x.slice(0..axis).column(point),
+                mend: "a limit must be finite wherever the earlier limits allow a point".into(),
+            });
+            *value = 0.0;
+        }
+    }
+    Ok(())
+}
+
+impl Chart for Nesting {
+    fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()> {
+        for (axis, [low, high]) in &self.0 {
+            scratch.with(|lows, scratch| {
+                scratch.with(|highs, scratch| {
+                    evaluate(low, *axis, x, lows, weights, scratch)?;
+                    evaluate(high, *axis, x, highs, weights, scratch)?;
+                    let points =
+                        x.row_mut(*axis).iter_mut().zip(lows.row(0).iter().zip(highs.row(0)));
+                    match (low.direction(), high.direction()) {
+                        (Some(direction), _) => {
+                            points.for_each(|(x, (_, high))| *x = high + direction * *x)
+                        }
+                        (_, Some(direction)) => {
+                            points.for_each(|(x, (low, _))| *x = low + direction * *x)
+                        }
+                        _ => {
+                            for ((x, (low, high)), weight) in points.zip(weights.for_axis(scratch))
+                            {
+                                *x = low + *x * (high - low);
+                                *weight *= high - low;
+                            }
+                        }
+                    }
+                    Ok::<(), Error>(())
+                })
+            })?;
+        }
+        Ok(())
+    }
+
+    fn pace(&self) -> Pace {
+        self.0.iter().flat_map(|(_, pair)| pair).fold(
+            Pace::Native(0.0),
+            |pace, limit| match limit {
+                Limit::Fixed(_) => pace,
+                Limit::Varying(function) => pace.and(function.pace()),
+            },
+        )
+    }
+}

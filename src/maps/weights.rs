@@ -1,0 +1,100 @@
+//! The weight of each point in a block: the product of the Jacobians of the maps.
+
+use crate::error::Error;
+use crate::function::Scratch;
+use crate::rows::Rows;
+use crate::simd::{linear, math};
+
+/// Factors that may be multiplied together before their product risks overflow.
+const SAFE_FACTORS: usize = 24;
+
+/// A weight is `linear` times e^`log`. A part that no map has touched is not stored.
+#[derive(Debug, Default)]
+pub struct Weights {
+    rows: Rows,
+    used: [bool; 2],
+    factors: usize,
+    /// Points that a map could not place, and why. They are errors unless the point is extreme.
+    pub faults: Vec<(usize, Error)>,
+}
+
+impl Weights {
+    pub fn reset(&mut self, len: usize) {
+        self.rows.reshape(2, len);
+        (self.used, self.factors) = ([false; 2], 0);
+        self.faults.clear();
+    }
+
+    fn part(&mut self, index: usize, neutral: f64) -> &mut [f64] {
+        let row = self.rows.row_mut(index);
+        if !std::mem::replace(&mut self.used[index], true) {
+            row.fill(neutral);
+        }
+        row
+    }
+
+    pub fn linear_mut(&mut self) -> &mut [f64] {
+        self.part(0, 1.0)
+    }
+
+    pub fn log_mut(&mut self) -> &mut [f64] {
+        self.part(1, 0.0)
+    }
+
+    pub fn linear(&self) -> Option<&[f64]> {
+        self.used[0].then(|| self.rows.row(0))
+    }
+
+    pub fn log(&self) -> Option<&[f64]> {
+        self.used[1].then(|| self.rows.row(1))
+    }
+
+    /// The linear part, for one more axis to multiply its Jacobian into.
+    pub fn for_axis(&mut self, scratch: &mut Scratch) -> &mut [f64] {
+        self.factors += 1;
+        if self.factors.is_multiple_of(SAFE_FACTORS) {
+            self.move_to_log(scratch);
+        }
+        self.linear_mut()
+    }
+
+    /// Leaves only signs and zeros in the linear part.
+    pub fn move_to_log(&mut self, scratch: &mut Scratch) {
+        if !self.used[0] {
+            return;
+        }
+        scratch.with(|rows, _| {
+            rows.reshape(2, self.rows.len());
+            let [sizes, logs] = rows.first_rows();
+            for (size, weight) in sizes.iter_mut().zip(self.rows.row_mut(0)) {
+                (*size, *weight) = if *weight == 0.0 {
+                    (1.0, 0.0)
+                } else {
+                    (weight.abs(), 1f64.copysign(*weight))
+                };
+            }
+            math::log(sizes, logs);
+            linear::add_scaled(self.log_mut(), 1.0, logs);
+        });
+    }
+
+    pub fn is_zero(&self, point: usize) -> bool {
+        self.linear().is_some_and(|row| row[point] == 0.0)
+            || self.log().is_some_and(|row| row[point] == f64::NEG_INFINITY)
+    }
+
+    pub fn clear(&mut self, point: usize) {
+        self.linear_mut()[point] = 0.0;
+        if self.used[1] {
+            self.log_mut()[point] = f64::NEG_INFINITY;
+        }
+    }
+
+    /// Records that `point` could not be placed.
+    pub fn fault(&mut self, point: usize, error: impl FnOnce() -> Error) {
+        if !self.is_zero(point) {
+            self.faults.push((point, error()));
+            self.clear(point);
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! The default method: explore, train a map, race designs, and give the rest to the winner.
+
+use super::direct::{self, SEARCH_SIZE, with_family};
+use crate::engine::rounds::{Findings, Goal, Plan, Replication, rounding};
+use crate::engine::{Design, Engine, Problem, RIM};
+use crate::error::{Result, require};
+use crate::pilot::search::{Scan, search};
+use crate::pilot::train::knob;
+use crate::pilot::{Pilot, Sample, limits, race, train};
+use crate::points::{Family, Seed, power_of_two_below};
+use crate::stats::{Readout, Summary};
+
+const REPLICATES: usize = 16;
+
+/// Below these budgets the method is plain sampling, and Sobol' with no map.
+const LEAST_QUASI: u64 = 256;
+const LEAST_ADAPTIVE: u64 = 4096;
+
+/// Larger runs get the pilot of a run of this size.
+const MAX_SIZE: u64 = 1 << 23;
+
+/// Uniform points this uneven have not seen enough of the integrand.
+const CONCENTRATED: f64 = 30.0;
+
+/// The trained pieces of an integrand.
+struct Trained {
+    parts: Vec<Design>,
+    /// Whether points without the map have any hope.
+    is_spread: bool,
+    scan: Scan,
+}
+
+/// Samples a bounded domain uniformly. Under a tolerance, this also sets the pilot's size.
+fn explore(pilot: &mut Pilot<'_>, design: &Design, goal: &Goal) -> Result<Sample> {
+    const EXPLORERS: usize = 8;
+    let wanted = if goal.tolerance.is_some() { 2048 } else { pilot.size / 64 };
+    let length = power_of_two_below(wanted.clamp(512, pilot.size / 8) / EXPLORERS as u64);
+    if pilot.is_vector() {
+        let sample = pilot.sample(design.clone(), 2, length)?;
+        pilot.rescale(&sample.tally);
+    }
+    let sample = pilot.sample(design.clone(), EXPLORERS, length)?;
+    let summarize = |readout| Summary::new(&sample.tally, readout, rounding(pilot.problem), false);
+    pilot.findings.estimate = Some(summarize(&Readout::Means));
+    if let Some(tolerance) =
+        goal.tolerance.as_ref().filter(|_| train::unevenness(&sample) < CONCENTRATED)
+    {
+        let summary = summarize(&pilot.problem.readout());
+        let (ratio, _) =
+            tolerance.shortfall(&summary, goal.confidence_level, pilot.problem.integrand.complex);
+        let needed = (EXPLORERS as u64 * length) as f64 * ratio.powf(1.25);
+        pilot.size = pilot.size.min((needed as u64).max(2 * LEAST_ADAPTIVE));
+    }
+    Ok(sample)
+}
+
+fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Trained> {
+    let (domain, mut scan) = (&pilot.problem.domain, Scan::default());
+    let mut design = Design {
+        core: vec![[RIM, 1.0 - RIM]; domain.dimension()],
+        ..Design::direct(Family::Sobol, domain)
+    };
+    if domain.is_bounded() {
+        let sample = explore(pilot, &design, goal)?;
+        if train::unevenness(&sample) < CONCENTRATED {
+            pilot.rescale(&sample.tally);
+            let anchor = sample.typical_point();
+            limits::probe(pilot, &mut design, &anchor)?;
+            let first = (design == sample.sampler.design).then_some(&sample);
+            train::train(
+                pilot,
+                &mut design,
+                first,
+                (pilot.size as f64 * knob("TRAIN", 0.08)) as u64,
+            )?;
+            return Ok(Trained { parts: vec![design], is_spread: true, scan });
+        }
+        scan.include(pilot, &sample);
+    }
+    let mut parts = search(pilot, &mut scan, Family::Sobol, true)?;
+    if parts.is_empty() {
+        return Ok(Trained { parts: vec![design], is_spread: false, scan });
+    }
+    let budget = pilot.room(0.4).min(pilot.size / 4) / parts.len() as u64;
+    for part in &mut parts {
+        train::train(pilot, part, None, budget)?;
+    }
+    Ok(Trained { parts, is_spread: false, scan })
+}
+
+fn new_pilot<'a>(
+    engine: &'a Engine<'a>,
+    problem: &'a Problem,
+    goal: &Goal,
+    seed: Seed,
+) -> Pilot<'a> {
+    let most = if goal.tolerance.is_some() { SEARCH_SIZE } else { MAX_SIZE };
+    Pilot::new(engine, problem, seed, goal.budget.min(most))
+}
+
+fn named(parts: Vec<Design>, replication: Replication, findings: Findings) -> Plan {
+    let mut names: Vec<String> = parts.iter().map(Design::name).collect();
+    names.sort();
+    names.dedup();
+    let name = if parts.len() == 1 {
+        names.concat()
+    } else {
+        format!("{} peaks: {}", parts.len(), names.join("; "))
+    };
+    Plan { name, parts, replication, findings }
+}
+
+pub fn plan(engine: &Engine<'_>, problem: &Problem, goal: &Goal, seed: Seed) -> Result<Plan> {
+    let replication = Replication::AtLeast(REPLICATES);
+    if goal.budget < LEAST_QUASI || problem.domain.dimension() > Family::Sobol.max_dimension() {
+        return direct::plan(engine, problem, Family::Plain, Replication::None, goal, seed);
+    }
+    if goal.budget < LEAST_ADAPTIVE {
+        return direct::plan(engine, problem, Family::Sobol, replication, goal, seed);
+    }
+    let mut pilot = new_pilot(engine, problem, goal, seed);
+    let Trained { parts, is_spread, scan } = adapt(&mut pilot, goal)?;
+    let count = parts.len() as u64;
+    let budget = pilot.room(0.5).min((pilot.size as f64 * knob("RACE", 0.12)) as u64) / count;
+    let points = if goal.tolerance.is_some() { pilot.size } else { goal.budget };
+    let (_, final_length) = replication.fill(points * 3 / 4 / count);
+    let mut winners = Vec::new();
+    for part in &parts {
+        let may_drop_map = is_spread
+            || part.shapes.iter().all(|shape| shape.focus.is_some())
+                && part.shapes.len() <= 2
+                && knob("DROP", 0.0) > 0.0;
+        winners.push(race::race(
+            &mut pilot,
+            race::candidates(part, may_drop_map),
+            final_length,
+            budget,
+        )?);
+    }
+    scan.report(&mut pilot, &winners);
+    Ok(named(winners, replication, pilot.findings))
+}
+
+/// The adaptive map with one family of points, and no race.
+pub fn plan_adaptive(
+    engine: &Engine<'_>,
+    problem: &Problem,
+    family: Family,
+    replication: Replication,
+    trained: Option<&[Design]>,
+    goal: &Goal,
+    seed: Seed,
+) -> Result<Plan> {
+    let dimension = problem.domain.dimension();
+    let (parts, findings) = if let Some(parts) = trained {
+        let found = parts[0].shapes.len();
+        require!(
+            found == dimension,
+            "the map was trained in {found} dimensions, and this problem has {dimension}; train a new one"
+        );
+        require!(
+            goal.budget >= 2 * parts.len() as u64,
+            "n is too small for a map with {} peaks; raise it",
+            parts.len()
+        );
+        (parts.to_vec(), Findings::default())
+    } else {
+        require!(
+            goal.budget >= LEAST_ADAPTIVE,
+            "n={} is too few to train a map; pass at least {LEAST_ADAPTIVE}, or method=\"auto\"",
+            goal.budget
+        );
+        let most = Family::Sobol.max_dimension();
+        require!(
+            dimension <= most,
+            "a map can be trained in at most {most} dimensions; pass method=\"auto\""
+        );
+        let mut pilot = new_pilot(engine, problem, goal, seed);
+        let Trained { parts, scan, .. } = adapt(&mut pilot, goal)?;
+        scan.report(&mut pilot, &parts);
+        (parts, pilot.findings)
+    };
+    let plan = named(
+        parts.into_iter().map(|part| with_family(part, family)).collect(),
+        replication,
+        findings,
+    );
+    Ok(Plan { name: format!("{} + adaptive map", family.name()), ..plan })
+}

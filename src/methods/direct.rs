@@ -1,0 +1,53 @@
+//! Plain, Sobol' and lattice sampling. A pilot runs only to find the mass in an infinite domain.
+
+use crate::engine::rounds::{Goal, Plan, Replication};
+use crate::engine::{Design, Engine, Problem};
+use crate::error::Result;
+use crate::maps::ends::Ends;
+use crate::pilot::Pilot;
+use crate::pilot::search::{Scan, search};
+use crate::points::{Family, Seed};
+use crate::stats::doubts::Doubt;
+
+/// Below this budget an infinite domain is not searched.
+const LEAST_SEARCHED: u64 = 512;
+
+/// The size of run that a search is proportioned to, at most.
+pub(super) const SEARCH_SIZE: u64 = 1 << 18;
+
+/// A lattice needs a periodic integrand.
+pub(super) fn with_family(design: Design, family: Family) -> Design {
+    Design {
+        family,
+        ends: if family == Family::Lattice { Ends::Tent } else { Ends::Kept },
+        ..design
+    }
+}
+
+pub fn plan(
+    engine: &Engine<'_>,
+    problem: &Problem,
+    family: Family,
+    replication: Replication,
+    goal: &Goal,
+    seed: Seed,
+) -> Result<Plan> {
+    let reserved = if let Replication::Batches(count) = replication { count as u64 } else { 1 };
+    let mut pilot = Pilot::new(engine, problem, seed, goal.budget.min(SEARCH_SIZE));
+    let mut parts = Vec::new();
+    if !problem.domain.is_bounded() {
+        if goal.budget < LEAST_SEARCHED.max(32 * reserved) {
+            pilot.findings.doubts.push(Doubt::NotSearched);
+        } else {
+            let mut scan = Scan::default();
+            parts = search(&mut pilot, &mut scan, family, false)?;
+            scan.report(&mut pilot, &parts);
+        }
+    }
+    if parts.is_empty() {
+        parts.push(Design::direct(family, &problem.domain));
+    }
+    let name = if reserved > 1 { "batch means" } else { family.name() };
+    let parts = parts.into_iter().map(|part| with_family(part, family)).collect();
+    Ok(Plan { name: name.into(), parts, replication, findings: pilot.findings })
+}

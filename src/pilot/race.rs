@@ -1,0 +1,147 @@
+//! Picks the design with the least error, by running them all and dropping the slow ones early.
+
+use super::Pilot;
+use super::train::knob;
+use crate::engine::rounds::rounding;
+use crate::engine::{Design, Extent, Points, Sampler};
+use crate::error::Result;
+use crate::maps::ends::Ends;
+use crate::points::{Family, power_of_two_below};
+use crate::stats::{Readout, Summary, Tally};
+
+const REPLICATES: usize = 8;
+
+struct Runner {
+    sampler: Sampler,
+    tally: Tally,
+    /// The logarithm of the error at each length so far.
+    log_errors: Vec<f64>,
+}
+
+impl Runner {
+    /// The logarithm of the error expected after `doublings` more.
+    fn forecast(&self, doublings: f64) -> f64 {
+        let (count, design) = (self.log_errors.len(), &self.sampler.design);
+        let recent = &self.log_errors[count.saturating_sub(4)..];
+        let (first, last) = (recent[0], recent[recent.len() - 1]);
+        let smoothed = matches!(design.ends, Ends::Eased | Ends::Flattened);
+        // The fall in one doubling: what was measured, drawn towards what is usual.
+        let usual = std::f64::consts::LN_2 * if smoothed { knob("RATE", 1.15) } else { 0.9 };
+        let fall = ((first - last + 3.0 * usual) / (recent.len() + 2) as f64).clamp(0.35, 1.8);
+        let level =
+            if count > 1 { 0.7 * last + 0.3 * (self.log_errors[count - 2] - fall) } else { last };
+        // A map takes time, so it must earn its place.
+        let handicap = if design.map.is_identity() { 0.0 } else { 0.1 };
+        level - fall * doublings + handicap
+    }
+}
+
+/// The logarithm of the root mean square of the components' scaled errors.
+fn log_error(pilot: &Pilot<'_>, tally: &Tally) -> f64 {
+    let summary = Summary::new(tally, &Readout::Means, rounding(pilot.problem), false);
+    let logs: Vec<f64> = summary
+        .errors
+        .iter()
+        .zip(&pilot.scales)
+        .map(|(&error, &scale)| (error / scale).log())
+        .collect();
+    let top = super::greatest(&logs);
+    // A design that has seen only zeros has not earned its error of 0.
+    if top.is_finite() {
+        top + 0.5 * logs.iter().map(|log| (2.0 * (log - top)).exp()).sum::<f64>().ln()
+    } else {
+        1e300
+    }
+}
+
+/// The best design for replicates of `final_length`, found with at most `budget` points. On a
+/// tie, or with too few points to tell, the earlier wins.
+pub fn race(
+    pilot: &mut Pilot<'_>,
+    mut designs: Vec<Design>,
+    final_length: u64,
+    budget: u64,
+) -> Result<Design> {
+    let end = pilot.findings.spent + budget;
+    let cost = |runners: usize, length: u64| (runners * REPLICATES) as u64 * length;
+    let heat = power_of_two_below(budget / 3 / cost(designs.len(), 1));
+    if designs.len() == 1 || heat < 8 || pilot.problem.components() > 4096 {
+        return Ok(designs.swap_remove(0));
+    }
+    let extent = Extent {
+        replicates: REPLICATES,
+        judged_length: 4 * heat,
+        max_length: final_length.max(heat),
+    };
+    let enter = |design| Runner {
+        sampler: pilot.sampler(design, extent),
+        tally: Tally::default(),
+        log_errors: Vec::new(),
+    };
+    let mut runners: Vec<Runner> = designs.into_iter().map(enter).collect();
+
+    let mut indices = 0..(heat / 4).max(8);
+    loop {
+        for runner in &mut runners {
+            let points = Points::Drawn {
+                sampler: &runner.sampler,
+                replicates: 0..REPLICATES,
+                indices: indices.clone(),
+            };
+            runner.tally.merge(pilot.run(points, false)?);
+            runner.log_errors.push(log_error(pilot, &runner.tally));
+        }
+        let length = indices.end;
+        indices = length..2 * length;
+        if length < heat {
+            continue;
+        }
+        let doublings = (final_length as f64 / length as f64).log2().max(0.0);
+        runners.sort_by(|a, b| a.forecast(doublings).total_cmp(&b.forecast(doublings)));
+        if knob("DEBUG", 0.0) > 0.0 {
+            eprintln!(
+                "race {length}: {}",
+                runners
+                    .iter()
+                    .map(|r| format!(
+                        "{} {:.1}/{:.1}",
+                        r.sampler.design.name(),
+                        r.log_errors[r.log_errors.len() - 1],
+                        r.forecast(doublings)
+                    ))
+                    .collect::<Vec<_>>()
+                    .join(" | ")
+            );
+        }
+        // The further the forecast reaches, the less it can be trusted.
+        let cutoff = runners[0].forecast(doublings) + 0.3 + knob("CUT", 0.25) * doublings;
+        let affordable = (end - pilot.findings.spent) / cost(1, length);
+        let close = runners.iter().filter(|runner| runner.forecast(doublings) < cutoff).count();
+        let is_exact = runners[0].log_errors.last().is_some_and(|&log| log < -32.0);
+        runners.truncate(close.min((affordable as usize / 2).max(2)).max(1));
+        if runners.len() == 1 || affordable < 2 || is_exact || indices.end > final_length {
+            return Ok(runners.swap_remove(0).sampler.design);
+        }
+    }
+}
+
+/// The designs worth racing, the likeliest winner first.
+pub fn candidates(trained: &Design, may_drop_map: bool) -> Vec<Design> {
+    let d = trained.shapes.len();
+    let kinds = [
+        (Family::Sobol, Ends::Kept, usize::MAX),
+        (Family::Lattice, Ends::Tent, 64),
+        (Family::Lattice, Ends::Flattened, 6),
+        (Family::Lattice, Ends::Eased, 8),
+    ];
+    let mut maps = vec![trained.map.clone()];
+    if may_drop_map && !trained.map.is_identity() {
+        maps.push(Default::default());
+    }
+    let usable = kinds.into_iter().filter(|&(_, _, most)| d <= most);
+    usable
+        .flat_map(|(family, ends, _)| {
+            maps.iter().map(move |map| Design { family, ends, map: map.clone(), ..trained.clone() })
+        })
+        .collect()
+}

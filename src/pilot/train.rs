@@ -1,0 +1,197 @@
+//! Trains the adaptive map, in rounds that each move its bins towards equal mass.
+//!
+//! This is Lepage's VEGAS iteration with two changes. Values are tempered, so that a peak that
+//! no point has hit is approached by its slopes. And each axis is smoothed as much as two
+//! independent halves of the round ask for, so that noise does not make the map rough.
+
+use super::{Pilot, Sample, greatest, grid};
+use crate::engine::Design;
+use crate::error::Result;
+use crate::maps::adaptive::Spline;
+use crate::points::{Source, power_of_two_below};
+use crate::simd::{linear, math, reduce};
+
+const MAX_ROUNDS: usize = 30;
+
+pub fn round_length(pilot: &Pilot<'_>) -> u64 {
+    power_of_two_below(pilot.size / 256).clamp(128, 1 << 15)
+}
+
+pub fn bins(pilot: &Pilot<'_>) -> usize {
+    (round_length(pilot) as usize / 8).clamp(32, knob("BINS", 128.0) as usize)
+}
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
+}
+
+/// Sets `weights` to the sizes to the given power, and gives their effective number.
+pub fn tempered(log_sizes: &[f64], power: f64, weights: &mut Vec<f64>) -> f64 {
+    let mut logs = log_sizes.to_vec();
+    linear::scale_and_shift(&mut logs, power, -power * greatest(log_sizes));
+    weights.resize(logs.len(), 0.0);
+    math::exp(&logs, weights);
+    let sums = reduce::deviations(weights, 0.0);
+    if sums.squares > 0.0 { sums.sum * sums.sum / sums.squares } else { 0.0 }
+}
+
+/// The greatest power, up to 2, at which enough points still count. Sets `weights` for it.
+fn temper(log_sizes: &[f64], weights: &mut Vec<f64>) -> f64 {
+    let seen = log_sizes.iter().filter(|log| log.is_finite()).count() as f64;
+    let wanted = (log_sizes.len() as f64 / 24.0).min(seen / 2.0).min(400.0);
+    let mut power = 2.0;
+    while tempered(log_sizes, power, weights) < wanted && power > 1e-30 {
+        power *= if power > 0.2 {
+            0.7
+        } else if power > 1e-3 {
+            0.4
+        } else {
+            0.1
+        };
+    }
+    power
+}
+
+/// One step of diffusion between cells `reach` apart, with the ends reflecting.
+fn diffuse(values: &mut [f64], reach: usize, padded: &mut Vec<f64>) {
+    let count = values.len();
+    padded.clear();
+    padded.extend(
+        values[..reach].iter().rev().chain(&*values).chain(values[count - reach..].iter().rev()),
+    );
+    for ((value, before), after) in values.iter_mut().zip(&*padded).zip(&padded[2 * reach..]) {
+        *value = 0.5 * *value + 0.25 * (before + after);
+    }
+}
+
+/// The mean of two noisy histograms, smoothed as much as best lets each predict the other.
+/// `None` if a flat one predicts about as well.
+fn smooth(halves: &[Vec<f64>; 2]) -> Option<Vec<f64>> {
+    let count = halves[0].len();
+    let mut mean: Vec<f64> = halves[0].iter().zip(&halves[1]).map(|(a, b)| 0.5 * (a + b)).collect();
+    let mut noise: Vec<f64> =
+        halves[0].iter().zip(&halves[1]).map(|(a, b)| 0.5 * (a - b)).collect();
+    let (raw_mean, raw_noise) = (mean.clone(), noise.clone());
+    let level = mean.iter().sum::<f64>() / count as f64;
+    let noise_energy = reduce::dot(&noise, &noise);
+    // The half difference has the noise of the mean and no signal, which gives Stein's unbiased
+    // estimate of the squared error of any linear smoother.
+    let risk = |mean: &[f64], noise: &[f64]| {
+        let misfit: f64 = mean.iter().zip(&raw_mean).map(|(a, b)| (a - b) * (a - b)).sum();
+        misfit + knob("PEN", 3.0) * reduce::dot(noise, &raw_noise)
+    };
+    let flat = reduce::deviations(&mean, level).squares - 4.0 * noise_energy / count as f64;
+    let (mut best, mut least, mut padded) = (None, flat, Vec::new());
+    let mut reach = 0;
+    loop {
+        let found = risk(&mean, &noise);
+        if found < least {
+            (best, least) = (Some(mean.clone()), found);
+        }
+        reach = (2 * reach).max(1);
+        if reach > count / 4 {
+            return best;
+        }
+        for _ in 0..2 {
+            diffuse(&mut mean, reach, &mut padded);
+            diffuse(&mut noise, reach, &mut padded);
+        }
+    }
+}
+
+/// Moves the bins of one axis, given the mean tempered weight in each.
+fn refit(old: Option<&Spline>, histogram: &[f64], power: f64, defensive: f64) -> Option<Spline> {
+    let bins = histogram.len();
+    let uniform: Vec<f64> = (0..=bins).map(|k| k as f64 / bins as f64).collect();
+    let through_old = |mut u: Vec<f64>| {
+        old.inspect(|spline| spline.apply(&mut u, &mut vec![1.0; bins + 1]));
+        u
+    };
+    // The root of the mean square is the density that gives the least variance.
+    let mut masses: Vec<f64> =
+        histogram.iter().map(|mean| mean.powf(1.0 / power.max(1.0))).collect();
+    let total: f64 = masses.iter().sum();
+    for (mass, edges) in masses.iter_mut().zip(through_old(uniform.clone()).windows(2)) {
+        *mass = ((1.0 - defensive) * *mass / total + defensive * (edges[1] - edges[0]))
+            .max(0.05 / bins as f64);
+    }
+    grid::spline(through_old(grid::quantiles(&uniform, &masses, bins)))
+}
+
+/// Improves the design's map from a sample of it. False if the sample asks for no change.
+fn learn(pilot: &Pilot<'_>, design: &mut Design, sample: &Sample) -> bool {
+    let (Source::Sobol(sobol), log_sizes) = (&sample.sampler.source, &sample.tally.log_sizes)
+    else {
+        return false;
+    };
+    if greatest(log_sizes) == f64::NEG_INFINITY {
+        return false;
+    }
+    let (mut weights, mut changed) = (Vec::new(), false);
+    let power = temper(log_sizes, &mut weights);
+    let mut u = vec![0.0; log_sizes.len() / sample.tally.replicates.len()];
+    let bins = bins(pilot).min(u.len());
+    design.map.0.resize(pilot.dimension(), None);
+    for (axis, spline) in design.map.0.iter_mut().enumerate() {
+        let mut halves = [vec![0.0; bins], vec![0.0; bins]];
+        for (replicate, weights) in weights.chunks(u.len()).enumerate() {
+            sobol.coordinate(replicate, axis, &mut u);
+            let histogram = &mut halves[replicate % 2][..bins];
+            for (u, weight) in u.iter().zip(weights) {
+                histogram[(u * bins as f64) as u32 as usize & (bins - 1)] += weight;
+            }
+        }
+        let defensive = grid::defensive_share(pilot.dimension()) * knob("DEF", 1.0);
+        if let Some(new) = smooth(&halves)
+            .and_then(|histogram| refit(spline.as_ref(), &histogram, power, defensive))
+        {
+            (*spline, changed) = (Some(new), true);
+        }
+    }
+    changed
+}
+
+/// The variance of the sizes over their squared mean.
+pub fn unevenness(sample: &Sample) -> f64 {
+    let log_sizes = &sample.tally.log_sizes;
+    log_sizes.len() as f64 / tempered(log_sizes, 1.0, &mut Vec::new()) - 1.0
+}
+
+/// Trains `design` on at most `budget` points, and gives the unevenness that is left. `first`
+/// is a sample of it that has already been drawn.
+pub fn train(
+    pilot: &mut Pilot<'_>,
+    design: &mut Design,
+    first: Option<&Sample>,
+    budget: u64,
+) -> Result<f64> {
+    let (length, end) = (round_length(pilot), pilot.findings.spent + budget);
+    let (mut best, mut stalled) = (f64::INFINITY, 0);
+    if let Some(sample) = first {
+        best = unevenness(sample);
+        if !learn(pilot, design, sample) {
+            return Ok(best);
+        }
+    }
+    for _ in 0..MAX_ROUNDS {
+        if pilot.findings.spent + 2 * length > end {
+            break;
+        }
+        let sample = pilot.sample(design.clone(), 2, length)?;
+        if design.window.is_none() {
+            pilot.rescale(&sample.tally);
+        }
+        let now = unevenness(&sample);
+        // While few points count, progress does not show in their unevenness.
+        let is_settled = now < 2.0 * length as f64 / 100.0;
+        stalled = if now > knob("STALL", 0.8) * best && is_settled { stalled + 1 } else { 0 };
+        best = best.min(now);
+        if knob("DEBUG", 0.0) > 0.0 {
+            eprintln!("train: unevenness {now:.3e}");
+        }
+        if !learn(pilot, design, &sample) && is_settled || stalled == 2 {
+            break;
+        }
+    }
+    Ok(best)
+}

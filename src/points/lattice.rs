@@ -1,0 +1,105 @@
+//! Randomly shifted rank-1 lattices, embedded so that each prefix of 2^m points is a lattice.
+
+use rand::Rng;
+
+use super::{ONE, Seed, Span, unit_interval, unit_intervals};
+use crate::rows::Rows;
+use crate::simd::kernel;
+use crate::simd::vector::*;
+
+pub const MAX_DIMENSION: usize = 1024;
+
+/// The generating vector from `tools/build_lattice.py`, searched for up to 2^22 points.
+static VECTOR: &[u8; 4 * MAX_DIMENSION] = include_bytes!("lattice.bin");
+const SEARCHED_BITS: u32 = 22;
+
+/// Points that share one radical inverse.
+const GROUP: usize = 4 * LANES;
+
+const LANE_INVERSES: [u64; LANES] =
+    [0, 4 << 61, 2 << 61, 6 << 61, 1 << 61, 5 << 61, 3 << 61, 7 << 61];
+
+#[derive(Debug)]
+pub struct Lattice {
+    dimension: usize,
+    /// The component of the generating vector and the shift, for each replicate and coordinate.
+    numbers: Vec<(u64, u64)>,
+}
+
+impl Lattice {
+    pub fn new(seed: Seed, dimension: usize, replicates: usize) -> Self {
+        let mut numbers = Vec::with_capacity(replicates * dimension);
+        for replicate in 0..replicates {
+            let mut random = seed.child(replicate as u64).generator();
+            for &bytes in &VECTOR.as_chunks::<4>().0[..dimension] {
+                // Random high bits carry the lattice on beyond the sizes that were searched.
+                let component =
+                    u64::from(u32::from_le_bytes(bytes)) | random.next_u64() << SEARCHED_BITS;
+                numbers.push((component, random.next_u64()));
+            }
+        }
+        Self { dimension, numbers }
+    }
+
+    pub fn fill(&self, span: Span, x: &mut Rows) {
+        fill(&self.numbers[span.replicate * self.dimension..][..self.dimension], span, x);
+    }
+}
+
+kernel! {
+    /// Point i is the radical inverse of i times the vector, plus the shift, modulo 1.
+    fn fill(simd, numbers: &[(u64, u64)], span: Span, x: &mut Rows) {
+        const STRETCH: usize = 16;
+        let aligned = if span.start.is_multiple_of(GROUP as u64) { span.len / GROUP } else { 0 };
+        for first in (0..aligned).step_by(STRETCH) {
+            let count = STRETCH.min(aligned - first);
+            let mut inverses = [0; STRETCH];
+            for (inverse, group) in inverses[..count].iter_mut().zip(first..) {
+                *inverse = (span.start + (group * GROUP) as u64).reverse_bits();
+            }
+            for (axis, &(component, shift)) in numbers.iter().enumerate() {
+                let lanes = Bits::load_array(simd, LANE_INVERSES) * component + shift;
+                let row = &mut x.row_mut(axis)[span.column + first * GROUP..][..count * GROUP];
+                for (group, inverse) in row.as_chunks_mut::<GROUP>().0.iter_mut().zip(inverses) {
+                    let base = lanes + inverse.wrapping_mul(component);
+                    for start in starts(GROUP) {
+                        let bits = base + (start as u64).reverse_bits().wrapping_mul(component);
+                        store(unit_intervals((bits >> 12) | ONE), group, start);
+                    }
+                }
+            }
+        }
+        for k in aligned * GROUP..span.len {
+            let inverse = (span.start + k as u64).reverse_bits();
+            for (axis, &(component, shift)) in numbers.iter().enumerate() {
+                let bits = inverse.wrapping_mul(component).wrapping_add(shift);
+                x.row_mut(axis)[span.column + k] = unit_interval(bits >> 12);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::TAU;
+
+    use super::*;
+    use crate::simd::for_each_instruction_set;
+
+    #[test]
+    fn each_prefix_integrates_low_frequencies_exactly() {
+        let lattice = Lattice::new(Seed::new(&[3]), 3, 1);
+        for_each_instruction_set(|| {
+            let mut x = Rows::new(3, 4096);
+            lattice.fill(Span { replicate: 0, start: 0, len: 1001, column: 0 }, &mut x);
+            lattice.fill(Span { replicate: 0, start: 1001, len: 3095, column: 1001 }, &mut x);
+            for length in [256, 1024, 4096] {
+                for code in 1..27 {
+                    let wave = [code % 3, code / 3 % 3, code / 9].map(|k| [0.0, 1.0, -1.0][k]);
+                    let phase = |i| (0..3).map(|axis| wave[axis] * x.row(axis)[i]).sum::<f64>();
+                    assert!((0..length).map(|i| (TAU * phase(i)).cos()).sum::<f64>().abs() < 1e-9);
+                }
+            }
+        });
+    }
+}

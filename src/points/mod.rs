@@ -1,0 +1,111 @@
+//! Sources of points in the unit cube. A point is a pure function of the seed and its index.
+
+pub mod lattice;
+mod pcg;
+mod seed;
+pub mod sobol;
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+pub use pcg::Cursor;
+pub use seed::Seed;
+
+use crate::rows::Rows;
+use crate::simd::vector::*;
+
+/// Consecutive points of one replicate, and the column of the block where they go.
+#[derive(Clone, Copy, Debug)]
+pub struct Span {
+    pub replicate: usize,
+    pub start: u64,
+    pub len: usize,
+    pub column: usize,
+}
+
+impl Span {
+    #[inline(always)]
+    pub fn columns(self) -> Range<usize> {
+        self.column..self.column + self.len
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Family {
+    Plain,
+    Sobol,
+    Lattice,
+}
+
+impl Family {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Plain => "plain",
+            Self::Sobol => "sobol",
+            Self::Lattice => "lattice",
+        }
+    }
+
+    pub fn max_dimension(self) -> usize {
+        match self {
+            Self::Plain => usize::MAX,
+            Self::Sobol => sobol::MAX_DIMENSION,
+            Self::Lattice => lattice::MAX_DIMENSION,
+        }
+    }
+}
+
+#[derive(Debug)]
+pub enum Source {
+    Plain(Seed),
+    Sobol(sobol::Sobol),
+    Lattice(lattice::Lattice),
+}
+
+impl Source {
+    /// A source of up to `replicates` replicates of up to `length` points.
+    pub fn new(
+        family: Family,
+        seed: Seed,
+        dimension: usize,
+        replicates: usize,
+        length: u64,
+    ) -> Self {
+        match family {
+            Family::Plain => Self::Plain(seed),
+            Family::Sobol => {
+                Self::Sobol(sobol::Sobol::new(Some(seed), dimension, replicates, length))
+            }
+            Family::Lattice => Self::Lattice(lattice::Lattice::new(seed, dimension, replicates)),
+        }
+    }
+
+    pub fn fill(&self, span: Span, x: &mut Rows, cursor: &mut Cursor) {
+        match self {
+            Self::Plain(seed) => cursor.fill(*seed, span, x),
+            Self::Sobol(sobol) => sobol.fill(span, x),
+            Self::Lattice(lattice) => lattice.fill(span, x),
+        }
+    }
+}
+
+/// The greatest power of two that does not exceed `x`, or 1.
+pub fn power_of_two_below(x: u64) -> u64 {
+    1 << x.max(1).ilog2()
+}
+
+/// The middle of one of 2^52 equal cells, so never 0 or 1, and 1 - u is exact.
+#[inline(always)]
+fn unit_interval(cell: u64) -> f64 {
+    f64::from_bits(cell | ONE) - (1.0 - f64::EPSILON / 2.0)
+}
+
+/// [`unit_interval`] in each lane, from the bits of 1 + u.
+#[inline(always)]
+fn unit_intervals<S: Simd>(bits: Bits<S>) -> Vector<S> {
+    from_bits(bits) - (1.0 - f64::EPSILON / 2.0)
+}
+
+/// The sign and exponent bits of the doubles from 1 to 2.
+const ONE: u64 = 1f64.to_bits();

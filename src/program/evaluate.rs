@@ -1,0 +1,158 @@
+//! The block evaluator: it runs a tape over a few hundred points at a time.
+
+use super::fold::{self, MAX_TERMS};
+use super::graph::{Graph, Id};
+use super::lower::Instruction;
+use super::operation;
+use super::tape::{Slot, Tape};
+use crate::error::{Result, require};
+use crate::function::{Function, Pace, Scratch};
+use crate::rows::{Rows, View};
+
+#[derive(Debug)]
+pub struct Program {
+    tape: Tape,
+    /// For each output, whether it is the constant 0.
+    zeros: Vec<bool>,
+    cost: f64,
+}
+
+impl Program {
+    pub fn new(graph: &Graph, outputs: &[Id]) -> Self {
+        let tape = Tape::new(graph, outputs);
+        let cost = tape.steps.iter().map(|step| step.instruction.cost()).sum();
+        Self { tape, zeros: outputs.iter().map(|&id| graph.value(id) == Some(0.0)).collect(), cost }
+    }
+
+    /// Points in one pass over the tape: fewer where many registers must stay in cache.
+    fn stretch(&self) -> usize {
+        match self.tape.registers {
+            0..8 => 512,
+            8..128 => 256,
+            _ => 64,
+        }
+    }
+
+    fn run(&self, x: View<'_>, out: &mut Rows, first: usize, registers: &mut Rows) {
+        let len = x.len();
+        assert!(first + len <= out.len() && out.rows() == self.zeros.len());
+        registers.reshape(self.tape.registers, len);
+        let ((out, out_stride), (registers, register_stride)) =
+            (out.raw_parts(), registers.raw_parts());
+        let address = |slot: Slot| match slot {
+            Slot::Input(index) => x.row(index as usize).as_ptr().cast_mut(),
+            Slot::Output(index) => out.wrapping_add(index as usize * out_stride + first),
+            Slot::Register(index) => registers.wrapping_add(index as usize * register_stride),
+        };
+        // SAFETY: each slot is a row of `len` doubles, by the shapes set above. The slices live
+        // for one step, in which the rows written are distinct from all others and are no inputs.
+        let read = |slot: &Slot| unsafe { std::slice::from_raw_parts(address(*slot), len) };
+        // SAFETY: as above.
+        let write = |slot: &Slot| unsafe { std::slice::from_raw_parts_mut(address(*slot), len) };
+
+        let mut rows: [&[f64]; MAX_TERMS] = [&[]; MAX_TERMS];
+        for step in &self.tape.steps {
+            let (reads, writes) =
+                (&self.tape.slots[step.reads.clone()], &self.tape.slots[step.writes.clone()]);
+            for (row, slot) in rows.iter_mut().zip(reads) {
+                *row = read(slot);
+            }
+            let out = || write(&writes[0]);
+            match &step.instruction {
+                Instruction::Fill(value) => out().fill(*value),
+                Instruction::Sum(terms) => fold::sum(terms, &rows[..terms.len()], out()),
+                Instruction::Product(terms) => fold::product(terms, &rows[..terms.len()], out()),
+                Instruction::Unary(unary) => operation::unary(*unary, rows[0], out()),
+                Instruction::Binary(binary) => operation::binary(*binary, rows[0], rows[1], out()),
+                Instruction::Select => operation::select(rows[0], rows[1], rows[2], out()),
+                Instruction::Matrix(matrix) => matrix.multiply(
+                    &reads.iter().map(read).collect::<Vec<_>>(),
+                    &mut writes.iter().map(write).collect::<Vec<_>>(),
+                ),
+            }
+        }
+    }
+}
+
+impl Function for Program {
+    fn outputs(&self) -> usize {
+        self.zeros.len()
+    }
+
+    fn pace(&self) -> Pace {
+        Pace::Native(self.cost)
+    }
+
+    fn evaluate(&self, x: View<'_>, out: &mut Rows, scratch: &mut Scratch) -> Result<()> {
+        let needed = self.tape.inputs;
+        require!(
+            x.rows() >= needed,
+            "the function takes {needed} coordinates, and got {}",
+            x.rows()
+        );
+        out.reshape(self.outputs(), x.len());
+        scratch.with(|registers, _| {
+            for first in (0..x.len()).step_by(self.stretch()) {
+                self.run(
+                    x.columns(first..x.len().min(first + self.stretch())),
+                    out,
+                    first,
+                    registers,
+                );
+            }
+        });
+        Ok(())
+    }
+
+    fn is_zero(&self, output: usize) -> bool {
+        self.zeros[output]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::super::operation::{Binary, Unary};
+    use super::*;
+    use crate::simd::for_each_instruction_set;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn arithmetic_keeps_the_bits_of_direct_evaluation(
+            recipe in prop::collection::vec((0..9, any::<usize>(), any::<usize>(), -3.0..3.0), 1..80),
+            len in 1usize..600,
+        ) {
+            let mut graph = Graph::default();
+            let x = Rows::from_flat(&(0..2 * len).map(|k| (k as f64).sin()).collect::<Vec<_>>(), 2);
+            let mut made: Vec<(Id, Vec<f64>)> = (0..2).map(|k| (graph.input(k), x.row(k).to_vec())).collect();
+            for (kind, first, second, c) in recipe {
+                let (a, left) = made[made.len() - 1 - first % 2].clone();
+                let (b, right) = made[second % made.len()].clone();
+                let (id, rule): (Id, fn(f64, f64, f64) -> f64) = match kind {
+                    0 | 1 => (graph.binary(Binary::Add, a, b), |a, b, _| a + b),
+                    2 => (graph.binary(Binary::Multiply, b, a), |a, b, _| a * b),
+                    3 => (graph.subtract(b, a), |a, b, _| b - a),
+                    4 => (graph.affine(a, 1.0, c), |a, _, c| a + c),
+                    5 => (graph.scale(a, c), |a, _, c| a * c),
+                    6 => (graph.unary(Unary::Square, a), |a, _, _| a * a),
+                    7 => (graph.unary(Unary::Absolute, a), |a, _, _| a.abs()),
+                    _ => (graph.binary(Binary::Divide, a, b), |a, b, _| a / b),
+                };
+                made.push((id, left.iter().zip(right).map(|(&a, b)| rule(a, b, c)).collect()));
+            }
+            let chosen = [made.len() - 1, made.len() / 2, 0, made.len() - 1];
+            let program = Program::new(&graph, &chosen.map(|k| made[k].0));
+            for_each_instruction_set(|| {
+                let mut out = Rows::default();
+                program.evaluate(x.view(), &mut out, &mut Scratch::default()).unwrap();
+                for (row, k) in out.iter().zip(chosen) {
+                    assert!(row.iter().zip(&made[k].1).all(|(a, b)| a == b || a.is_nan() && b.is_nan()));
+                }
+            });
+        }
+    }
+}

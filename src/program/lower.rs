@@ -1,0 +1,130 @@
+//! The choice of an instruction for each node.
+
+use std::sync::Arc;
+
+use super::fold::{Bend, MAX_TERMS, Term};
+use super::graph::{Graph, Id, Node};
+use super::operation::{Binary, Unary};
+use crate::simd::linear::Matrix;
+
+#[derive(Debug)]
+pub enum Instruction {
+    Fill(f64),
+    Sum(Vec<Term>),
+    Product(Vec<Term>),
+    Unary(Unary),
+    Binary(Binary),
+    Select,
+    Matrix(Arc<Matrix>),
+}
+
+impl Instruction {
+    /// Rough nanoseconds a point.
+    pub fn cost(&self) -> f64 {
+        match self {
+            Self::Fill(_) | Self::Select => 0.1,
+            Self::Sum(terms) | Self::Product(terms) => 0.1 * terms.len() as f64,
+            Self::Unary(operation) => operation.cost(),
+            Self::Binary(operation) => operation.cost(),
+            Self::Matrix(matrix) => 0.05 * (matrix.rows() * matrix.columns()) as f64,
+        }
+    }
+}
+
+pub struct Lowering<'a> {
+    graph: &'a Graph,
+    /// How often the outputs, and the nodes that they need, use each node.
+    uses: Vec<u32>,
+}
+
+impl<'a> Lowering<'a> {
+    pub fn new(graph: &'a Graph, outputs: &[Id]) -> Self {
+        let mut uses = vec![0; graph.len()];
+        // Counting an output twice keeps it from being merged into another instruction.
+        outputs.iter().for_each(|&id| uses[id as usize] += 2);
+        for id in (0..graph.len()).rev() {
+            if uses[id] > 0 {
+                graph
+                    .operands(id as Id)
+                    .into_iter()
+                    .for_each(|operand| uses[operand as usize] += 1);
+            }
+        }
+        Self { graph, uses }
+    }
+
+    /// The instruction that computes a node other than an input, and the nodes that it reads.
+    pub fn instruction(&self, id: Id) -> (Instruction, Vec<Id>) {
+        let (term, operand) = self.term(id, id);
+        if operand != id {
+            return (Instruction::Sum(vec![term]), vec![operand]);
+        }
+        let instruction = match self.graph.nodes[id as usize] {
+            Node::Input(_) => unreachable!("inputs are read in place"),
+            Node::Constant(bits) => Instruction::Fill(f64::from_bits(bits)),
+            Node::Binary(Binary::Add, ..) => return self.chain(id, Binary::Add, Instruction::Sum),
+            Node::Binary(Binary::Multiply, ..) => {
+                return self.chain(id, Binary::Multiply, Instruction::Product);
+            }
+            Node::Binary(operation, ..) => Instruction::Binary(operation),
+            Node::Unary(operation, _) => Instruction::Unary(operation),
+            Node::Select(..) => Instruction::Select,
+            Node::Product { product, .. } => {
+                Instruction::Matrix(self.graph.products[product as usize].0.clone())
+            }
+        };
+        (instruction, self.graph.operands(id))
+    }
+
+    /// Peels from `id` as many steps as a [`Term`] holds. Only `root`, and nodes with no other
+    /// use, are peeled.
+    fn term(&self, mut id: Id, root: Id) -> (Term, Id) {
+        let is_free = |id: Id| id == root || self.uses[id as usize] == 1;
+        let peel = |id: &mut Id, operation| {
+            let (operand, constant) =
+                self.graph.with_constant(*id, operation).filter(|_| is_free(*id))?;
+            *id = operand;
+            Some(constant)
+        };
+        let offset = peel(&mut id, Binary::Add);
+        let outer = peel(&mut id, Binary::Multiply);
+        let bend;
+        (bend, id) = match self.graph.nodes[id as usize] {
+            Node::Unary(Unary::Square, x) if is_free(id) => (Bend::Square, x),
+            Node::Unary(Unary::Absolute, x) if is_free(id) => (Bend::Absolute, x),
+            _ => (Bend::None, id),
+        };
+        let inner = peel(&mut id, Binary::Multiply);
+        let shift = peel(&mut id, Binary::Add);
+        (Term { shift, inner, bend, outer, offset }, id)
+    }
+
+    /// Flattens ((a + b) + c) + ..., or the same with products, keeping the order of rounding.
+    fn chain(
+        &self,
+        root: Id,
+        operation: Binary,
+        make: fn(Vec<Term>) -> Instruction,
+    ) -> (Instruction, Vec<Id>) {
+        let link = |id: Id| match self.graph.nodes[id as usize] {
+            Node::Binary(found, x, y)
+                if found == operation
+                    && self.graph.value(y).is_none()
+                    && (id == root || self.uses[id as usize] == 1) =>
+            {
+                Some((x, y))
+            }
+            _ => None,
+        };
+        let (mut rest, mut parts) = (root, Vec::new());
+        while let Some((x, y)) = link(rest).filter(|_| parts.len() + 1 < MAX_TERMS) {
+            let (deeper, other) =
+                if link(x).is_none() && link(y).is_some() { (y, x) } else { (x, y) };
+            parts.push(other);
+            rest = deeper;
+        }
+        parts.push(rest);
+        let (terms, operands) = parts.into_iter().rev().map(|part| self.term(part, root)).unzip();
+        (make(terms), operands)
+    }
+}

@@ -1,0 +1,19 @@
+//! Formulas that run natively: expression graph -> instructions -> register tape -> evaluator.
+//!
+//! [`Graph`] shares equal subexpressions and folds constants. `lower` picks an instruction for
+//! each node that an output needs, merging chains of sums and products. `tape` orders them and
+//! assigns registers. [`Program`] runs the tape on blocks of points.
+//!
+//! No step reorders arithmetic or fuses a multiplication with an addition, so `+ - * /` round as
+//! they do in NumPy. Matrix products are the exception. Truth values are 0 and 1.
+
+mod evaluate;
+mod fold;
+mod graph;
+mod lower;
+mod operation;
+mod tape;
+
+pub use evaluate::Program;
+pub use graph::{Graph, Id};
+pub use operation::{Binary, Unary};

@@ -1,0 +1,144 @@
+//! The order of the instructions, and the registers that they use.
+
+use std::ops::Range;
+
+use super::fold::Term;
+use super::graph::{Graph, Id, Node};
+use super::lower::{Instruction, Lowering};
+
+/// Where a row of numbers lives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Slot {
+    Input(u32),
+    Output(u32),
+    Register(u32),
+}
+
+#[derive(Debug)]
+pub struct Step {
+    pub instruction: Instruction,
+    /// Ranges of [`Tape::slots`]. The slots written are distinct, are no inputs, and are not
+    /// among those read.
+    pub reads: Range<usize>,
+    pub writes: Range<usize>,
+}
+
+#[derive(Debug, Default)]
+pub struct Tape {
+    pub steps: Vec<Step>,
+    pub slots: Vec<Slot>,
+    pub inputs: usize,
+    pub registers: usize,
+}
+
+/// An instruction, with the nodes that it reads and writes.
+type Ordered = (Instruction, Vec<Id>, Range<Id>);
+
+/// Depth first, and the longest branch first, so that few values are alive at once.
+fn order(graph: &Graph, outputs: &[Id]) -> Vec<Ordered> {
+    enum Visit {
+        Enter(Id),
+        Leave(Ordered),
+    }
+    let mut depth = vec![0u32; graph.len()];
+    for id in 0..graph.len() {
+        let operands = graph.operands(id as Id);
+        depth[id] = operands.iter().map(|&x| depth[x as usize] + 1).max().unwrap_or(0);
+    }
+    let lowering = Lowering::new(graph, outputs);
+    let mut seen = vec![false; graph.len()];
+    let mut stack: Vec<Visit> = outputs.iter().rev().map(|&id| Visit::Enter(id)).collect();
+    let mut ordered = Vec::new();
+    while let Some(visit) = stack.pop() {
+        let writes = match visit {
+            Visit::Leave(step) => {
+                ordered.push(step);
+                continue;
+            }
+            Visit::Enter(id) => match graph.nodes[id as usize] {
+                Node::Input(_) => continue,
+                Node::Product { product, row } => {
+                    id - row..id - row + graph.products[product as usize].0.rows() as Id
+                }
+                _ => id..id + 1,
+            },
+        };
+        if !std::mem::replace(&mut seen[writes.start as usize], true) {
+            let (instruction, reads) = lowering.instruction(writes.start);
+            let mut next = reads.clone();
+            next.sort_by_key(|&id| depth[id as usize]);
+            stack.push(Visit::Leave((instruction, reads, writes)));
+            stack.extend(next.into_iter().map(Visit::Enter));
+        }
+    }
+    ordered
+}
+
+impl Tape {
+    pub fn new(graph: &Graph, outputs: &[Id]) -> Self {
+        let ordered = order(graph, outputs);
+        let mut tape = Self::default();
+        let mut homes: Vec<Option<Slot>> = vec![None; graph.len()];
+        for (index, &id) in outputs.iter().enumerate().rev() {
+            homes[id as usize] = Some(Slot::Output(index as u32));
+        }
+        for (home, node) in homes.iter_mut().zip(&graph.nodes) {
+            if let Node::Input(index) = *node {
+                *home = Some(Slot::Input(index));
+            }
+        }
+        let mut pending = vec![0u32; graph.len()];
+        ordered.iter().flat_map(|step| &step.1).for_each(|&id| pending[id as usize] += 1);
+
+        let mut free: Vec<Slot> = Vec::new();
+        for (instruction, reads, writes) in ordered {
+            for id in writes.clone() {
+                homes[id as usize].get_or_insert_with(|| {
+                    free.pop().unwrap_or_else(|| {
+                        tape.registers += 1;
+                        Slot::Register(tape.registers as u32 - 1)
+                    })
+                });
+            }
+            let home = |id: Id| homes[id as usize].expect("operands come before their uses");
+            tape.push(instruction, reads.iter().map(|&id| home(id)), writes.clone().map(home));
+            let mut finished: Vec<Id> = writes.filter(|&id| pending[id as usize] == 0).collect();
+            for id in reads {
+                pending[id as usize] -= 1;
+                finished.extend((pending[id as usize] == 0).then_some(id));
+            }
+            free.extend(
+                finished.into_iter().map(home).filter(|slot| matches!(slot, Slot::Register(_))),
+            );
+        }
+        // An output that is an input, or equal to an earlier output, is a copy.
+        for (output, &id) in (0..).map(Slot::Output).zip(outputs) {
+            if let Some(home) = homes[id as usize].filter(|&home| home != output) {
+                tape.push(Instruction::Sum(vec![Term::IDENTITY]), [home], [output]);
+            }
+        }
+        tape
+    }
+
+    fn push(
+        &mut self,
+        instruction: Instruction,
+        reads: impl IntoIterator<Item = Slot>,
+        writes: impl IntoIterator<Item = Slot>,
+    ) {
+        let start = self.slots.len();
+        self.slots.extend(reads);
+        let middle = self.slots.len();
+        for slot in &self.slots[start..] {
+            if let Slot::Input(index) = *slot {
+                self.inputs = self.inputs.max(index as usize + 1);
+            }
+        }
+        self.slots.extend(writes);
+        self.steps.push(Step {
+            instruction,
+            reads: start..middle,
+            writes: middle..self.slots.len(),
+        });
+    }
+}

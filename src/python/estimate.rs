@@ -1,0 +1,83 @@
+//! An [`Estimate`] as plain Python data.
+
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::to_rows;
+use crate::rows::Rows;
+use crate::stats::{Estimate, MAX_CORRELATED, Summary};
+use crate::wide::Wide;
+
+pub fn to_dict<'py>(py: Python<'py>, estimate: &Estimate) -> PyResult<Bound<'py, PyDict>> {
+    let floats =
+        |numbers: &[Wide]| PyArray1::from_iter(py, numbers.iter().map(|number| number.to_f64()));
+    let logs =
+        |numbers: &[Wide]| PyArray1::from_iter(py, numbers.iter().map(|number| number.log()));
+    let summary = &estimate.summary;
+    let dict = PyDict::new(py);
+    dict.set_item("values", floats(&summary.values))?;
+    dict.set_item("errors", floats(&summary.errors))?;
+    dict.set_item("log_values", logs(&summary.values))?;
+    dict.set_item("log_errors", logs(&summary.errors))?;
+    dict.set_item("correlations", PyArray1::from_slice(py, &summary.correlations))?;
+    dict.set_item("dof", summary.dof)?;
+    dict.set_item("student", summary.student)?;
+    dict.set_item("spent", estimate.spent)?;
+    dict.set_item("used", estimate.used)?;
+    dict.set_item("method", &estimate.method)?;
+    dict.set_item("converged", estimate.converged)?;
+    dict.set_item("warnings", estimate.doubts.iter().map(ToString::to_string).collect::<Vec<_>>())?;
+    dict.set_item("diagnostics", &estimate.diagnostics)?;
+    let history = estimate
+        .history
+        .iter()
+        .map(|(spent, summary)| (spent, floats(&summary.values), floats(&summary.errors)));
+    dict.set_item("history", history.collect::<Vec<_>>())?;
+    Ok(dict)
+}
+
+/// The integral over an empty domain.
+#[pyfunction]
+pub fn exact_zero(py: Python<'_>) -> PyResult<Bound<'_, PyDict>> {
+    let zero = vec![Wide::default()];
+    let summary = Summary {
+        values: zero.clone(),
+        errors: zero,
+        correlations: vec![1.0],
+        dof: f64::INFINITY,
+        student: false,
+    };
+    let history = vec![(0, summary.clone())];
+    to_dict(
+        py,
+        &Estimate {
+            summary,
+            method: "empty domain".into(),
+            converged: true,
+            history,
+            ..Estimate::default()
+        },
+    )
+}
+
+type Errors<'py> = (Bound<'py, PyArray1<f64>>, Option<Bound<'py, PyArray2<f64>>>);
+
+/// See [`Summary::propagate`].
+#[pyfunction]
+pub fn propagate<'py>(
+    py: Python<'py>,
+    changes: PyReadonlyArray2<'py, f64>,
+    correlations: PyReadonlyArray2<'py, f64>,
+) -> PyResult<Errors<'py>> {
+    let (mut rows, mut matrix) = (Rows::default(), Rows::default());
+    to_rows(&changes, &mut rows);
+    to_rows(&correlations, &mut matrix);
+    let (summary, count) = (Summary::propagate(rows.view(), matrix.view()), rows.rows());
+    let correlations = (count <= MAX_CORRELATED)
+        .then(|| summary.correlations.into_pyarray(py).reshape([count, count]));
+    Ok((
+        PyArray1::from_iter(py, summary.errors.iter().map(|error| error.to_f64())),
+        correlations.transpose()?,
+    ))
+}

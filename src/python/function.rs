@@ -1,0 +1,62 @@
+//! Python's handle on a [`Function`].
+
+use std::sync::Arc;
+
+use numpy::{PyArray2, PyReadonlyArray2};
+use pyo3::prelude::*;
+
+use super::callback::{Callback, Pointer};
+use super::{detached, to_array, to_rows};
+use crate::function::{Function, Pace, Scratch, Shared};
+use crate::rows::Rows;
+
+#[pyclass(frozen, from_py_object, name = "Function", module = "ulam._core")]
+#[derive(Clone)]
+pub struct PyFunction(pub Shared);
+
+impl PyFunction {
+    pub fn new(function: impl Function + 'static) -> Self {
+        Self(Arc::new(function))
+    }
+}
+
+#[pymethods]
+impl PyFunction {
+    #[staticmethod]
+    fn callback(call: Py<PyAny>, outputs: usize, pointwise: bool) -> Self {
+        Self::new(Callback {
+            call,
+            outputs,
+            pace: if pointwise { Pace::Pointwise } else { Pace::Batched },
+        })
+    }
+
+    #[staticmethod]
+    fn pointer(
+        owner: Py<PyAny>,
+        address: usize,
+        user_data: usize,
+        takes_array: bool,
+        takes_data: bool,
+        arguments: Vec<f64>,
+    ) -> Self {
+        Self::new(Pointer { address, user_data, takes_array, takes_data, arguments, _owner: owner })
+    }
+
+    #[getter]
+    fn outputs(&self) -> usize {
+        self.0.outputs()
+    }
+
+    /// From `(d, n)` points to `(k, n)` values.
+    fn __call__<'py>(
+        &self,
+        py: Python<'py>,
+        x: PyReadonlyArray2<'py, f64>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let (mut points, mut values) = (Rows::default(), Rows::default());
+        to_rows(&x, &mut points);
+        detached(py, 1, |_| self.0.evaluate(points.view(), &mut values, &mut Scratch::default()))?;
+        to_array(py, values.view())
+    }
+}

@@ -1,0 +1,173 @@
+//! The expression graph, as the tracer builds it: a whole array of nodes at a time.
+
+use std::sync::Arc;
+
+use numpy::ndarray::ArrayViewD;
+use numpy::{
+    IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn,
+};
+use pyo3::exceptions::{PyOverflowError, PyValueError};
+use pyo3::prelude::*;
+
+use super::function::PyFunction;
+use crate::program::{Binary, Graph, Id, Program, Unary};
+use crate::simd::linear::Matrix;
+
+type Ids<'py> = PyReadonlyArrayDyn<'py, i64>;
+
+#[pyclass(name = "Graph", module = "ulam._core")]
+pub struct PyGraph {
+    graph: Graph,
+    /// How many more operations may be recorded, shared or not.
+    room: usize,
+    /// Whether an operation was refused for want of room.
+    #[pyo3(get)]
+    is_full: bool,
+}
+
+/// What a call from Python counts for at least, so that a long loop fills the graph soon.
+const LEAST_CHARGE: usize = 20;
+
+impl PyGraph {
+    fn charge(&mut self, operations: usize) -> PyResult<()> {
+        let left = self.room.checked_sub(operations.max(LEAST_CHARGE));
+        self.is_full = left.is_none();
+        self.room = left.ok_or_else(|| PyOverflowError::new_err("the graph is full"))?;
+        Ok(())
+    }
+
+    fn ids(&self, array: ArrayViewD<'_, i64>) -> PyResult<Vec<Id>> {
+        let known =
+            |&id: &i64| Id::try_from(id).ok().filter(|&id| (id as usize) < self.graph.len());
+        array
+            .iter()
+            .map(known)
+            .collect::<Option<_>>()
+            .ok_or_else(|| PyValueError::new_err("a node is not of this graph"))
+    }
+}
+
+fn to_python<'py>(
+    py: Python<'py>,
+    ids: impl Iterator<Item = Id>,
+    shape: &[usize],
+) -> PyResult<Bound<'py, PyArrayDyn<i64>>> {
+    ids.map(i64::from).collect::<Vec<_>>().into_pyarray(py).reshape(shape)
+}
+
+fn binary_named(name: &str) -> PyResult<Binary> {
+    Binary::named(name)
+        .ok_or_else(|| PyValueError::new_err(format!("no binary operation is named {name}")))
+}
+
+#[pymethods]
+impl PyGraph {
+    /// A graph whose first nodes are its inputs, and which refuses more than `room` operations.
+    #[new]
+    fn new(inputs: usize, room: usize) -> Self {
+        let mut graph = Graph::default();
+        for index in 0..inputs {
+            graph.input(index);
+        }
+        Self { graph, room, is_full: false }
+    }
+
+    fn constant(&mut self, value: f64) -> Id {
+        self.graph.constant(value)
+    }
+
+    fn constants<'py>(
+        &mut self,
+        py: Python<'py>,
+        values: PyReadonlyArrayDyn<'py, f64>,
+    ) -> PyResult<Bound<'py, PyArrayDyn<i64>>> {
+        let values = values.as_array();
+        self.charge(values.len() / 4)?;
+        to_python(py, values.iter().map(|&value| self.graph.constant(value)), values.shape())
+    }
+
+    /// The value of each node that is a constant, and nan for the others.
+    fn values<'py>(&self, py: Python<'py>, nodes: Ids<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let ids = self.ids(nodes.as_array())?;
+        Ok(PyArray1::from_iter(
+            py,
+            ids.into_iter().map(|id| self.graph.value(id).unwrap_or(f64::NAN)),
+        ))
+    }
+
+    /// An elementwise operation on arrays that broadcast to `shape`.
+    fn apply<'py>(
+        &mut self,
+        py: Python<'py>,
+        name: &str,
+        shape: Vec<usize>,
+        operands: Vec<Ids<'py>>,
+    ) -> PyResult<Bound<'py, PyArrayDyn<i64>>> {
+        let count = shape.iter().product();
+        self.charge(count)?;
+        let broadcast = |operand: &Ids<'py>| {
+            let array = operand.as_array();
+            self.ids(
+                array
+                    .broadcast(shape.as_slice())
+                    .ok_or_else(|| PyValueError::new_err("shapes do not broadcast"))?,
+            )
+        };
+        let operands: Vec<Vec<Id>> = operands.iter().map(broadcast).collect::<PyResult<_>>()?;
+        let graph = &mut self.graph;
+        match (&operands[..], Unary::named(name)) {
+            ([x], Some(operation)) => {
+                to_python(py, x.iter().map(|&x| graph.unary(operation, x)), &shape)
+            }
+            ([x, y], _) => {
+                let operation = binary_named(name)?;
+                to_python(py, (0..count).map(|k| graph.binary(operation, x[k], y[k])), &shape)
+            }
+            ([condition, x, y], _) => {
+                to_python(py, (0..count).map(|k| graph.select(condition[k], x[k], y[k])), &shape)
+            }
+            _ => Err(PyValueError::new_err(format!("no unary operation is named {name}"))),
+        }
+    }
+
+    /// The running results of a binary operation along the last axis.
+    fn accumulate<'py>(
+        &mut self,
+        py: Python<'py>,
+        name: &str,
+        nodes: Ids<'py>,
+    ) -> PyResult<Bound<'py, PyArrayDyn<i64>>> {
+        let (operation, nodes) = (binary_named(name)?, nodes.as_array());
+        self.charge(nodes.len())?;
+        let mut ids = self.ids(nodes.view())?;
+        for line in ids.chunks_mut(nodes.shape().last().map_or(1, |&len| len.max(1))) {
+            for k in 1..line.len() {
+                line[k] = self.graph.binary(operation, line[k - 1], line[k]);
+            }
+        }
+        to_python(py, ids.into_iter(), nodes.shape())
+    }
+
+    /// `matrix` times each row of `vectors`.
+    fn product<'py>(
+        &mut self,
+        py: Python<'py>,
+        matrix: PyReadonlyArray2<'py, f64>,
+        vectors: Ids<'py>,
+    ) -> PyResult<Bound<'py, PyArrayDyn<i64>>> {
+        let (matrix, ids) = (matrix.as_array(), self.ids(vectors.as_array())?);
+        let (rows, columns) = matrix.dim();
+        if matrix.is_empty() || ids.len() % columns != 0 {
+            return Err(PyValueError::new_err("the matrix does not fit the vectors"));
+        }
+        self.charge(ids.len() / columns * (rows + columns))?;
+        let packed = Arc::new(Matrix::new(&matrix.iter().copied().collect::<Vec<_>>(), columns));
+        let products =
+            ids.chunks(columns).flat_map(|vector| self.graph.product(packed.clone(), vector));
+        to_python(py, products, &[ids.len() / columns, rows])
+    }
+
+    fn compile(&self, outputs: Ids<'_>) -> PyResult<PyFunction> {
+        Ok(PyFunction::new(Program::new(&self.graph, &self.ids(outputs.as_array())?)))
+    }
+}

@@ -1,0 +1,138 @@
+//! The extension module `ulam._core`: the only code that knows of Python.
+
+mod callback;
+mod distributions;
+mod estimate;
+mod function;
+mod graph;
+mod integrate;
+
+use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray2};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::engine::Engine;
+use crate::error::{Error, Result};
+use crate::points::Span;
+use crate::points::sobol::Sobol;
+use crate::rows::{Rows, View};
+use crate::simd::InstructionSet;
+
+pyo3::import_exception!(ulam._errors, IntegrandError);
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        let text = error.to_string();
+        match error {
+            Error::Invalid(_) => PyValueError::new_err(text),
+            Error::BadValue { point, .. } => IntegrandError::new_err((text, point)),
+            Error::Foreign(inner) => inner
+                .downcast::<PyErr>()
+                .map_or_else(|_| PyRuntimeError::new_err(text), |error| *error),
+        }
+    }
+}
+
+impl From<PyErr> for Error {
+    fn from(error: PyErr) -> Self {
+        Self::Foreign(Box::new(error))
+    }
+}
+
+/// Runs `work` with the GIL released, looking for Ctrl-C now and then.
+fn detached<T: Send>(
+    py: Python<'_>,
+    threads: usize,
+    work: impl FnOnce(&Engine<'_>) -> Result<T> + Send,
+) -> PyResult<T> {
+    let outcome = py.detach(|| {
+        let watch = || Ok(Python::attach(|py| py.check_signals())?);
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+            work(&Engine::new(threads, &watch))
+        }))
+    });
+    let outcome = outcome.map_err(|_| {
+        PyRuntimeError::new_err(
+            "ulam failed inside its core; please report this, with the message above",
+        )
+    })?;
+    Ok(outcome?)
+}
+
+fn to_rows(array: &PyReadonlyArray2<'_, f64>, rows: &mut Rows) {
+    let array = array.as_array();
+    rows.reshape(array.nrows(), array.ncols());
+    for (row, source) in rows.iter_mut().zip(array.rows()) {
+        match source.as_slice() {
+            Some(source) => row.copy_from_slice(source),
+            None => row.iter_mut().zip(source).for_each(|(x, source)| *x = *source),
+        }
+    }
+}
+
+fn to_array<'py>(py: Python<'py>, rows: View<'_>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    rows.to_flat().into_pyarray(py).reshape([rows.rows(), rows.len()])
+}
+
+/// The threads that this process may run at once.
+#[pyfunction]
+fn available_threads() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// The instruction sets of this CPU, fastest first.
+#[pyfunction]
+fn instruction_sets() -> Vec<&'static str> {
+    InstructionSet::available().iter().map(|set| set.name()).collect()
+}
+
+#[pyfunction]
+fn use_instruction_set(name: &str) -> PyResult<()> {
+    let missing = || {
+        PyValueError::new_err(format!(
+            "this CPU has no instruction set {name:?}; choose from {:?}",
+            instruction_sets()
+        ))
+    };
+    InstructionSet::choose(name).then_some(()).ok_or_else(missing)
+}
+
+#[pyfunction]
+fn critical_value(confidence_level: f64, dof: f64) -> f64 {
+    crate::stats::interval::critical_value(confidence_level, dof)
+}
+
+/// Unscrambled Sobol' points, to compare with other libraries.
+#[pyfunction]
+fn sobol_points(
+    py: Python<'_>,
+    dimension: usize,
+    start: u64,
+    len: usize,
+) -> PyResult<Bound<'_, PyArray2<f64>>> {
+    let mut x = Rows::new(dimension, len);
+    Sobol::new(None, dimension, 1, start + len as u64)
+        .fill(Span { replicate: 0, start, len, column: 0 }, &mut x);
+    to_array(py, x.view())
+}
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::distributions::PyDistribution;
+    #[pymodule_export]
+    use super::estimate::{exact_zero, propagate};
+    #[pymodule_export]
+    use super::function::PyFunction;
+    #[pymodule_export]
+    use super::graph::PyGraph;
+    #[pymodule_export]
+    use super::integrate::{batch_means, integrate};
+    #[pymodule_export]
+    use super::{
+        available_threads, critical_value, instruction_sets, sobol_points, use_instruction_set,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,122 @@
+//! Linear algebra over rows of points.
+
+use super::kernel;
+use super::reduce::dot;
+use super::vector::*;
+
+/// Rows of the product that one tile keeps in registers.
+const TILE_ROWS: usize = 6;
+
+/// A constant matrix, packed for [`Matrix::multiply`].
+#[derive(Clone, Debug, PartialEq)]
+pub struct Matrix {
+    rows: usize,
+    columns: usize,
+    /// Panels of `TILE_ROWS` rows, each stored column by column.
+    panels: Vec<[f64; TILE_ROWS]>,
+}
+
+impl Matrix {
+    /// `entries` holds the rows one after another.
+    pub fn new(entries: &[f64], columns: usize) -> Self {
+        let rows = entries.len() / columns;
+        let entry =
+            |row: usize, column| if row < rows { entries[row * columns + column] } else { 0.0 };
+        let panels = (0..rows.div_ceil(TILE_ROWS))
+            .flat_map(|panel| (0..columns).map(move |column| (panel * TILE_ROWS, column)))
+            .map(|(first, column)| std::array::from_fn(|k| entry(first + k, column)))
+            .collect();
+        Self { rows, columns, panels }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    /// Sets `out` to this matrix times `x`, where both have one slice for each row.
+    pub fn multiply(&self, x: &[&[f64]], out: &mut [&mut [f64]]) {
+        assert!(x.len() == self.columns && out.len() == self.rows);
+        product(&self.panels, x, out);
+    }
+}
+
+kernel! {
+    fn product(simd, panels: &[[f64; TILE_ROWS]], x: &[&[f64]], out: &mut [&mut [f64]]) {
+        let mut strip = vec![Vector::splat(simd, 0.0); x.len()];
+        for start in starts(x[0].len()) {
+            for (packed, row) in strip.iter_mut().zip(x) {
+                *packed = load(simd, row, start);
+            }
+            for (panel, out) in panels.chunks_exact(x.len()).zip(out.chunks_mut(TILE_ROWS)) {
+                let mut tile = [Vector::splat(simd, 0.0); TILE_ROWS];
+                for (column, packed) in panel.iter().zip(&strip) {
+                    for (sum, &entry) in tile.iter_mut().zip(column) {
+                        *sum = packed.mul_add(entry, *sum);
+                    }
+                }
+                for (out, sum) in out.iter_mut().zip(tile) {
+                    store(sum, out, start);
+                }
+            }
+        }
+    }
+
+    /// x = x * factor + offset
+    pub fn scale_and_shift(_simd, x: &mut [f64], factor: f64, offset: f64) {
+        for x in x {
+            *x = *x * factor + offset;
+        }
+    }
+
+    /// x *= y
+    pub fn multiply_by(_simd, x: &mut [f64], y: &[f64]) {
+        for (x, y) in x.iter_mut().zip(y) {
+            *x *= y;
+        }
+    }
+
+    /// x += factor * y
+    pub fn add_scaled(_simd, x: &mut [f64], factor: f64, y: &[f64]) {
+        for (x, &y) in x.iter_mut().zip(y) {
+            *x += factor * y;
+        }
+    }
+}
+
+/// The lower triangular L with L L' = `matrix`, or `None` if that is not positive definite.
+pub fn cholesky(matrix: &[f64], size: usize) -> Option<Vec<f64>> {
+    let mut lower = vec![0.0; size * size];
+    for i in 0..size {
+        for j in 0..=i {
+            let known = dot(&lower[i * size..][..j], &lower[j * size..][..j]);
+            let rest = matrix[i * size + j] - known;
+            lower[i * size + j] = if i > j {
+                rest / lower[j * size + j]
+            } else if rest > 4.0 * f64::EPSILON * matrix[i * size + i] {
+                rest.sqrt()
+            } else {
+                return None;
+            };
+        }
+    }
+    Some(lower)
+}
+
+/// The inverse of a lower triangular matrix.
+pub fn invert_lower(lower: &[f64], size: usize) -> Vec<f64> {
+    let mut inverse = vec![0.0; size * size];
+    for i in 0..size {
+        let (done, rest) = inverse.split_at_mut(i * size);
+        let row = &mut rest[..=i];
+        row[i] = 1.0;
+        for j in (0..i).filter(|&j| lower[i * size + j] != 0.0) {
+            add_scaled(row, -lower[i * size + j], &done[j * size..][..=j]);
+        }
+        scale_and_shift(row, 1.0 / lower[i * size + i], 0.0);
+    }
+    inverse
+}

@@ -1,0 +1,108 @@
+//! Elementary functions over arrays, with NumPy's results for nan, infinities and zeros.
+
+use super::vector::*;
+use super::{exp_log, kernel, normal, trig};
+
+/// Defines `name(x, out)`: the `fast` form everywhere, and then the `general` function in the
+/// lanes where `applies` fails. CPUs without a fused multiply-add use `general` throughout.
+macro_rules! elementwise {
+    ($($name:ident: |$x:ident| $fast:expr, $(if $applies:expr,)? else $general:expr;)*) => {$(
+        kernel! {
+            pub fn $name(simd, x: &[f64], out: &mut [f64]) {
+                if !FUSED {
+                    return out.iter_mut().zip(x).for_each(|(out, &x)| *out = $general(x));
+                }
+                let out = &mut out[..x.len()];
+                for start in starts(x.len()) {
+                    let $x = load(simd, x, start);
+                    store($fast, out, start);
+                    $(
+                        let applies = $applies;
+                        if !applies.all_true() {
+                            mend(applies.to_bitmask(), &mut out[start..], &|k| $general(x[start + k]));
+                        }
+                    )?
+                }
+            }
+        }
+    )*};
+}
+
+/// Recomputes the lanes whose bit in `sound` is clear.
+#[cold]
+fn mend(sound: u64, out: &mut [f64], general: &dyn Fn(usize) -> f64) {
+    for (k, out) in out.iter_mut().take(LANES).enumerate() {
+        if sound >> k & 1 == 0 {
+            *out = general(k);
+        }
+    }
+}
+
+elementwise! {
+    exp: |x| exp_log::exp_of_sum(x, None), else f64::exp;
+    log: |x| exp_log::log(x), if exp_log::is_positive_normal(x), else f64::ln;
+    log1p: |x| exp_log::log1p(x), if exp_log::is_positive_normal(x + 1.0), else f64::ln_1p;
+    expm1: |x| exp_log::expm1(x), if x.simd_lt(707.0), else f64::exp_m1;
+    sinh: |x| exp_log::sinh(x), if exp_log::is_moderate(x), else f64::sinh;
+    cosh: |x| exp_log::cosh(x), if exp_log::is_moderate(x), else f64::cosh;
+    tanh: |x| exp_log::tanh(x), else f64::tanh;
+    sin: |x| trig::sin(x), if trig::is_reducible(x), else f64::sin;
+    cos: |x| trig::cos(x), if trig::is_reducible(x), else f64::cos;
+    tan: |x| trig::tan(x), if trig::is_reducible(x), else f64::tan;
+    erf: |x| normal::erf(x), else libm::erf;
+    erfc: |x| normal::erfc(x), else libm::erfc;
+}
+
+// These two work in stages: a short loop lets the CPU overlap more of its iterations.
+kernel! {
+    pub fn normal_quantile(simd, p: &[f64], out: &mut [f64]) {
+        let out = &mut out[..p.len()];
+        for start in starts(p.len()) {
+            let spread = normal::quantile_spread(load(simd, p, start));
+            store(exp_log::log(spread), out, start);
+            let applies = exp_log::is_positive_normal(spread);
+            if !applies.all_true() {
+                let spread = spread.to_array();
+                mend(applies.to_bitmask(), &mut out[start..], &|k| spread[k].ln());
+            }
+        }
+        for start in starts(p.len()) {
+            store(normal::quantile(load(simd, p, start), load(simd, out, start)), out, start);
+        }
+    }
+
+    pub fn pow(simd, x: &[f64], y: &[f64], out: &mut [f64]) {
+        const STAGE: usize = 256;
+        if !FUSED {
+            return out.iter_mut().zip(x).zip(y).for_each(|((out, x), &y)| *out = x.powf(y));
+        }
+        let mut rests = [0.0; STAGE];
+        for ((x, y), out) in x.chunks(STAGE).zip(y.chunks(STAGE)).zip(out.chunks_mut(STAGE)) {
+            for start in starts(x.len()) {
+                let (log, rest) = exp_log::log_of_power(load(simd, x, start), load(simd, y, start));
+                store(log, out, start);
+                store(rest, &mut rests, start);
+            }
+            for start in starts(x.len()) {
+                let (base, exponent) = (load(simd, x, start), load(simd, y, start));
+                let size = exp_log::exp_of_sum(load(simd, out, start), Some(load(simd, &rests, start)));
+                store(exp_log::signed_power(base, exponent, size), out, start);
+                let applies = exp_log::is_positive_normal(base.abs()) & exponent.abs().simd_le(f64::MAX);
+                if !applies.all_true() {
+                    mend(applies.to_bitmask(), &mut out[start..], &|k| x[start + k].powf(y[start + k]));
+                }
+            }
+        }
+    }
+}
+
+/// A function from this module at a single number.
+pub fn at(function: fn(&[f64], &mut [f64]), x: f64) -> f64 {
+    let mut out = [0.0];
+    function(&[x], &mut out);
+    out[0]
+}
+
+#[cfg(test)]
+#[path = "math_tests.rs"]
+mod tests;

@@ -1,0 +1,95 @@
+//! The vector of eight doubles that kernels compute with.
+
+pub use fearless_simd::prelude::*;
+pub use fearless_simd::{f64x8 as Vector, mask64x8 as Mask, u64x8 as Bits};
+
+pub const LANES: usize = 8;
+
+/// Adding this to a double below 2^51 rounds it to an integer, held in the low bits.
+pub const ROUNDER: f64 = 6_755_399_441_055_744.0;
+
+/// The lanes from `start` on. Past the end of `row` they repeat the first.
+#[inline(always)]
+pub fn load<S: Simd>(simd: S, row: &[f64], start: usize) -> Vector<S> {
+    #[cold]
+    fn padded(rest: &[f64]) -> [f64; LANES] {
+        std::array::from_fn(|k| *rest.get(k).unwrap_or(&rest[0]))
+    }
+    match row.get(start..start + LANES) {
+        Some(whole) => Vector::from_slice(simd, whole),
+        None => Vector::load_array(simd, padded(&row[start..])),
+    }
+}
+
+/// Writes as many lanes as `row` has room for, from `start` on.
+#[inline(always)]
+pub fn store<S: Simd>(vector: Vector<S>, row: &mut [f64], start: usize) {
+    #[cold]
+    fn partly(lanes: [f64; LANES], rest: &mut [f64]) {
+        rest.copy_from_slice(&lanes[..rest.len()]);
+    }
+    match row.get_mut(start..start + LANES) {
+        Some(whole) => vector.store_slice(whole),
+        None => partly(vector.to_array(), &mut row[start..]),
+    }
+}
+
+/// The starts of the vectors that cover `len` elements.
+#[inline(always)]
+pub fn starts(len: usize) -> impl Iterator<Item = usize> {
+    (0..len.div_ceil(LANES)).map(|k| k * LANES)
+}
+
+/// `value` in each lane of a vector like `like`.
+#[inline(always)]
+pub fn all<S: Simd>(like: Vector<S>, value: f64) -> Vector<S> {
+    Vector::splat(like.simd, value)
+}
+
+#[inline(always)]
+pub fn to_bits<S: Simd>(x: Vector<S>) -> Bits<S> {
+    x.bitcast()
+}
+
+#[inline(always)]
+pub fn from_bits<S: Simd>(bits: Bits<S>) -> Vector<S> {
+    bits.bitcast()
+}
+
+/// The polynomial with the given coefficients, highest power first.
+///
+/// The last steps are Horner's, for accuracy. Before them the even and the odd terms form two
+/// chains, which halves the latency.
+#[inline(always)]
+pub fn polynomial<S: Simd, const N: usize>(x: Vector<S>, c: &[f64; N]) -> Vector<S> {
+    let square = x * x;
+    let pairs = (N - 1) / 2;
+    let (mut odd, mut even) = (all(x, c[0]), all(x, c[1]));
+    for k in 1..pairs {
+        odd = odd.mul_add(square, c[2 * k]);
+        even = even.mul_add(square, c[2 * k + 1]);
+    }
+    let mut sum = odd.mul_add(x, even);
+    for &coefficient in &c[2 * pairs..] {
+        sum = sum.mul_add(x, coefficient);
+    }
+    sum
+}
+
+/// Turns a record of four numbers for each lane into a vector for each field.
+#[inline(always)]
+pub fn transpose<S: Simd>(records: [fearless_simd::f64x4<S>; LANES]) -> [Vector<S>; 4] {
+    #[inline(always)]
+    fn square<S: Simd>(r: &[fearless_simd::f64x4<S>]) -> [fearless_simd::f64x4<S>; 4] {
+        let ((a, b), (c, d)) = (r[0].interleave(r[2]), r[1].interleave(r[3]));
+        let ((first, second), (third, fourth)) = (a.interleave(c), b.interleave(d));
+        [first, second, third, fourth]
+    }
+    let (low, high) = (square(&records[..4]), square(&records[4..]));
+    [
+        low[0].combine(high[0]),
+        low[1].combine(high[1]),
+        low[2].combine(high[2]),
+        low[3].combine(high[3]),
+    ]
+}

@@ -1,0 +1,14 @@
+//! From weighted values to an estimate, its error, and the reasons to doubt it.
+
+pub mod batch_means;
+pub mod doubts;
+mod estimate;
+pub mod interval;
+pub mod moments;
+mod summary;
+pub mod tail;
+mod tally;
+
+pub use estimate::Estimate;
+pub use summary::{MAX_CORRELATED, Readout, Summary};
+pub use tally::Tally;
