@@ -4,7 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::function::Scratch;
 use crate::maps::adaptive::AdaptiveMap;
-use crate::maps::axis::{Axis, Shape};
+use crate::maps::axis::{Axis, Interval, Shape};
+use crate::maps::frame::Frame;
+use crate::simd::linear::Matrix;
+use crate::simd::reduce::dot;
 use crate::maps::ends::Ends;
 use crate::maps::nudge::Nudge;
 use crate::maps::window::Window;
@@ -27,6 +30,8 @@ pub struct Design {
     /// outside it is extreme: if a formula breaks down there, the point counts as 0.
     pub core: Vec<[f64; 2]>,
     pub window: Option<Window>,
+    /// With a frame, the axes are its own: whole lines.
+    pub frame: Option<Frame>,
 }
 
 impl Design {
@@ -39,13 +44,13 @@ impl Design {
             map: AdaptiveMap::default(),
             shapes: vec![Shape::default(); domain.dimension()],
             core: vec![if is_box { [0.0, 1.0] } else { [RIM, 1.0 - RIM] }; domain.dimension()],
-            window: None,
+            window: None,frame: None,
         }
     }
 
     pub fn name(&self) -> String {
         let map = (!self.map.is_identity()).then_some("adaptive map");
-        [Some(self.family.name()), self.ends.name(), map]
+        [Some(self.family.name()), self.ends.name(), map, self.frame.as_ref().map(|_| "tilted frame")]
             .into_iter()
             .flatten()
             .collect::<Vec<_>>()
@@ -53,12 +58,26 @@ impl Design {
     }
 
     pub fn axes(&self, domain: &Domain) -> Vec<Axis> {
-        domain
-            .intervals
-            .iter()
-            .zip(&self.shapes)
-            .map(|(&interval, &shape)| Axis::new(interval, shape))
-            .collect()
+        let interval = |&interval| if self.frame.is_some() { Interval::LINE } else { interval };
+        domain.intervals.iter().map(interval).zip(&self.shapes).map(|(interval, &shape)| Axis::new(interval, shape)).collect()
+    }
+
+    /// Whether a boundary of the domain comes near the centre of the frame.
+    pub fn is_cut(&self, domain: &Domain) -> bool {
+        self.frame.iter().flat_map(|frame| frame.rows().zip(&frame.center).zip(&domain.intervals)).any(|((row, center), interval)| {
+            (center - interval.low).min(interval.high - center) < 4.0 * dot(row, row).sqrt()
+        })
+    }
+
+    /// Roughly the logarithm of the weight of a point at `x`.
+    pub fn log_weight(&self, domain: &Domain, x: &[f64]) -> f64 {
+        let y = self.frame.as_ref().map_or_else(|| x.to_vec(), |frame| frame.coordinates(x));
+        let axes = self.axes(domain).into_iter().zip(y).enumerate().map(|(index, (axis, y))| {
+            let (s, spline) = (axis.invert(y), self.map.0.get(index).and_then(Option::as_ref));
+            (axis.slope(s) / spline.map_or(1.0, |spline| spline.density(s))).ln()
+        });
+        let frame = self.frame.iter().map(|frame| frame.determinant().log());
+        axes.chain(frame).chain(self.window.iter().map(|window| window.log_share(x))).sum()
     }
 }
 
@@ -68,7 +87,10 @@ pub struct Sampler {
     pub design: Design,
     pub source: Source,
     nudge: Nudge,
-    pub(super) axes: Vec<Axis>,
+    axes: Vec<Axis>,
+    intervals: Vec<Interval>,
+    /// The matrix of the frame.
+    matrix: Option<Matrix>,
     /// The factor that every weight shares.
     pub(super) constant: Wide,
     /// Whether the axes leave every point as it is.
@@ -88,6 +110,7 @@ impl Sampler {
     pub fn new(design: Design, domain: &Domain, seed: Seed, extent: Extent) -> Self {
         let (family, dimension) = (design.family, domain.dimension());
         let axes = design.axes(domain);
+let signed = design.frame.iter().fold(Wide::from(domain.sign), |sign, frame| sign * frame.determinant());
         let is_unit_cube = design.ends == Ends::Kept
             && design.map.is_identity()
             && family != Family::Lattice
@@ -110,7 +133,8 @@ impl Sampler {
             ),
             constant: axes
                 .iter()
-                .fold(Wide::from(domain.sign), |product, axis| product * axis.constant()),
+                .fold(signed, |product, axis| product * axis.constant()),
+ intervals: domain.intervals.clone(), matrix: design.frame.as_ref().map(Frame::packed),
             axes,
             design,
             is_unit_cube,
@@ -150,7 +174,8 @@ impl Sampler {
                 axis.apply(row, weights, scratch);
             }
         }
-        if let Some(window) = &self.design.window {
+        if let Some((frame, matrix)) = self.design.frame.as_ref().zip(self.matrix.as_ref()) { frame.apply(matrix, &self.intervals, x, weights, scratch); }
+if let Some(window) = &self.design.window {
             window.apply(x, weights.linear_mut(), scratch);
         }
     }

@@ -182,7 +182,8 @@ impl Run<'_> {
                 .is_some_and(|target| target.centers.get(row).is_some_and(|&c| c != 0.0));
             is_centered || row + parts <= outputs && (row..row + parts).all(is_constant)
         };
-        let review = Review::new(&self.tally, &pooled, &means, parts, may_vanish);
+        let is_mapped = self.plan.parts.iter().any(|part| !part.map.is_identity());
+let review = Review::new(&self.tally, &pooled, &means, parts, is_mapped, may_vanish);
         let mut doubts = findings.doubts.clone();
         doubts.extend(review.doubts);
 
@@ -208,7 +209,7 @@ impl Run<'_> {
             }
         }
         let is_lost = |&[mass, value]: &[f64; 2]| {
-            mass > (5.0 * relative_error.max(findings.unresolved)).ln() && mass + count.ln() < value
+            mass > (5.0 * relative_error.max(findings.unresolved)).ln() && mass + (count / 8.0).ln() < value
         };
         if findings.sightings.iter().any(is_lost) {
             doubts.push(Doubt::LostMass);

@@ -31,6 +31,7 @@ pub struct Interval {
 
 impl Interval {
     pub const UNIT: Self = Self { low: 0.0, high: 1.0 };
+    pub const LINE: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
     pub fn width(&self) -> f64 {
         self.high - self.low
@@ -52,6 +53,15 @@ impl Interval {
     pub fn confine(&self, x: f64) -> f64 {
         let (low, high) = self.inside();
         x.clamp(low, high)
+    }
+
+    /// Takes the weight from the points outside, and moves them to `stand_in`, so that no function is
+    /// asked for them.
+    pub fn cut(&self, x: &mut [f64], weights: &mut [f64], stand_in: f64) {
+        for (x, weight) in x.iter_mut().zip(weights) {
+            let inside = (self.low < *x) & (*x < self.high);
+            (*x, *weight) = if inside { (*x, *weight) } else { (stand_in, 0.0) };
+        }
     }
 
     /// Where to look when nothing is known of the integrand.
@@ -162,6 +172,13 @@ impl Axis {
         });
     }
 
+    pub fn at(&self, s: f64) -> f64 {
+        let (mut x, mut weights) = ([s], Weights::default());
+        weights.reset(1);
+        self.apply(&mut x, &mut weights, &mut Scratch::default());
+        x[0]
+    }
+
     /// The whole Jacobian at one point.
     pub fn slope(&self, s: f64) -> f64 {
         let (s, [p, q]) = (s.clamp(REACH, LAST), self.powers);
@@ -255,11 +272,11 @@ kernel! {
             // Near a finite end, measure from that end.
             if interval.low.is_finite() {
                 let distance = gone * over_y.mul_add(start_inverse[0], over_rest * start_inverse[1]) * lens.gain;
-                point = distance.simd_lt((point - lens.center).abs() * 2.0).select(distance + interval.low, point);
+                point = distance.simd_lt((point - lens.center).abs().mul_add(2.0, lens.gain)).select(distance + interval.low, point);
             }
             if interval.high.is_finite() {
                 let distance = left * over_y.mul_add(end_inverse[0], over_rest * end_inverse[1]) * lens.gain;
-                point = distance.simd_lt((point - lens.center).abs() * 2.0).select(-distance + interval.high, point);
+                point = distance.simd_lt((point - lens.center).abs().mul_add(2.0, lens.gain)).select(-distance + interval.high, point);
             }
             store(point.max(least).min(greatest), x, start);
             let slope = over_y.mul_add(over_y, over_rest * over_rest) * 0.125;

@@ -96,7 +96,7 @@ impl Chart for Proposal {
         })?;
         check(x, weights);
         for (row, bounds) in x.iter_mut().zip(&self.bounds) {
-            // A point that is cut off moves inside, so that the integrand is never asked for it.
+            
             let focus = bounds.default_focus();
             let inward = if bounds.high.is_finite() { -focus.scale } else { focus.scale };
             let stand_in = if bounds.is_finite() {
@@ -104,11 +104,8 @@ impl Chart for Proposal {
             } else {
                 focus.center + inward
             };
-            for (x, weight) in row.iter_mut().zip(weights.linear_mut()) {
-                let inside = (bounds.low < *x) & (*x < bounds.high);
-                (*x, *weight) = if inside { (*x, *weight) } else { (stand_in, 0.0) };
-            }
-        }
+            bounds.cut(row, weights.linear_mut(), stand_in);
+}
         Ok(())
     }
 

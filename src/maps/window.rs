@@ -12,12 +12,12 @@ use crate::simd::{kernel, linear, math};
 
 /// A Gaussian bump, with the standard deviation of each axis as its scale.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Peak {
+pub struct Bump {
     pub log_height: f64,
     pub axes: Vec<Focus>,
 }
 
-impl Peak {
+impl Bump {
     fn log_heights(&self, x: &Rows, out: &mut [f64]) {
         out.fill(self.log_height);
         for (row, focus) in x.iter().zip(&self.axes) {
@@ -29,11 +29,18 @@ impl Peak {
 /// The share of one peak.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Window {
-    pub own: Peak,
-    pub others: Vec<Peak>,
+    pub own: Bump,
+    pub others: Vec<Bump>,
 }
 
 impl Window {
+    /// The logarithm of the share at one point.
+    pub fn log_share(&self, x: &[f64]) -> f64 {
+        let mut weight = [1.0];
+        self.apply(&Rows::from_flat(x, x.len()), &mut weight, &mut Scratch::default());
+        weight[0].ln()
+    }
+
     pub fn apply(&self, x: &Rows, weights: &mut [f64], scratch: &mut Scratch) {
         scratch.with(|rows, _| {
             rows.reshape(4, x.len());

@@ -4,9 +4,9 @@ use super::direct::{self, SEARCH_SIZE, with_family};
 use crate::engine::rounds::{Findings, Goal, Plan, Replication, rounding};
 use crate::engine::{Design, Engine, Problem, RIM};
 use crate::error::{Result, require};
-use crate::pilot::search::{Scan, search};
-use crate::pilot::train::knob;
-use crate::pilot::{Pilot, Sample, limits, race, train};
+use crate::pilot::search::Search;
+
+use crate::pilot::{Pilot, Sample, limits, race, scan, train};
 use crate::points::{Family, Seed, power_of_two_below};
 use crate::stats::{Readout, Summary};
 
@@ -22,19 +22,21 @@ const MAX_SIZE: u64 = 1 << 23;
 /// Uniform points this uneven have not seen enough of the integrand.
 const CONCENTRATED: f64 = 30.0;
 
+/// A piece this uneven after training is not one plain peak.
+const UNEVEN: f64 = 4.0;
+
 /// The trained pieces of an integrand.
 struct Trained {
     parts: Vec<Design>,
-    /// Whether points without the map have any hope.
-    is_spread: bool,
-    scan: Scan,
+    /// Absent if uniform points saw enough, so that a design without the map has some hope.
+    search: Option<Search>,
 }
 
 /// Samples a bounded domain uniformly. Under a tolerance, this also sets the pilot's size.
 fn explore(pilot: &mut Pilot<'_>, design: &Design, goal: &Goal) -> Result<Sample> {
     const EXPLORERS: usize = 8;
     let wanted = if goal.tolerance.is_some() { 2048 } else { pilot.size / 64 };
-    let length = power_of_two_below(wanted.clamp(512, pilot.size / 8) / EXPLORERS as u64);
+    let length = power_of_two_below(wanted.max(1024).min(pilot.size / 4) / EXPLORERS as u64);
     if pilot.is_vector() {
         let sample = pilot.sample(design.clone(), 2, length)?;
         pilot.rescale(&sample.tally);
@@ -55,7 +57,7 @@ fn explore(pilot: &mut Pilot<'_>, design: &Design, goal: &Goal) -> Result<Sample
 }
 
 fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Trained> {
-    let (domain, mut scan) = (&pilot.problem.domain, Scan::default());
+    let (domain, mut sightings) = (&pilot.problem.domain, Vec::new());
     let mut design = Design {
         core: vec![[RIM, 1.0 - RIM]; domain.dimension()],
         ..Design::direct(Family::Sobol, domain)
@@ -66,26 +68,35 @@ fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Trained> {
             pilot.rescale(&sample.tally);
             let anchor = sample.typical_point();
             limits::probe(pilot, &mut design, &anchor)?;
-            let first = (design == sample.sampler.design).then_some(&sample);
+            let first = (design.shapes == sample.sampler.design.shapes).then_some(&sample);
             train::train(
                 pilot,
                 &mut design,
                 first,
-                (pilot.size as f64 * knob("TRAIN", 0.08)) as u64,
+                pilot.size / 12,
             )?;
-            return Ok(Trained { parts: vec![design], is_spread: true, scan });
+            return Ok(Trained { parts: vec![design], search: None });
         }
-        scan.include(pilot, &sample);
+        sightings = scan::best_of(pilot, &sample);
     }
-    let mut parts = search(pilot, &mut scan, Family::Sobol, true)?;
+    let search = Search::run(pilot, sightings)?;
+    let mut parts = search.designs(pilot, true)?;
     if parts.is_empty() {
-        return Ok(Trained { parts: vec![design], is_spread: false, scan });
+        return Ok(Trained { parts: vec![design], search: Some(search) });
     }
-    let budget = pilot.room(0.4).min(pilot.size / 4) / parts.len() as u64;
+    let budget = pilot.room(0.55).min(pilot.size / 4);
+    let (count, mut worst) = (parts.len() as u64, 0f64);
     for part in &mut parts {
-        train::train(pilot, part, None, budget)?;
+        worst = worst.max(train::train(pilot, part, None, budget / (count + u64::from(count > 1)))?);
     }
-    Ok(Trained { parts, is_spread: false, scan })
+    // Pieces that do not come out even are no separate peaks, but stretches of one ridge.
+    if count > 1 && worst > UNEVEN && worst.is_finite() {
+        let mut whole = search.spanning_design(pilot)?;
+        if train::train(pilot, &mut whole, None, pilot.room(0.6).min(pilot.size / 8))? < 2.0 * worst {
+            parts = vec![whole];
+        }
+    }
+    Ok(Trained { parts, search: Some(search) })
 }
 
 fn new_pilot<'a>(
@@ -119,25 +130,21 @@ pub fn plan(engine: &Engine<'_>, problem: &Problem, goal: &Goal, seed: Seed) -> 
         return direct::plan(engine, problem, Family::Sobol, replication, goal, seed);
     }
     let mut pilot = new_pilot(engine, problem, goal, seed);
-    let Trained { parts, is_spread, scan } = adapt(&mut pilot, goal)?;
+    let Trained { parts, search } = adapt(&mut pilot, goal)?;
     let count = parts.len() as u64;
-    let budget = pilot.room(0.5).min((pilot.size as f64 * knob("RACE", 0.12)) as u64) / count;
+    let budget = pilot.room(0.6).min(pilot.size / 12) / count;
     let points = if goal.tolerance.is_some() { pilot.size } else { goal.budget };
     let (_, final_length) = replication.fill(points * 3 / 4 / count);
     let mut winners = Vec::new();
     for part in &parts {
-        let may_drop_map = is_spread
-            || part.shapes.iter().all(|shape| shape.focus.is_some())
-                && part.shapes.len() <= 2
-                && knob("DROP", 0.0) > 0.0;
         winners.push(race::race(
             &mut pilot,
-            race::candidates(part, may_drop_map),
+            race::candidates(part, search.is_none()),
             final_length,
             budget,
         )?);
     }
-    scan.report(&mut pilot, &winners);
+    search.inspect(|search| search.report(&mut pilot, &winners));
     Ok(named(winners, replication, pilot.findings))
 }
 
@@ -176,8 +183,8 @@ pub fn plan_adaptive(
             "a map can be trained in at most {most} dimensions; pass method=\"auto\""
         );
         let mut pilot = new_pilot(engine, problem, goal, seed);
-        let Trained { parts, scan, .. } = adapt(&mut pilot, goal)?;
-        scan.report(&mut pilot, &parts);
+        let Trained { parts, search } = adapt(&mut pilot, goal)?;
+        search.inspect(|search| search.report(&mut pilot, &parts));
         (parts, pilot.findings)
     };
     let plan = named(

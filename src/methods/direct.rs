@@ -5,7 +5,7 @@ use crate::engine::{Design, Engine, Problem};
 use crate::error::Result;
 use crate::maps::ends::Ends;
 use crate::pilot::Pilot;
-use crate::pilot::search::{Scan, search};
+use crate::pilot::search::Search;
 use crate::points::{Family, Seed};
 use crate::stats::doubts::Doubt;
 
@@ -39,10 +39,9 @@ pub fn plan(
         if goal.budget < LEAST_SEARCHED.max(32 * reserved) {
             pilot.findings.doubts.push(Doubt::NotSearched);
         } else {
-            let mut scan = Scan::default();
-            parts = search(&mut pilot, &mut scan, family, false)?;
-            scan.report(&mut pilot, &parts);
-        }
+            let search = Search::run(&mut pilot, Vec::new())?;
+parts = search.designs(&mut pilot, false)?;
+search.report(&mut pilot, &parts);}
     }
     if parts.is_empty() {
         parts.push(Design::direct(family, &problem.domain));

@@ -25,7 +25,7 @@ pub fn quantiles(edges: &[f64], masses: &[f64], bins: usize) -> Vec<f64> {
 /// of a bin. `None` if there is no such bin.
 fn graded(edges: &[f64]) -> Option<(Vec<f64>, Vec<f64>)> {
     let widths: Vec<f64> =
-        edges.windows(2).map(|pair| (pair[1] - pair[0]).max(pair[1] * 1e-15)).collect();
+        edges.windows(2).map(|pair| (pair[1] - pair[0]).max(pair[1] * 1e-15).max(1e-100)).collect();
     let (mut cuts, mut masses) = (vec![0.0], Vec::new());
     for (k, pair) in edges.windows(2).enumerate() {
         let beside = |other: Option<&f64>| other.map_or(f64::INFINITY, |width| GRADING * width);
@@ -64,5 +64,5 @@ pub fn spline(mut edges: Vec<f64>) -> Option<Spline> {
 
 /// The share of an axis's points that is spread evenly, in case the pilot has missed something.
 pub fn defensive_share(dimension: usize) -> f64 {
-    (0.2 / dimension as f64).min(0.02)
+    (0.1 / dimension as f64).min(0.01)
 }

@@ -1,11 +1,15 @@
 //! The first stage of a run: it learns about the integrand, and its points are then discarded.
 //!
-//! `search` finds the peaks where uniform points cannot, and `profile` measures each along the
-//! axes. `limits` probes the ends of the intervals for singularities and slow tails. `train` fits
-//! the adaptive map, whose bins `grid` places. `race` compares designs by their measured error.
+//! Where uniform points see too little, `search` finds the peaks: `scan` gives it starting
+//! points, and each `peak` is measured by a `profile` of each axis and by its `curvature`.
+//! `limits` probes the ends of the intervals for singularities and slow tails. `train` fits the
+//! adaptive map, whose bins `grid` places. `race` compares designs by their measured error.
 //! Nothing here looks at the clock.
 
+mod curvature;
 mod grid;
+mod peak;
+pub mod scan;
 pub mod limits;
 mod profile;
 pub mod race;

@@ -5,8 +5,7 @@ use crate::error::Result;
 use crate::maps::adaptive::Spline;
 use crate::maps::axis::{Axis, Focus, Interval};
 
-/// Nodes added in one refinement.
-const STEP: usize = 24;
+
 const MAX_REFINEMENTS: usize = 16;
 
 /// Rising positions, each with the logarithm of the integrand's size there.
@@ -18,24 +17,39 @@ pub struct Profile {
     log_unit: f64,
 }
 
-/// Offsets that grow by `ratio`, out from `from` and in towards each finite end.
-fn first_nodes(interval: Interval, from: Focus, ratio: f64) -> Vec<f64> {
-    let steps = |decades: f64| (decades / ratio.log10()).ceil() as i32;
-    let offsets = (-steps(7.0)..=steps(12.0)).map(|k| from.scale * ratio.powi(k));
+/// How closely to look.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    pub is_thorough: bool,
+    /// Whether the scale is only a guess.
+    pub is_first: bool,
+}
+
+/// Growing offsets, out from `from` and in towards each finite end.
+fn first_nodes(interval: Interval, from: Focus, effort: Effort) -> Vec<f64> {
+    let decades: &[f64] = match effort.is_thorough {
+        true => &[-7.0, -5.0, -3.0, -2.0, -1.4, -0.8, -0.3, 0.1, 0.4, 0.7, 1.0, 1.4, 1.8, 2.3, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 12.0],
+        false => &[-6.0, -3.0, -1.5, -0.5, 0.2, 0.7, 1.3, 2.0, 3.0, 5.0, 8.0, 12.0],
+    };
+    let is_unsure = effort.is_first && !interval.is_finite();
+    let offsets = decades.iter().filter(|&&decade| is_unsure || decade > -1.6).map(|&decade| from.scale * 10f64.powf(decade));
     let mut nodes: Vec<f64> =
         offsets.flat_map(|offset| [from.center - offset, from.center + offset]).collect();
     for end in [interval.low, interval.high].into_iter().filter(|end| end.is_finite()) {
-        nodes.extend((1..=steps(6.0)).map(|k| end + (from.center - end) * ratio.powi(-2 * k + 1)));
-    }
+        let depths: &[f64] = if effort.is_thorough { &[0.3, 3e-2, 1e-3, 1e-5, 1e-8, 1e-12] } else { &[0.1, 1e-4, 1e-9] };
+ nodes.extend(depths.iter().map(|depth| end + (from.center - end) * depth));
+}
     nodes.retain(|&x| interval.low < x && x < interval.high);
     nodes.push(from.center);
     nodes
 }
 
 impl Profile {
-    /// Roughly the evaluations that one profile takes.
-    pub fn cost(thorough: bool) -> u64 {
-        if thorough { 170 } else { 90 }
+    /// Roughly the evaluations that a quick profile takes.
+    pub const LEAST_COST: u64 = 50;
+
+    pub fn standard_normal() -> Option<Self> {
+        Self::new((-1024..=1024).map(|k| f64::from(k) / 128.0).map(|y| (y, -0.5 * y * y)).collect(), log_of_mean)
     }
 
     /// Through `anchor`, where `scale` is a guess at the width. Spends at most `budget`, or else
@@ -45,14 +59,13 @@ impl Profile {
         anchor: &[f64],
         axis: usize,
         scale: f64,
-        thorough: bool,
-        budget: u64,
+        effort: Effort, budget: u64,
     ) -> Result<Option<Self>> {
         let interval = pilot.problem.domain.intervals[axis];
         let mut fresh = first_nodes(
             interval,
             Focus { center: anchor[axis], scale },
-            if thorough { 4.0 } else { 16.0 },
+            effort,
         );
         let (mut nodes, end) = (Vec::new(), pilot.findings.spent + budget);
         for refinement in 0..MAX_REFINEMENTS {
@@ -69,12 +82,13 @@ impl Profile {
             // A cell may hold as much as its higher end suggests.
             let Some(bound) = Self::new(nodes.clone(), f64::max) else { return Ok(None) };
             let share = greatest(&bound.masses) / bound.masses.iter().sum::<f64>();
-            if share < if thorough { 0.07 } else { 0.15 } && refinement > 0 {
+            if share < if effort.is_thorough { 0.07 } else { 0.2 } && refinement > 0 {
                 break;
             }
             // Raising the small masses sends some nodes to the flanks, where the summit may be.
             let softened: Vec<f64> = bound.masses.iter().map(|mass| mass.powf(0.7)).collect();
-            fresh = grid::quantiles(&bound.positions(), &softened, STEP + 1)[1..=STEP].to_vec();
+            let step = if effort.is_thorough { 32 } else { 16 };
+ fresh = grid::quantiles(&bound.positions(), &softened, step + 1)[1..=step].to_vec();
         }
         Ok(Self::new(nodes, log_of_mean))
     }
@@ -106,6 +120,12 @@ impl Profile {
             center,
             scale: (0.5 * (quartiles[3] - quartiles[1])).max(center.abs() * 1e-14).max(1e-290),
         }
+    }
+
+    /// Whether the mass crowds into a stretch that floating point cannot divide further.
+    pub fn is_unresolved(&self) -> bool {
+        let focus = self.focus();
+        focus.scale < 1e-12 * focus.center.abs()
     }
 
     /// A node near the given quantile, and the logarithm there.

@@ -1,7 +1,7 @@
 //! Picks the design with the least error, by running them all and dropping the slow ones early.
 
 use super::Pilot;
-use super::train::knob;
+
 use crate::engine::rounds::rounding;
 use crate::engine::{Design, Extent, Points, Sampler};
 use crate::error::Result;
@@ -26,7 +26,7 @@ impl Runner {
         let (first, last) = (recent[0], recent[recent.len() - 1]);
         let smoothed = matches!(design.ends, Ends::Eased | Ends::Flattened);
         // The fall in one doubling: what was measured, drawn towards what is usual.
-        let usual = std::f64::consts::LN_2 * if smoothed { knob("RATE", 1.15) } else { 0.9 };
+        let usual = std::f64::consts::LN_2 * if smoothed { 1.2 } else { 0.9 };
         let fall = ((first - last + 3.0 * usual) / (recent.len() + 2) as f64).clamp(0.35, 1.8);
         let level =
             if count > 1 { 0.7 * last + 0.3 * (self.log_errors[count - 2] - fall) } else { last };
@@ -98,23 +98,8 @@ pub fn race(
         }
         let doublings = (final_length as f64 / length as f64).log2().max(0.0);
         runners.sort_by(|a, b| a.forecast(doublings).total_cmp(&b.forecast(doublings)));
-        if knob("DEBUG", 0.0) > 0.0 {
-            eprintln!(
-                "race {length}: {}",
-                runners
-                    .iter()
-                    .map(|r| format!(
-                        "{} {:.1}/{:.1}",
-                        r.sampler.design.name(),
-                        r.log_errors[r.log_errors.len() - 1],
-                        r.forecast(doublings)
-                    ))
-                    .collect::<Vec<_>>()
-                    .join(" | ")
-            );
-        }
         // The further the forecast reaches, the less it can be trusted.
-        let cutoff = runners[0].forecast(doublings) + 0.3 + knob("CUT", 0.25) * doublings;
+        let cutoff = runners[0].forecast(doublings) + 0.3 + 0.25 * doublings;
         let affordable = (end - pilot.findings.spent) / cost(1, length);
         let close = runners.iter().filter(|runner| runner.forecast(doublings) < cutoff).count();
         let is_exact = runners[0].log_errors.last().is_some_and(|&log| log < -32.0);

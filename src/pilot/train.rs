@@ -1,10 +1,10 @@
 //! Trains the adaptive map, in rounds that each move its bins towards equal mass.
 //!
-//! This is Lepage's VEGAS iteration with two changes. Values are tempered, so that a peak that
-//! no point has hit is approached by its slopes. And each axis is smoothed as much as two
+//! This is Lepage's VEGAS iteration with two changes. The greatest values are clipped, so that
+//! one lucky point cannot capture the map. And each axis is smoothed as much as two
 //! independent halves of the round ask for, so that noise does not make the map rough.
 
-use super::{Pilot, Sample, greatest, grid};
+use super::{Pilot, Sample, greatest, grid, leaders};
 use crate::engine::Design;
 use crate::error::Result;
 use crate::maps::adaptive::Spline;
@@ -17,13 +17,7 @@ pub fn round_length(pilot: &Pilot<'_>) -> u64 {
     power_of_two_below(pilot.size / 256).clamp(128, 1 << 15)
 }
 
-pub fn bins(pilot: &Pilot<'_>) -> usize {
-    (round_length(pilot) as usize / 8).clamp(32, knob("BINS", 128.0) as usize)
-}
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}
+pub const BINS: usize = 128;
 
 /// Sets `weights` to the sizes to the given power, and gives their effective number.
 pub fn tempered(log_sizes: &[f64], power: f64, weights: &mut Vec<f64>) -> f64 {
@@ -35,21 +29,17 @@ pub fn tempered(log_sizes: &[f64], power: f64, weights: &mut Vec<f64>) -> f64 {
     if sums.squares > 0.0 { sums.sum * sums.sum / sums.squares } else { 0.0 }
 }
 
-/// The greatest power, up to 2, at which enough points still count. Sets `weights` for it.
-fn temper(log_sizes: &[f64], weights: &mut Vec<f64>) -> f64 {
+/// The squares of the sizes. Where a few would outweigh all others, the greatest are cut down to
+/// a common level, as in the cross-entropy method.
+fn clipped_squares(log_sizes: &[f64]) -> Vec<f64> {
     let seen = log_sizes.iter().filter(|log| log.is_finite()).count() as f64;
     let wanted = (log_sizes.len() as f64 / 24.0).min(seen / 2.0).min(400.0);
-    let mut power = 2.0;
-    while tempered(log_sizes, power, weights) < wanted && power > 1e-30 {
-        power *= if power > 0.2 {
-            0.7
-        } else if power > 1e-3 {
-            0.4
-        } else {
-            0.1
-        };
+    let mut squares = Vec::new();
+    if tempered(log_sizes, 2.0, &mut squares) < wanted {
+        let level = leaders(log_sizes, wanted as usize / 2 + 1).last().map_or(0.0, |&k| log_sizes[k]);
+        tempered(&log_sizes.iter().map(|log| log.min(level)).collect::<Vec<_>>(), 2.0, &mut squares);
     }
-    power
+    squares
 }
 
 /// One step of diffusion between cells `reach` apart, with the ends reflecting.
@@ -75,10 +65,10 @@ fn smooth(halves: &[Vec<f64>; 2]) -> Option<Vec<f64>> {
     let level = mean.iter().sum::<f64>() / count as f64;
     let noise_energy = reduce::dot(&noise, &noise);
     // The half difference has the noise of the mean and no signal, which gives Stein's unbiased
-    // estimate of the squared error of any linear smoother.
+    // estimate of the squared error of any linear smoother. That has the factor 2; 3 favours smoothness.
     let risk = |mean: &[f64], noise: &[f64]| {
         let misfit: f64 = mean.iter().zip(&raw_mean).map(|(a, b)| (a - b) * (a - b)).sum();
-        misfit + knob("PEN", 3.0) * reduce::dot(noise, &raw_noise)
+        misfit + 3.0 * reduce::dot(noise, &raw_noise)
     };
     let flat = reduce::deviations(&mean, level).squares - 4.0 * noise_energy / count as f64;
     let (mut best, mut least, mut padded) = (None, flat, Vec::new());
@@ -99,8 +89,8 @@ fn smooth(halves: &[Vec<f64>; 2]) -> Option<Vec<f64>> {
     }
 }
 
-/// Moves the bins of one axis, given the mean tempered weight in each.
-fn refit(old: Option<&Spline>, histogram: &[f64], power: f64, defensive: f64) -> Option<Spline> {
+/// Moves the bins of one axis, given the mean square of the values in each.
+fn refit(old: Option<&Spline>, histogram: &[f64], defensive: f64) -> Option<Spline> {
     let bins = histogram.len();
     let uniform: Vec<f64> = (0..=bins).map(|k| k as f64 / bins as f64).collect();
     let through_old = |mut u: Vec<f64>| {
@@ -109,7 +99,7 @@ fn refit(old: Option<&Spline>, histogram: &[f64], power: f64, defensive: f64) ->
     };
     // The root of the mean square is the density that gives the least variance.
     let mut masses: Vec<f64> =
-        histogram.iter().map(|mean| mean.powf(1.0 / power.max(1.0))).collect();
+        histogram.iter().map(|mean| mean.sqrt()).collect();
     let total: f64 = masses.iter().sum();
     for (mass, edges) in masses.iter_mut().zip(through_old(uniform.clone()).windows(2)) {
         *mass = ((1.0 - defensive) * *mass / total + defensive * (edges[1] - edges[0]))
@@ -127,23 +117,22 @@ fn learn(pilot: &Pilot<'_>, design: &mut Design, sample: &Sample) -> bool {
     if greatest(log_sizes) == f64::NEG_INFINITY {
         return false;
     }
-    let (mut weights, mut changed) = (Vec::new(), false);
-    let power = temper(log_sizes, &mut weights);
-    let mut u = vec![0.0; log_sizes.len() / sample.tally.replicates.len()];
-    let bins = bins(pilot).min(u.len());
+    let (weights, mut changed) = (clipped_squares(log_sizes), false);
+let mut u = vec![0.0; log_sizes.len() / sample.tally.replicates.len()];
+    
     design.map.0.resize(pilot.dimension(), None);
     for (axis, spline) in design.map.0.iter_mut().enumerate() {
-        let mut halves = [vec![0.0; bins], vec![0.0; bins]];
+        let mut halves = [vec![0.0; BINS], vec![0.0; BINS]];
         for (replicate, weights) in weights.chunks(u.len()).enumerate() {
             sobol.coordinate(replicate, axis, &mut u);
-            let histogram = &mut halves[replicate % 2][..bins];
+            let histogram = &mut halves[replicate % 2][..BINS];
             for (u, weight) in u.iter().zip(weights) {
-                histogram[(u * bins as f64) as u32 as usize & (bins - 1)] += weight;
+                histogram[((1.0 + u).to_bits() >> (52 - BINS.ilog2())) as usize % BINS] += weight;
             }
         }
-        let defensive = grid::defensive_share(pilot.dimension()) * knob("DEF", 1.0);
+        let defensive = grid::defensive_share(pilot.dimension()) ;
         if let Some(new) = smooth(&halves)
-            .and_then(|histogram| refit(spline.as_ref(), &histogram, power, defensive))
+            .and_then(|histogram| refit(spline.as_ref(), &histogram, defensive))
         {
             (*spline, changed) = (Some(new), true);
         }
@@ -157,6 +146,15 @@ pub fn unevenness(sample: &Sample) -> f64 {
     log_sizes.len() as f64 / tempered(log_sizes, 1.0, &mut Vec::new()) - 1.0
 }
 
+/// How well a design matches the integrand: twice the logarithm of the mean root of its sizes.
+/// That is the logarithm of the integral for a perfect match, and less for any other.
+pub fn closeness(pilot: &mut Pilot<'_>, design: &Design) -> Result<f64> {
+    let logs = pilot.sample(design.clone(), 1, round_length(pilot).min(1024))?.tally.log_sizes;
+    let mut roots = Vec::new();
+    tempered(&logs, 0.5, &mut roots);
+    Ok((greatest(&logs) + 2.0 * (reduce::survey(&roots).sum / roots.len() as f64).ln()).max(f64::MIN))
+}
+
 /// Trains `design` on at most `budget` points, and gives the unevenness that is left. `first`
 /// is a sample of it that has already been drawn.
 pub fn train(
@@ -166,7 +164,7 @@ pub fn train(
     budget: u64,
 ) -> Result<f64> {
     let (length, end) = (round_length(pilot), pilot.findings.spent + budget);
-    let (mut best, mut stalled) = (f64::INFINITY, 0);
+    let (mut best, mut stalled, mut lately) = (f64::INFINITY, 0, [0.0, f64::INFINITY]);
     if let Some(sample) = first {
         best = unevenness(sample);
         if !learn(pilot, design, sample) {
@@ -184,14 +182,11 @@ pub fn train(
         let now = unevenness(&sample);
         // While few points count, progress does not show in their unevenness.
         let is_settled = now < 2.0 * length as f64 / 100.0;
-        stalled = if now > knob("STALL", 0.8) * best && is_settled { stalled + 1 } else { 0 };
-        best = best.min(now);
-        if knob("DEBUG", 0.0) > 0.0 {
-            eprintln!("train: unevenness {now:.3e}");
-        }
+        stalled = if now > 0.8 * best && is_settled { stalled + 1 } else { 0 };
+        best = best.min(now); lately = [if lately[1].is_finite() { lately[1] } else { 0.0 }, now];
         if !learn(pilot, design, &sample) && is_settled || stalled == 2 {
             break;
         }
     }
-    Ok(best)
+    Ok(lately[0].max(lately[1]))
 }

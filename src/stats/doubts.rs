@@ -26,15 +26,10 @@ pub enum Doubt {
     Divergent {
         shape: f64,
     },
-    DivergentEnd {
-        axis: usize,
-        end: f64,
-    },
-    UnresolvedEnd {
-        axis: usize,
-        end: f64,
-        share: f64,
-    },
+    /// With no axis, at a corner.
+DivergentEnd { axis: Option<usize>, is_upper: bool },
+DivergentInside { axis: usize, position: f64 },
+    UnresolvedEnd { axis: Option<usize>, is_upper: bool, share: f64 },
     LostMass,
     PilotDisagrees,
     NotSearched,
@@ -97,18 +92,21 @@ impl fmt::Display for Doubt {
                     "The integral seems to diverge (the tail has Pareto shape {shape:.2}, and the mean is infinite above 1). Check that it exists. If it does, f has a peak that the points have not resolved: {AIM}."
                 )
             }
-            Self::DivergentEnd { axis, end } => {
+            Self::DivergentEnd { axis, is_upper } => {
                 write!(
                     out,
-                    "The integral seems to diverge, or to converge only by cancellation: the integral of |f| keeps growing towards the {} of axis {axis}. Check that it exists.",
-                    side(*end)
+                    "The integral seems to diverge, or to converge only by cancellation: the integral of |f| keeps growing towards {}. Check that it exists.",
+                    place(*axis, *is_upper)
                 )
             }
-            Self::UnresolvedEnd { axis, end, share } => {
+            Self::DivergentInside { axis, position } => {
+                write!(out, "The integral seems to diverge at {position:.9} on axis {axis}. If it exists, split the domain there.")
+            }
+Self::UnresolvedEnd { axis, is_upper, share } => {
                 write!(
                     out,
-                    "About {share:.0e} of the integral lies closer to the {} of axis {axis} than floating point can sample. The stated error allows for it. Change the variable so that this end lies at 0.",
-                    side(*end)
+                    "About {share:.0e} of the integral lies closer to {} than floating point can sample. The stated error allows for it. Change the variable so that this end lies at 0.",
+                    place(*axis, *is_upper)
                 )
             }
             Self::LostMass => {
@@ -158,8 +156,9 @@ impl fmt::Display for Doubt {
     }
 }
 
-fn side(end: f64) -> &'static str {
-    if end < 0.0 { "lower end" } else { "upper end" }
+fn place(axis: Option<usize>, is_upper: bool) -> String {
+    let side = if is_upper { "upper" } else { "lower" };
+    axis.map_or("a corner of the domain".into(), |axis| format!("the {side} end of axis {axis}"))
 }
 
 /// (sum |v|)^2 / sum v^2: how many equal values would carry the same sum as steadily.
@@ -185,15 +184,18 @@ pub struct Review {
 /// Below this many effective points, the mean is too skewed for a symmetric interval.
 const FEW: f64 = 25.0;
 
+/// The least part of the standard error that the most extreme value must account for.
+const INFLUENTIAL: f64 = 0.2;
+
 impl Review {
     /// `means` summarises the components themselves. `may_vanish` tells which of them are known
-    /// to be 0. Each result has `parts` components: 2 if it is complex.
+    /// to be 0. Each result has `parts` components: 2 if it is complex. `is_mapped` says that an
+    /// adaptive map has levelled the values.
     pub fn new(
         tally: &Tally,
         pooled: &Moments,
         means: &Summary,
-        parts: usize,
-        may_vanish: impl Fn(usize) -> bool,
+        parts: usize, is_mapped: bool, may_vanish: impl Fn(usize) -> bool,
     ) -> Self {
         let (count, components) = (pooled.count, &pooled.components);
         let mut review = Self::default();
@@ -213,7 +215,9 @@ impl Review {
         let mut worst: Option<Doubt> = None;
         for ((tails, component), error) in tally.tails.iter().zip(components).zip(&means.errors) {
             let doubt = review.examine(tails, component, count, error.in_units(component.exponent));
-            worst = [worst, doubt].into_iter().flatten().max_by_key(|doubt| match doubt {
+            // What a map leaves of a kink or a jump looks like a tail, beside values so level.
+            let is_level = is_mapped && component.greatest.max(-component.least) * (count as f64) < 20.0 * component.sizes;
+            worst = [worst, doubt.filter(|_| !is_level)].into_iter().flatten().max_by_key(|doubt| match doubt {
                 Doubt::Divergent { .. } => 2,
                 Doubt::InfiniteVariance { .. } => 1,
                 _ => 0,
@@ -244,12 +248,12 @@ impl Review {
         // One value moves the estimate by reach / count. Where that is far below the error, the
         // tail does not govern the error, whatever its shape.
         let influence = reach / count as f64 / error;
-        if influence < 0.1 && self.shape.is_some() {
+        if influence < INFLUENTIAL && self.shape.is_some() {
             return None;
         }
         let shape = Shape::fit(&extremes, count);
         self.shape = self.shape.into_iter().chain(shape.map(|shape| shape.broad)).reduce(f64::max);
-        if influence < 0.1 {
+        if influence < INFLUENTIAL {
             return None;
         }
         let dominance =
