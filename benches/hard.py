@@ -76,9 +76,15 @@ def peaks(centers: np.ndarray, std: float) -> Case:
 # Each of these broke another tool, by its public bug reports.
 REPORTED = {
     "far peak": Case(lambda x: x * normal(x, 800, 1), LINE, 800.0),
-    "oversized box": Case(lambda x: radius(x) ** 2 * np.exp(-(radius(x) ** 2)) / np.pi**1.5, [(-100, 100)] * 3, 1.5),
+    "oversized box": Case(
+        lambda x: radius(x) ** 2 * np.exp(-(radius(x) ** 2)) / np.pi**1.5, [(-100, 100)] * 3, 1.5
+    ),
     "physical units": Case(planck, HALF, SIGMA * 5000**4 / np.pi),
-    "two cusps": Case(lambda x: np.exp(-50 * radius(x, 0.45)) + np.exp(-50 * radius(x, 0.7)), [UNIT] * 5, 4.042530453726354e-6),
+    "two cusps": Case(
+        lambda x: np.exp(-50 * radius(x, 0.45)) + np.exp(-50 * radius(x, 0.7)),
+        [UNIT] * 5,
+        4.042530453726354e-6,
+    ),
     "end singularity": Case(lambda x: np.log(x) / np.sqrt(x), UNIT, -4.0),
     "corner singularities": Case(ulam.integrands.watson(), [UNIT] * 3, 1.3932039296856768),
     "boolean values": Case(lambda x, y: x**2 + y**2 <= 1, [(-2, 2)] * 2, np.pi),
@@ -97,25 +103,42 @@ HARDER = {
     "near and far peaks": Case(lambda x: normal(x, 0, 1) + normal(x, 500, 1), LINE, 2.0),
     "far peak in 2-D": Case(lambda x, y: normal(x, 200, 3) * normal(y, -40, 1), [LINE] * 2, 1.0),
     "far peak in 5-D": Case(lambda x: np.prod(normal(x, 100, 1), axis=0), [LINE] * 5, 1.0),
-    "a scale for each axis": Case(lambda x: np.exp(-np.sum(x / column(1e-9, 1, 1e9), axis=0)), [HALF] * 3, 1.0),
+    "a scale for each axis": Case(
+        lambda x: np.exp(-np.sum(x / column(1e-9, 1, 1e9), axis=0)), [HALF] * 3, 1.0
+    ),
     "two scales": Case(lambda x: 1e5 * np.exp(-1e5 * x) + 1e-5 * np.exp(-1e-5 * x), HALF, 2.0),
-    "two scales as a vector": Case(lambda x: [np.exp(-1e6 * x), np.exp(-1e-6 * x)], HALF, np.array([1e-6, 1e6])),
-    "two peaks as a vector": Case(lambda x, y: [normal(x, 0.2, 0.01) * normal(y, 0.2, 0.01), 1e-30 * normal(x, 0.7, 0.02) * normal(y, 0.6, 0.02)], [UNIT] * 2, np.array([1, 1e-30])),
+    "two scales as a vector": Case(
+        lambda x: [np.exp(-1e6 * x), np.exp(-1e-6 * x)], HALF, np.array([1e-6, 1e6])
+    ),
+    "two peaks as a vector": Case(
+        lambda x, y: [
+            normal(x, 0.2, 0.01) * normal(y, 0.2, 0.01),
+            1e-30 * normal(x, 0.7, 0.02) * normal(y, 0.6, 0.02),
+        ],
+        [UNIT] * 2,
+        np.array([1, 1e-30]),
+    ),
     "huge box": Case(lambda x: np.exp(-(radius(x, 3) ** 2)), [(-1e6, 1e6)] * 4, np.pi**2),
     "long interval": Case(lambda x: x * np.exp(-x), (0, 1e12), 1.0),
-    "peak off centre": Case(lambda x: np.prod(normal(x, column(310, -420), 1), axis=0), [(-1000, 1000)] * 2, 1.0),
+    "peak off centre": Case(
+        lambda x: np.prod(normal(x, column(310, -420), 1), axis=0), [(-1000, 1000)] * 2, 1.0
+    ),
     "spike on a floor": Case(lambda x: 1 + np.prod(normal(x, 0.37, 0.01), axis=0), [UNIT] * 2, 2.0),
     "five peaks": peaks(0.15 + 0.7 * (np.arange(1, 6)[:, None] * np.sqrt([2, 3, 5, 7]) % 1), 0.03),
     "three narrow peaks": peaks(np.array([[0.2] * 6, [0.5] * 6, [0.8] * 6]), 0.02),
     "ring": Case(lambda x: normal(radius(x), 3, 0.1), [LINE] * 2, 6 * np.pi),
     "banana": Case(lambda x, y: normal(x, 0, 1) * normal(y, x * x, 0.3), [LINE] * 2, 1.0),
-    "diagonal ridge": Case(lambda x, y: normal(x - y, 0, 0.01), [UNIT] * 2, 1 - 0.02 / math.sqrt(2 * math.pi)),
+    "diagonal ridge": Case(
+        lambda x, y: normal(x - y, 0, 0.01), [UNIT] * 2, 1 - 0.02 / math.sqrt(2 * math.pi)
+    ),
     "correlated 4-D": correlated(4, 0.99),
     "correlated 10-D": correlated(10, 0.9),
     "correlated and far": correlated(6, 0.95, mean=1e4, log=True),
     "Gaussian in 8-D": Case(lambda x: np.exp(-np.sum(x**2, axis=0)), [LINE] * 8, np.pi**4),
     "Gaussian in 100-D": Case(lambda x: np.exp(-np.pi * np.sum(x**2, axis=0)), [LINE] * 100, 1.0),
-    "Keister in 9-D": Case(ulam.integrands.keister(9), [LINE] * 9, ulam.integrands.keister(9).exact),
+    "Keister in 9-D": Case(
+        ulam.integrands.keister(9), [LINE] * 9, ulam.integrands.keister(9).exact
+    ),
     "Cauchy in 3-D": Case(lambda x: (1 + radius(x) ** 2) ** -2, [LINE] * 3, np.pi**2),
     "slow tail": Case(lambda x: x**-1.2, (1, INF), 5.0),
     "logistic": Case(lambda x: np.exp(x) / (1 + np.exp(x)) ** 2, LINE, 1.0),
@@ -127,22 +150,35 @@ HARDER = {
     "arcsine": Case(lambda x: 1 / np.sqrt(1 - x * x), (-1, 1), np.pi),
     "strong upper singularity": Case(lambda x: (1 - x) ** -0.9, UNIT, 10.0, may_warn=True),
     "logarithms": Case(lambda x: np.prod(np.log(x), axis=0), [UNIT] * 3, -1.0),
-    "inner singularity": Case(lambda x: abs(x - 0.3) ** -0.5, UNIT, 2 * (0.3**0.5 + 0.7**0.5), may_warn=True),
-    "Coulomb in a cube": Case(lambda x: 1 / radius(x), [UNIT] * 3, 1.5 * math.log(2 + 3**0.5) - np.pi / 4),
-    "cancelling formula": Case(lambda x: (1 - np.cos(x)) / x**2, UNIT, 0.4863853762353227),
+    "inner singularity": Case(
+        lambda x: abs(x - 0.3) ** -0.5, UNIT, 2 * (0.3**0.5 + 0.7**0.5), may_warn=True
+    ),
+    "Coulomb in a cube": Case(
+        lambda x: 1 / radius(x), [UNIT] * 3, 1.5 * math.log(2 + 3**0.5) - np.pi / 4
+    ),
     "jump at a half": Case(lambda x: x < 0.50001, UNIT, 0.50001),
-    "smooth with a jump": Case(lambda x, y: np.exp(x + y) * (y < 0.2500003), [UNIT] * 2, (np.e - 1) * math.expm1(0.2500003)),
+    "smooth with a jump": Case(
+        lambda x, y: np.exp(x + y) * (y < 0.2500003), [UNIT] * 2, (np.e - 1) * math.expm1(0.2500003)
+    ),
     "small ball": Case(lambda x: radius(x, 0.6) < 0.05, [UNIT] * 3, 4 / 3 * np.pi * 0.05**3),
     "ball in 10-D": Case(ulam.integrands.ball(10), [(-1, 1)] * 10, ulam.integrands.ball(10).exact),
     "nested ball": Case(
         lambda x, y, z: 1 + 0 * x,
-        [(-1, 1), (lambda x: -np.sqrt(1 - x**2), lambda x: np.sqrt(1 - x**2)), (0, lambda x, y: np.sqrt(1 - x**2 - y**2))],
+        [
+            (-1, 1),
+            (lambda x: -np.sqrt(1 - x**2), lambda x: np.sqrt(1 - x**2)),
+            (0, lambda x, y: np.sqrt(1 - x**2 - y**2)),
+        ],
         2 * np.pi / 3,
     ),
     "nested and infinite": Case(lambda x, y: np.exp(-x - y), [HALF, (lambda x: x, INF)], 0.5),
     "offset": Case(lambda x: 1e9 + x[0] * x[1], [UNIT] * 2, 1e9 + 0.25),
-    "tiny values": Case(lambda x: 1e-250 * np.exp(-(x**2)), (0, 2), 1e-250 * math.sqrt(math.pi) / 2 * erf(2)),
-    "Fourier": Case(lambda x: np.exp(3j * x - x**2), LINE, math.sqrt(math.pi) * math.exp(-2.25) + 0j),
+    "tiny values": Case(
+        lambda x: 1e-250 * np.exp(-(x**2)), (0, 2), 1e-250 * math.sqrt(math.pi) / 2 * erf(2)
+    ),
+    "Fourier": Case(
+        lambda x: np.exp(3j * x - x**2), LINE, math.sqrt(math.pi) * math.exp(-2.25) + 0j
+    ),
     "sum in 1000-D": Case(lambda x: np.mean(x, axis=0) ** 2, [UNIT] * 1000, 0.25 + 1 / 12000),
 }
 

@@ -2,6 +2,7 @@
 
 import numbers
 import os
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,15 @@ def seed_digits(seed: int) -> list[int]:
     return [seed >> shift & (2**64 - 1) for shift in range(0, max(seed.bit_length(), 1), 64)]
 
 
+@cache
+def _available_threads(affinity: int) -> int:
+    """Reading the container's quota is slow, so it is done again only if the affinity changes."""
+    return _core.available_threads()
+
+
 def thread_count(workers: Any) -> int:
     if workers is None or (isinstance(workers, int | np.integer) and workers == -1):
-        return _core.available_threads()
+        return _available_threads(
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 0
+        )
     return whole_number("workers (or None, for all cores)", workers, 1, MAX_WORKERS)

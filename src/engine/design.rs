@@ -5,15 +5,15 @@ use serde::{Deserialize, Serialize};
 use crate::function::Scratch;
 use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::axis::{Axis, Interval, Shape};
-use crate::maps::frame::Frame;
-use crate::simd::linear::Matrix;
-use crate::simd::reduce::dot;
 use crate::maps::ends::Ends;
+use crate::maps::frame::Frame;
 use crate::maps::nudge::Nudge;
 use crate::maps::window::Window;
 use crate::maps::{Domain, Weights};
 use crate::points::{Cursor, Family, Seed, Source, Span};
 use crate::rows::Rows;
+use crate::simd::linear::Matrix;
+use crate::simd::reduce::dot;
 use crate::wide::Wide;
 
 /// The fraction of an axis, at each end, that counts as its rim.
@@ -44,29 +44,44 @@ impl Design {
             map: AdaptiveMap::default(),
             shapes: vec![Shape::default(); domain.dimension()],
             core: vec![if is_box { [0.0, 1.0] } else { [RIM, 1.0 - RIM] }; domain.dimension()],
-            window: None,frame: None,
+            window: None,
+            frame: None,
         }
     }
 
     pub fn name(&self) -> String {
         let map = (!self.map.is_identity()).then_some("adaptive map");
-        [Some(self.family.name()), self.ends.name(), map, self.frame.as_ref().map(|_| "tilted frame")]
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join(" + ")
+        [
+            Some(self.family.name()),
+            self.ends.name(),
+            map,
+            self.frame.as_ref().map(|_| "tilted frame"),
+        ]
+        .into_iter()
+        .flatten()
+        .collect::<Vec<_>>()
+        .join(" + ")
     }
 
     pub fn axes(&self, domain: &Domain) -> Vec<Axis> {
         let interval = |&interval| if self.frame.is_some() { Interval::LINE } else { interval };
-        domain.intervals.iter().map(interval).zip(&self.shapes).map(|(interval, &shape)| Axis::new(interval, shape)).collect()
+        domain
+            .intervals
+            .iter()
+            .map(interval)
+            .zip(&self.shapes)
+            .map(|(interval, &shape)| Axis::new(interval, shape))
+            .collect()
     }
 
     /// Whether a boundary of the domain comes near the centre of the frame.
     pub fn is_cut(&self, domain: &Domain) -> bool {
-        self.frame.iter().flat_map(|frame| frame.rows().zip(&frame.center).zip(&domain.intervals)).any(|((row, center), interval)| {
-            (center - interval.low).min(interval.high - center) < 4.0 * dot(row, row).sqrt()
-        })
+        self.frame
+            .iter()
+            .flat_map(|frame| frame.rows().zip(&frame.center).zip(&domain.intervals))
+            .any(|((row, center), interval)| {
+                (center - interval.low).min(interval.high - center) < 4.0 * dot(row, row).sqrt()
+            })
     }
 
     /// Roughly the logarithm of the weight of a point at `x`.
@@ -86,23 +101,23 @@ impl Design {
 pub struct Sampler {
     pub design: Design,
     pub source: Source,
-    nudge: Nudge,
+    pub seed: Seed,
+    pub extent: Extent,
     axes: Vec<Axis>,
     intervals: Vec<Interval>,
     /// The matrix of the frame.
     matrix: Option<Matrix>,
     /// The factor that every weight shares.
     pub(super) constant: Wide,
-    /// Whether the axes leave every point as it is.
-    is_unit_cube: bool,
+    /// The axes that leave every point as it is.
+    is_idle: Vec<bool>,
 }
 
 /// The size of a sampler.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Extent {
     pub replicates: usize,
-    /// The length of a replicate at which its error is first relied on. 0 turns the nudge off.
-    pub judged_length: u64,
+    pub nudge: Nudge,
     pub max_length: u64,
 }
 
@@ -110,12 +125,17 @@ impl Sampler {
     pub fn new(design: Design, domain: &Domain, seed: Seed, extent: Extent) -> Self {
         let (family, dimension) = (design.family, domain.dimension());
         let axes = design.axes(domain);
-let signed = design.frame.iter().fold(Wide::from(domain.sign), |sign, frame| sign * frame.determinant());
-        let is_unit_cube = design.ends == Ends::Kept
-            && design.map.is_identity()
-            && family != Family::Lattice
-            && axes.iter().all(Axis::is_linear)
-            && domain.intervals.iter().all(|interval| (interval.low, interval.high) == (0.0, 1.0));
+        let signed = design
+            .frame
+            .iter()
+            .fold(Wide::from(domain.sign), |sign, frame| sign * frame.determinant());
+        let stays_inside = design.ends == Ends::Kept && family != Family::Lattice;
+        let is_idle = axes.iter().enumerate().map(|(index, axis)| {
+            let is_warped = design.map.0.get(index).is_some_and(Option::is_some);
+            axis.is_linear()
+                && domain.intervals[index] == Interval::UNIT
+                && (stays_inside || is_warped)
+        });
         Self {
             source: Source::new(
                 family,
@@ -124,20 +144,14 @@ let signed = design.frame.iter().fold(Wide::from(domain.sign), |sign, frame| sig
                 extent.replicates,
                 extent.max_length,
             ),
-            nudge: Nudge::new(
-                family,
-                seed.child(1),
-                dimension,
-                extent.replicates,
-                extent.judged_length,
-            ),
-            constant: axes
-                .iter()
-                .fold(signed, |product, axis| product * axis.constant()),
- intervals: domain.intervals.clone(), matrix: design.frame.as_ref().map(Frame::packed),
+            seed,
+            extent,
+            constant: axes.iter().fold(signed, |product, axis| product * axis.constant()),
+            intervals: domain.intervals.clone(),
+            matrix: design.frame.as_ref().map(Frame::packed),
+            is_idle: is_idle.collect(),
             axes,
             design,
-            is_unit_cube,
         }
     }
 
@@ -161,7 +175,7 @@ let signed = design.frame.iter().fold(Wide::from(domain.sign), |sign, frame| sig
         weights.reset(len);
         for &span in spans {
             self.source.fill(span, x, cursor);
-            self.nudge.apply(span, x, weights, scratch);
+            self.extent.nudge.apply(self.design.family, self.seed.child(1), span, x, weights);
         }
         self.design.ends.apply(x, weights, scratch);
         self.design.map.apply(x, weights, scratch);
@@ -169,13 +183,15 @@ let signed = design.frame.iter().fold(Wide::from(domain.sign), |sign, frame| sig
 
     /// Takes points from the cube to the domain's intervals.
     pub fn onto_intervals(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
-        if !self.is_unit_cube {
-            for (axis, row) in self.axes.iter().zip(x.iter_mut()) {
-                axis.apply(row, weights, scratch);
-            }
+        for ((axis, row), _) in
+            self.axes.iter().zip(x.iter_mut()).zip(&self.is_idle).filter(|(_, is_idle)| !**is_idle)
+        {
+            axis.apply(row, weights, scratch);
         }
-        if let Some((frame, matrix)) = self.design.frame.as_ref().zip(self.matrix.as_ref()) { frame.apply(matrix, &self.intervals, x, weights, scratch); }
-if let Some(window) = &self.design.window {
+        if let Some((frame, matrix)) = self.design.frame.as_ref().zip(self.matrix.as_ref()) {
+            frame.apply(matrix, &self.intervals, x, weights, scratch);
+        }
+        if let Some(window) = &self.design.window {
             window.apply(x, weights.linear_mut(), scratch);
         }
     }

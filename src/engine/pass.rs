@@ -65,7 +65,7 @@ impl<'a> Pass<'a> {
             (problem.pace(), (problem.domain.dimension() + problem.components()) as u64);
         let wanted = match pace {
             Pace::Native(cost) if cost > 20_000.0 => 64,
-            Pace::Native(_) if rows <= 10 => 512,
+            Pace::Native(_) if rows <= 5 => 512,
             Pace::Native(_) => ((1 << 15) / rows).clamp(128, 256),
             Pace::Opaque => 32,
             Pace::Pointwise => 256,

@@ -4,6 +4,7 @@
 //! two runs shared would make one wait for the other.
 
 use std::sync::Mutex;
+use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -41,4 +42,17 @@ pub fn with_pool<T>(threads: usize, work: impl FnOnce(&ThreadPool) -> Result<T>)
         idle.push((process, pool));
     }
     result
+}
+
+/// Keeps this pool thread awake for a moment after its task. The next often follows at once, and
+/// waking a thread takes longer than a small task does.
+pub fn linger() {
+    rayon::spawn(|| {
+        let start = Instant::now();
+        while rayon::yield_now() == Some(rayon::Yield::Idle)
+            && start.elapsed() < Duration::from_micros(400)
+        {
+            std::thread::yield_now();
+        }
+    });
 }

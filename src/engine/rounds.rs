@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Design, Engine, Extent, Pass, Points, Problem, Request, Sampler};
 use crate::error::Result;
+use crate::maps::nudge::Nudge;
 use crate::points::{Family, Seed, power_of_two_below};
 use crate::stats::doubts::{Doubt, Review};
 use crate::stats::{Estimate, Readout, Summary, Tally};
@@ -183,7 +184,7 @@ impl Run<'_> {
             is_centered || row + parts <= outputs && (row..row + parts).all(is_constant)
         };
         let is_mapped = self.plan.parts.iter().any(|part| !part.map.is_identity());
-let review = Review::new(&self.tally, &pooled, &means, parts, is_mapped, may_vanish);
+        let review = Review::new(&self.tally, &pooled, &means, parts, is_mapped, may_vanish);
         let mut doubts = findings.doubts.clone();
         doubts.extend(review.doubts);
 
@@ -193,15 +194,18 @@ let review = Review::new(&self.tally, &pooled, &means, parts, is_mapped, may_van
             let size = component.wide(component.sizes / count);
             let error = means.errors[row];
             let mut extra = size * Wide::from(findings.unresolved);
-            // The nudge reaches only the first axes of many, so replicates may still tie.
-            let tied = (error / size).to_f64() < 1e-13
-                && self.problem.domain.dimension() > self.replicates;
-            if tied
-                && self.replicates > 1
-                && self.length > 1
-                && component.squares > 1e-20 * component.sizes.powi(2) / count
+            // Where the nudge misses some axes, replicates may still tie.
+            let (range, nudge) =
+                (component.greatest - component.least, &self.samplers[0].extent.nudge);
+            let is_tied = (error / size).to_f64() < 1e-13 && self.replicates > 1;
+            if is_tied
+                && nudge.may_miss(
+                    self.problem.domain.dimension(),
+                    self.replicates,
+                    range * count / component.sizes,
+                )
             {
-                extra = component.wide((component.greatest - component.least) / count);
+                extra = component.wide(range / count);
             }
             if !component.is_zero() {
                 relative_error = relative_error.max((error / size).to_f64());
@@ -209,7 +213,8 @@ let review = Review::new(&self.tally, &pooled, &means, parts, is_mapped, may_van
             }
         }
         let is_lost = |&[mass, value]: &[f64; 2]| {
-            mass > (5.0 * relative_error.max(findings.unresolved)).ln() && mass + (count / 8.0).ln() < value
+            mass > (5.0 * relative_error.max(findings.unresolved)).ln()
+                && mass + (count / 8.0).ln() < value
         };
         if findings.sightings.iter().any(is_lost) {
             doubts.push(Doubt::LostMass);
@@ -299,8 +304,16 @@ pub fn finish(
     } else {
         max_length
     };
-    let extent = Extent { replicates: most_replicates, judged_length, max_length };
+
     let samplers = plan.parts.iter().zip(0..).map(|(design, part)| {
+        let nudge = Nudge::new(
+            design.family,
+            problem.domain.dimension(),
+            replicates,
+            judged_length,
+            goal.tolerance.is_some(),
+        );
+        let extent = Extent { replicates: most_replicates, nudge, max_length };
         Sampler::new(design.clone(), &problem.domain, seed.child(part), extent).times(parts as f64)
     });
     let mut run = Run {

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
-use super::pool::with_pool;
+use super::pool::{linger, with_pool};
 use crate::error::{Error, Result};
 
 /// How often the calling thread looks for an interrupt.
@@ -137,6 +137,7 @@ impl<'a> Engine<'a> {
                         scope.spawn(move |_| {
                             work(&|| Ok(()));
                             drop(running);
+                            linger();
                         });
                     }
                     work(&|| self.watch());
@@ -190,6 +191,7 @@ impl<'a> Engine<'a> {
                         }
                         // The receiver is gone only if the job has failed.
                         sender.send((block, output)).ok();
+                        linger();
                     });
                     receiver
                 };

@@ -1,20 +1,24 @@
 //! The adaptive map: on each axis, a smooth monotone spline that crowds points where they matter.
 //!
-//! Equal bins of the unit interval go to bins of learned widths, through the rational quadratic
-//! spline of Gregory and Delbourgo (1982). Its Jacobian is continuous, which quasi-random points
-//! need if they are to gain from it.
+//! Equal bins of the unit interval go to bins of learned widths, through a monotone cubic spline
+//! (Fritsch and Butland, 1984). Its Jacobian is continuous, which quasi-random points need if they
+//! are to gain from it.
 
 use serde::{Deserialize, Serialize};
 
 use super::Weights;
+use super::axis::Interval;
 use crate::error::{Error, Result, require};
 use crate::function::Scratch;
 use crate::rows::Rows;
 use crate::simd::kernel;
 use crate::simd::vector::*;
 
-/// The left edge, the width, and the slopes at both ends relative to the secant.
+/// The coefficients of a cubic in the fraction of the bin, lowest power first.
 type Bin = [f64; 4];
+
+/// Of a slope relative to its bin's secant. Below 3 the cubic rises throughout.
+const STEEPEST: f64 = 2.5;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Vec<f64>", into = "Vec<f64>")]
@@ -38,11 +42,19 @@ impl TryFrom<Vec<f64>> for Spline {
         // The harmonic mean keeps a wide bin from distorting a narrow neighbour.
         let inner = |k: usize| 2.0 / (1.0 / widths[k - 1] + 1.0 / widths[k]);
         let slope = |k: usize| match k {
-            0 => widths[0] * (widths[0] / inner(1)),
-            k if k > last => widths[last] * (widths[last] / inner(last)),
+            0 => widths[0] * (widths[0] / inner(1)).min(STEEPEST),
+            k if k > last => widths[last] * (widths[last] / inner(last)).min(STEEPEST),
             k => inner(k),
         };
-        let bin = |k: usize| [edges[k], widths[k], slope(k) / widths[k], slope(k + 1) / widths[k]];
+        let bin = |k: usize| {
+            let (width, entering, leaving) = (widths[k], slope(k), slope(k + 1));
+            [
+                edges[k],
+                entering,
+                3.0 * width - 2.0 * entering - leaving,
+                entering + leaving - 2.0 * width,
+            ]
+        };
         Ok(Self { bins: (0..=last).map(bin).collect() })
     }
 }
@@ -65,32 +77,38 @@ impl Spline {
     /// The density of the mapped points at `s`, as the mean over its bin.
     pub fn density(&self, s: f64) -> f64 {
         let bin = self.bins.partition_point(|bin| bin[0] <= s).saturating_sub(1);
-        1.0 / (self.bins[bin][1] * self.bins.len() as f64)
+        1.0 / (self.bins[bin][1..].iter().sum::<f64>() * self.bins.len() as f64)
     }
 }
 
 kernel! {
+    /// The points that it gives lie strictly inside the unit interval.
     fn warp(simd, bins: &[Bin], u: &mut [f64], weights: &mut [f64]) {
+        const STAGE: usize = 64;
         let (count, last) = (bins.len() as f64, bins.len() - 1);
-        let bins = &bins[..=last];
-        for start in starts(u.len()) {
-            let position = load(simd, u, start) * count;
-            let whole = position.floor().min(count - 1.0);
-            let index = to_bits(whole + ROUNDER).to_array();
-            let mut picked = [fearless_simd::f64x4::splat(simd, 0.0); LANES];
-            for (picked, index) in picked.iter_mut().zip(index) {
-                *picked = fearless_simd::f64x4::load_array(simd, bins[index as usize & last]);
+        let (bins, (least, greatest)) = (&bins[..=last], Interval::UNIT.inside());
+        // Finding the bins first keeps their addresses off the critical path.
+        let (mut fractions, mut indices) = ([0.0; STAGE], [0.0; STAGE]);
+        for (u, weights) in u.chunks_mut(STAGE).zip(weights.chunks_mut(STAGE)) {
+            for start in starts(u.len()) {
+                let position = load(simd, u, start) * count;
+                let whole = position.floor().min(count - 1.0);
+                store(position - whole, &mut fractions, start);
+                store(whole + ROUNDER, &mut indices, start);
             }
-            let [left, width, entering, leaving] = transpose(picked);
-
-            let t = position - whole;
-            let rest = -t + 1.0;
-            let both = t * rest;
-            let inverse = all(t, 1.0) / (entering + leaving - 2.0).mul_add(both, 1.0);
-            let scale = width * inverse;
-            store(scale.mul_add(entering.mul_add(rest, t) * t, left), u, start);
-            let slope = (leaving * t).mul_add(t, (entering * rest).mul_add(rest, both + both));
-            store(load(simd, weights, start) * (slope * count) * (scale * inverse), weights, start);
+            for start in starts(u.len()) {
+                let (mut lower, mut upper) = ([&[][..]; LANES], [&[][..]; LANES]);
+                for (k, index) in indices[start..start + LANES].iter().enumerate() {
+                    (lower[k], upper[k]) = bins[index.to_bits() as usize & last].split_at(2);
+                }
+                let ([a, b], [c, d]) = (transpose(simd, lower), transpose(simd, upper));
+                let t = load(simd, &fractions, start);
+let inner = d.mul_add(t, c);
+                let secant = inner.mul_add(t, b);
+                store(secant.mul_add(t, a).max(least).min(greatest), u, start);
+                let slope = d.mul_add(t, inner).mul_add(t, secant);
+                store(load(simd, weights, start) * count * slope, weights, start);
+            }
         }
     }
 }
@@ -136,7 +154,7 @@ mod tests {
                 let mut s: Vec<f64> = (0..=steps).map(|k| f64::from(k) / f64::from(steps)).collect();
                 let mut weights = vec![1.0; s.len()];
                 spline.apply(&mut s, &mut weights);
-                assert!(s[0] == 0.0 && (s[s.len() - 1] - 1.0).abs() < 1e-15);
+                assert!(s[0] < 1e-15 && (s[s.len() - 1] - 1.0).abs() < 1e-15);
                 for (s, w) in s.windows(2).zip(weights.windows(2)) {
                     let ratio = (s[1] - s[0]) * f64::from(steps) / (0.5 * (w[0] + w[1]));
                     assert!((ratio - 1.0).abs() < 1e-3, "{ratio}");

@@ -46,7 +46,14 @@ impl Frame {
     }
 
     /// `matrix` is [`Self::packed`]. A point that lands outside the intervals gets no weight.
-    pub fn apply(&self, matrix: &Matrix, intervals: &[Interval], x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+    pub fn apply(
+        &self,
+        matrix: &Matrix,
+        intervals: &[Interval],
+        x: &mut Rows,
+        weights: &mut Weights,
+        scratch: &mut Scratch,
+    ) {
         scratch.with(|y, _| {
             std::mem::swap(x, y);
             x.reshape(y.rows(), y.len());

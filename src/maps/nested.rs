@@ -91,6 +91,11 @@ fn evaluate(
     Ok(())
 }
 
+/// A step that is sure to lead away from `limit`, so that no point falls on it.
+fn gap(limit: f64) -> f64 {
+    limit.abs() * f64::EPSILON
+}
+
 impl Chart for Nesting {
     fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()> {
         for (axis, [low, high]) in &self.0 {
@@ -101,16 +106,19 @@ impl Chart for Nesting {
                     let points =
                         x.row_mut(*axis).iter_mut().zip(lows.row(0).iter().zip(highs.row(0)));
                     match (low.direction(), high.direction()) {
-                        (Some(direction), _) => {
-                            points.for_each(|(x, (_, high))| *x = high + direction * *x)
-                        }
+                        (Some(direction), _) => points
+                            .for_each(|(x, (_, high))| *x = high + direction * x.max(gap(*high))),
                         (_, Some(direction)) => {
-                            points.for_each(|(x, (low, _))| *x = low + direction * *x)
+                            points.for_each(|(x, (low, _))| *x = low + direction * x.max(gap(*low)))
                         }
                         _ => {
                             for ((x, (low, high)), weight) in points.zip(weights.for_axis(scratch))
                             {
-                                *x = low + *x * (high - low);
+                                let (width, margins) =
+                                    ((high - low).abs(), [gap(*low), gap(*high)]);
+                                let inside =
+                                    (*x * width).max(margins[0]).min(width - margins[1]).max(0.0);
+                                *x = low + inside.copysign(high - low);
                                 *weight *= high - low;
                             }
                         }

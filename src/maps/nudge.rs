@@ -1,95 +1,131 @@
-//! A slight random distortion of two axes in each replicate, so that replicates cannot agree by
+//! A slight random distortion of one axis at a time, so that replicates cannot agree by
 //! accident.
 //!
 //! Along an axis, every replicate of L quasi-random points has one point in each of the same L
 //! cells. A jump of the integrand near the edge of a cell then looks the same to all of them,
 //! and their spread misses the error. Nudging moves the jump to a random place in its cell.
-//! The Jacobians average to exactly 1 over a replicate, so constants stay exact.
-
-use std::f64::consts::{FRAC_PI_2, TAU};
+//! The Jacobian averages to exactly 1, so constants stay exact. That would not hold for two axes
+//! at once, so in many dimensions each stretch of a replicate has its own axis.
 
 use rand::RngExt;
+use serde::{Deserialize, Serialize};
 
 use super::Weights;
-use crate::function::Scratch;
-use crate::points::{Family, Seed, Span};
+
+use crate::points::{Family, Seed, Span, power_of_two_below};
 use crate::rows::Rows;
-use crate::simd::{kernel, linear, math};
+use crate::simd::kernel;
+use crate::simd::vector::*;
 
-/// The first axes are nudged often, since they tend to matter most.
-const LEADING: usize = 4;
+/// The replicates that should nudge each axis.
+const WITNESSES: usize = 4;
+const SHORTEST_STRETCH: u64 = 64;
+const MOST_STRETCHES: u64 = 64;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Nudge {
-    family: Family,
-    /// For each replicate: an axis, an amplitude and a phase.
-    moves: Vec<Vec<(usize, f64, f64)>>,
+    amplitude: f64,
+    /// Points that share an axis: a power of two.
+    stretch: u64,
+    stretches: u64,
 }
 
 impl Nudge {
-    /// Moves points by up to about `cells` of the cells of a replicate of `length` points.
+    pub const NONE: Self = Self { amplitude: 0.0, stretch: 1 << 63, stretches: 1 };
+
+    /// For replicates that are first judged at `length` points. One that `may_grow` far beyond
+    /// that keeps a single axis, since short stretches would then spoil its order of convergence.
     pub fn new(
         family: Family,
-        seed: Seed,
         dimension: usize,
         replicates: usize,
         length: u64,
+        may_grow: bool,
     ) -> Self {
-        let cells = if family == Family::Lattice { 8.0 } else { 32.0 };
-        let size = (cells / length as f64).clamp(1.0 / 1024.0, 0.25);
-        let moves = (0..replicates).map(|replicate| {
-            let mut random = seed.child(replicate as u64).generator();
-            let leading = (length >= 8).then_some(replicate % dimension.min(LEADING));
-            // Short replicates do not balance every pair of axes.
-            let trailing = (length >= 256 && dimension > LEADING)
-                .then(|| LEADING + replicate % (dimension - LEADING));
-            let axes = leading.into_iter().chain(trailing).filter(|_| family != Family::Plain);
-            axes.map(|axis| {
-                (axis, size * random.random_range(-1.0..1.0), random.random_range(0.0..TAU))
-            })
-            .collect()
-        });
-        Self { family, moves: moves.collect() }
+        let cells = match family {
+            _ if length < 8 => return Self::NONE,
+            Family::Sobol => 24.0,
+            Family::Lattice => 8.0,
+            _ => return Self::NONE,
+        };
+        let wanted = (WITNESSES * dimension).div_ceil(replicates).next_power_of_two() as u64;
+        let stretches = if may_grow {
+            1
+        } else {
+            wanted.min(MOST_STRETCHES).min(length / SHORTEST_STRETCH).max(1)
+        };
+        let stretch = length / stretches;
+        let amplitude = (cells / stretch as f64).clamp(1.0 / 1024.0, 0.25);
+        Self {
+            amplitude,
+            stretch: if stretches == 1 { Self::NONE.stretch } else { stretch },
+            stretches,
+        }
     }
 
-    pub fn apply(&self, span: Span, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
-        for &(axis, amplitude, phase) in &self.moves[span.replicate] {
+    /// Whether a jump may have escaped it, given the range of the values over their mean size.
+    /// It gives even a constant some range.
+    pub fn may_miss(&self, dimension: usize, replicates: usize, range: f64) -> bool {
+        let covers = self.amplitude > 0.0 && self.stretches as usize * replicates >= 2 * dimension;
+        !covers && range > 2.5 * self.amplitude + 1e-10
+    }
+
+    pub fn apply(
+        &self,
+        family: Family,
+        seed: Seed,
+        span: Span,
+        x: &mut Rows,
+        weights: &mut Weights,
+    ) {
+        let (mut start, end) = (span.start, span.start + span.len as u64);
+        while start < end && self.amplitude > 0.0 {
+            // Beyond the planned length, stretches grow with the replicate.
+            let stretch = self
+                .stretch
+                .max(power_of_two_below(start) / self.stretches * u64::from(self.stretches > 1));
+            let (len, first) = (
+                (end - start).min(stretch - start % stretch) as usize,
+                span.column + (start - span.start) as usize,
+            );
+            let turn = span.replicate as u64 * self.stretches + start / stretch % self.stretches;
+            let mut random = seed.child(turn).generator();
+            let amplitude = self.amplitude * random.random_range(-1.0..1.0);
+            let axis = turn as usize % x.rows();
             let (u, weights) =
-                (&mut x.row_mut(axis)[span.columns()], &mut weights.linear_mut()[span.columns()]);
-            if self.family == Family::Sobol {
-                bend_halves(u, weights, amplitude);
-                continue;
+                (&mut x.row_mut(axis)[first..][..len], &mut weights.linear_mut()[first..][..len]);
+            match family {
+                Family::Sobol => bend_halves(u, weights, amplitude),
+                _ => ripple(u, weights, amplitude, random.random()),
             }
-            scratch.with(|rows, _| {
-                rows.reshape(3, span.len);
-                let [angle, sin, cos] = rows.first_rows();
-                angle.copy_from_slice(u);
-                linear::scale_and_shift(angle, TAU, phase);
-                math::sin(angle, sin);
-                linear::scale_and_shift(angle, 1.0, FRAC_PI_2);
-                math::sin(angle, cos);
-                ripple(u, weights, sin, cos, amplitude);
-            });
+            start += len as u64;
         }
     }
 }
 
 kernel! {
     /// Stretches one half and shrinks the other. A net has equally many points in each.
-    fn bend_halves(_simd, u: &mut [f64], weights: &mut [f64], amplitude: f64) {
-        for (u, weight) in u.iter_mut().zip(weights) {
-            let lower = *u < 0.5;
-            *u += amplitude * if lower { *u } else { 1.0 - *u };
-            *weight *= if lower { 1.0 + amplitude } else { 1.0 - amplitude };
+    fn bend_halves(simd, u: &mut [f64], weights: &mut [f64], amplitude: f64) {
+        for start in starts(u.len()) {
+            let old = load(simd, u, start);
+            let moved = old.min(-old + 1.0).mul_add(amplitude, old);
+            store(moved.min(1.0 - f64::EPSILON / 2.0), u, start);
+            let slope = all(old, 1.0).copysign(-old + 0.5).mul_add(amplitude, 1.0);
+            store(load(simd, weights, start) * slope, weights, start);
         }
     }
 
-    /// A smooth periodic distortion, which keeps a lattice's order of convergence.
-    fn ripple(_simd, u: &mut [f64], weights: &mut [f64], sin: &[f64], cos: &[f64], amplitude: f64) {
-        for (((u, weight), sin), cos) in u.iter_mut().zip(weights).zip(sin).zip(cos) {
-            let moved = *u + amplitude / TAU * sin;
-            *u = moved - moved.floor();
-            *weight *= 1.0 + amplitude * cos;
+    /// A smooth wave, which keeps a lattice's order of convergence. Its two halves are opposite.
+    fn ripple(simd, u: &mut [f64], weights: &mut [f64], amplitude: f64, phase: f64) {
+        for start in starts(u.len()) {
+            let old = load(simd, u, start);
+            let offset = old + phase - (old + phase).round_ties_even();
+            let z = offset.abs().mul_add(4.0, -1.0);
+            let arch = z.mul_add(-z, 1.0);
+            let moved = (z * (arch + 2.0)).mul_add(amplitude / 12.0, old);
+            store(moved - moved.floor(), u, start);
+            let slope = arch.copysign(offset).mul_add(amplitude, 1.0);
+            store(load(simd, weights, start) * slope, weights, start);
         }
     }
 }

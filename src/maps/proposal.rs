@@ -96,7 +96,6 @@ impl Chart for Proposal {
         })?;
         check(x, weights);
         for (row, bounds) in x.iter_mut().zip(&self.bounds) {
-            
             let focus = bounds.default_focus();
             let inward = if bounds.high.is_finite() { -focus.scale } else { focus.scale };
             let stand_in = if bounds.is_finite() {
@@ -105,7 +104,7 @@ impl Chart for Proposal {
                 focus.center + inward
             };
             bounds.cut(row, weights.linear_mut(), stand_in);
-}
+        }
         Ok(())
     }
 

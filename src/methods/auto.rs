@@ -69,12 +69,7 @@ fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Trained> {
             let anchor = sample.typical_point();
             limits::probe(pilot, &mut design, &anchor)?;
             let first = (design.shapes == sample.sampler.design.shapes).then_some(&sample);
-            train::train(
-                pilot,
-                &mut design,
-                first,
-                pilot.size / 12,
-            )?;
+            train::train(pilot, &mut design, first, pilot.size / 12)?;
             return Ok(Trained { parts: vec![design], search: None });
         }
         sightings = scan::best_of(pilot, &sample);
@@ -87,12 +82,14 @@ fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Trained> {
     let budget = pilot.room(0.55).min(pilot.size / 4);
     let (count, mut worst) = (parts.len() as u64, 0f64);
     for part in &mut parts {
-        worst = worst.max(train::train(pilot, part, None, budget / (count + u64::from(count > 1)))?);
+        worst =
+            worst.max(train::train(pilot, part, None, budget / (count + u64::from(count > 1)))?);
     }
     // Pieces that do not come out even are no separate peaks, but stretches of one ridge.
     if count > 1 && worst > UNEVEN && worst.is_finite() {
         let mut whole = search.spanning_design(pilot)?;
-        if train::train(pilot, &mut whole, None, pilot.room(0.6).min(pilot.size / 8))? < 2.0 * worst {
+        if train::train(pilot, &mut whole, None, pilot.room(0.6).min(pilot.size / 8))? < 2.0 * worst
+        {
             parts = vec![whole];
         }
     }

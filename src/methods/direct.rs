@@ -40,8 +40,9 @@ pub fn plan(
             pilot.findings.doubts.push(Doubt::NotSearched);
         } else {
             let search = Search::run(&mut pilot, Vec::new())?;
-parts = search.designs(&mut pilot, false)?;
-search.report(&mut pilot, &parts);}
+            parts = search.designs(&mut pilot, false)?;
+            search.report(&mut pilot, &parts);
+        }
     }
     if parts.is_empty() {
         parts.push(Design::direct(family, &problem.domain));

@@ -20,7 +20,12 @@ struct Slopes {
 }
 
 /// The logarithm at each of the frame's `points`, or minus infinity outside the domain.
-fn logs_at(pilot: &mut Pilot<'_>, frame: &Frame, count: usize, mut place: impl FnMut(usize, &mut [f64])) -> Result<Vec<f64>> {
+fn logs_at(
+    pilot: &mut Pilot<'_>,
+    frame: &Frame,
+    count: usize,
+    mut place: impl FnMut(usize, &mut [f64]),
+) -> Result<Vec<f64>> {
     let intervals = &pilot.problem.domain.intervals;
     let (mut y, mut outside) = (vec![0.0; intervals.len()], Vec::new());
     let mut logs = pilot.log_sizes(count, |index, x| {
@@ -40,7 +45,8 @@ impl Slopes {
     /// `None` if the integrand is 0 at a point of the stencil.
     fn measure(pilot: &mut Pilot<'_>, frame: &Frame, step: f64) -> Result<Option<Self>> {
         let d = frame.center.len();
-        let pairs: Vec<(usize, usize)> = (0..d).flat_map(|i| (0..=i).map(move |j| (i, j))).collect();
+        let pairs: Vec<(usize, usize)> =
+            (0..d).flat_map(|i| (0..=i).map(move |j| (i, j))).collect();
         let logs = logs_at(pilot, frame, 2 * pairs.len() + 1, |index, y| {
             if let Some(&(i, j)) = pairs.get(index / 2) {
                 (y[i], y[j]) = ([step, -step][index % 2], [step, -step][index % 2]);
@@ -50,11 +56,13 @@ impl Slopes {
             return Ok(None);
         }
         let log_height = logs[2 * pairs.len()];
-        let sides = |i: usize, j: usize| [0, 1].map(|side| logs[i * (i + 1) + 2 * j + side] - log_height);
+        let sides =
+            |i: usize, j: usize| [0, 1].map(|side| logs[i * (i + 1) + 2 * j + side] - log_height);
         let bend = |i, j| -(sides(i, j)[0] + sides(i, j)[1]) / (step * step);
         let mut precision = vec![0.0; d * d];
         for &(i, j) in &pairs {
-            let entry = if i == j { bend(i, i) } else { 0.5 * (bend(i, j) - bend(i, i) - bend(j, j)) };
+            let entry =
+                if i == j { bend(i, i) } else { 0.5 * (bend(i, j) - bend(i, i) - bend(j, j)) };
             (precision[i * d + j], precision[j * d + i]) = (entry, entry);
         }
         let gradient = (0..d).map(|i| (sides(i, i)[0] - sides(i, i)[1]) / (2.0 * step)).collect();
@@ -63,7 +71,9 @@ impl Slopes {
 
     fn is_separable(&self) -> bool {
         let d = self.gradient.len();
-        let coupling = |row: usize| self.precision[row * d..][..row].iter().map(|entry| entry.abs()).sum::<f64>();
+        let coupling = |row: usize| {
+            self.precision[row * d..][..row].iter().map(|entry| entry.abs()).sum::<f64>()
+        };
         (0..d).all(|row| coupling(row) < 0.02)
     }
 
@@ -86,13 +96,19 @@ impl Slopes {
 /// The frame of the peak near `anchor`, whose widths along the axes are about `scales`, and the
 /// logarithm at its centre. `None` if the peak lies along the axes already, or is nothing like a
 /// Gaussian.
-pub fn fit(pilot: &mut Pilot<'_>, anchor: &[f64], scales: &[f64], budget: u64) -> Result<Option<(Frame, f64)>> {
+pub fn fit(
+    pilot: &mut Pilot<'_>,
+    anchor: &[f64],
+    scales: &[f64],
+    budget: u64,
+) -> Result<Option<(Frame, f64)>> {
     let (d, end) = (anchor.len(), pilot.findings.spent + budget);
     let factor = (0..d * d).map(|k| if k % (d + 1) == 0 { scales[k / d] } else { 0.0 });
     if !(2..=MAX_DIMENSION).contains(&d) {
         return Ok(None);
     }
-    let (mut frame, mut fitted, mut step) = (Frame { center: anchor.to_vec(), factor: factor.collect() }, None, 1.0);
+    let (mut frame, mut fitted, mut step) =
+        (Frame { center: anchor.to_vec(), factor: factor.collect() }, None, 1.0);
     for _ in 0..MAX_STEPS {
         if pilot.findings.spent + (d * (d + 1) + 8) as u64 > end {
             break;
@@ -101,13 +117,18 @@ pub fn fit(pilot: &mut Pilot<'_>, anchor: &[f64], scales: &[f64], budget: u64) -
             step /= 4.0;
             continue;
         };
-        let Some(spread) = slopes.spread().filter(|_| fitted.is_some() || !slopes.is_separable()) else { break };
+        let Some(spread) = slopes.spread().filter(|_| fitted.is_some() || !slopes.is_separable())
+        else {
+            break;
+        };
         let column = |j: usize| spread[j..].iter().step_by(d).copied().collect::<Vec<f64>>();
         let columns: Vec<Vec<f64>> = (0..d).map(column).collect();
         let pull: Vec<f64> = columns.iter().map(|column| dot(column, &slopes.gradient)).collect();
         let newton: Vec<f64> = spread.chunks(d).map(|row| dot(row, &pull)).collect();
 
-        let along = |index: usize, y: &mut [f64]| y.iter_mut().zip(&newton).for_each(|(y, full)| *y = full * 0.4f64.powi(index as i32));
+        let along = |index: usize, y: &mut [f64]| {
+            y.iter_mut().zip(&newton).for_each(|(y, full)| *y = full * 0.4f64.powi(index as i32))
+        };
         let logs = logs_at(pilot, &frame, 6, along)?;
         let (mut center, mut log_height) = (frame.center.clone(), slopes.log_height);
         if let Some(&best) = leaders(&logs, 1).first().filter(|&&best| logs[best] > log_height) {
@@ -116,13 +137,19 @@ pub fn fit(pilot: &mut Pilot<'_>, anchor: &[f64], scales: &[f64], budget: u64) -
             frame.point(&y, &mut center);
             log_height = logs[best];
         }
-        let factor = frame.rows().flat_map(|row| columns.iter().map(|column| dot(row, column))).collect();
+        let factor =
+            frame.rows().flat_map(|row| columns.iter().map(|column| dot(row, column))).collect();
         frame = Frame { center, factor };
         fitted = Some(log_height);
-        let is_unchanged = spread.iter().enumerate().all(|(k, entry)| (entry - f64::from(k % (d + 1) == 0)).abs() < 0.1);
+        let is_unchanged = spread
+            .iter()
+            .enumerate()
+            .all(|(k, entry)| (entry - f64::from(k % (d + 1) == 0)).abs() < 0.1);
         if is_unchanged && dot(&pull, &pull) < 0.1 {
             break;
         }
     }
-    Ok(fitted.filter(|_| frame.factor.iter().all(|entry| entry.is_finite())).map(|log_height| (frame, log_height)))
+    Ok(fitted
+        .filter(|_| frame.factor.iter().all(|entry| entry.is_finite()))
+        .map(|log_height| (frame, log_height)))
 }

@@ -30,7 +30,8 @@ impl End {
     fn new(axis: usize, side: usize, interval: Interval, focus: Option<Focus>) -> Self {
         let position = [interval.low, interval.high][side];
         let whole = Focus { scale: interval.width(), ..interval.default_focus() };
-        let mut focus = focus.unwrap_or(if interval.is_finite() { whole } else { interval.default_focus() });
+        let mut focus =
+            focus.unwrap_or(if interval.is_finite() { whole } else { interval.default_focus() });
         // Far out, a power of x looks like one only beyond the distance to the origin.
         focus.scale = focus.scale.max(if position.is_finite() { 0.0 } else { focus.center.abs() });
         Self { axis, side, position, focus }
@@ -38,12 +39,20 @@ impl End {
 
     /// The least depth that floating point can sample.
     fn resolution(&self) -> f64 {
-        if self.position.is_finite() { (self.position.abs() * f64::EPSILON / 2.0 / self.focus.scale).max(1e-290) } else { 1e-100 }
+        if self.position.is_finite() {
+            (self.position.abs() * f64::EPSILON / 2.0 / self.focus.scale).max(1e-290)
+        } else {
+            1e-100
+        }
     }
 
     fn place(&self, depth: f64) -> f64 {
         let outward = [-self.focus.scale, self.focus.scale][self.side];
-        if self.position.is_finite() { self.position - outward * depth } else { self.focus.center + outward / depth }
+        if self.position.is_finite() {
+            self.position - outward * depth
+        } else {
+            self.focus.center + outward / depth
+        }
     }
 
     /// The coordinate of a probe. Axes go at different speeds, to miss a singular diagonal.
@@ -53,7 +62,10 @@ impl End {
 
     /// Of a probe, from the end if that is finite, and else from the centre.
     fn log_distance(&self, depth: f64) -> f64 {
-        (self.probe(depth) - if self.position.is_finite() { self.position } else { self.focus.center }).abs().ln()
+        (self.probe(depth)
+            - if self.position.is_finite() { self.position } else { self.focus.center })
+        .abs()
+        .ln()
     }
 }
 
@@ -67,7 +79,11 @@ struct Ray {
 impl Ray {
     fn new(ends: Vec<End>) -> Self {
         let resolution = ends.iter().map(End::resolution).fold(0.0, f64::max);
-        Self { ends, resolution, depths: DEPTHS.into_iter().filter(|&depth| depth > 30.0 * resolution).collect() }
+        Self {
+            ends,
+            resolution,
+            depths: DEPTHS.into_iter().filter(|&depth| depth > 30.0 * resolution).collect(),
+        }
     }
 
     /// Draws the conclusions from the logarithms at the probes.
@@ -75,16 +91,30 @@ impl Ray {
         let (first, count) = (self.ends[0], self.ends.len() as f64);
         let sound = &logs[..logs.iter().take_while(|log| log.is_finite()).count()];
         let inward = if first.position.is_finite() { 1.0 } else { -1.0 };
-        let log_volumes: Vec<f64> = self.depths.iter().map(|&depth| self.ends.iter().map(|end| end.log_distance(depth)).sum()).collect();
+        let log_volumes: Vec<f64> = self
+            .depths
+            .iter()
+            .map(|&depth| self.ends.iter().map(|end| end.log_distance(depth)).sum())
+            .collect();
         // As fractions of the exponent at a regular place.
-        let exponents: Vec<f64> = (1..sound.len()).map(|k| inward * (1.0 + (sound[k] - sound[k - 1]) / (log_volumes[k] - log_volumes[k - 1]))).collect();
+        let exponents: Vec<f64> = (1..sound.len())
+            .map(|k| {
+                inward * (1.0 + (sound[k] - sound[k - 1]) / (log_volumes[k] - log_volumes[k - 1]))
+            })
+            .collect();
         // A formula that cancels turns to noise near an end, so every depth must show the trend.
-        let Some(&exponent) = exponents.last().filter(|_| exponents.iter().all(|&exponent| exponent < 0.98)) else { return };
+        let Some(&exponent) =
+            exponents.last().filter(|_| exponents.iter().all(|&exponent| exponent < 0.98))
+        else {
+            return;
+        };
         let (reached_bottom, findings) = (sound.len() == logs.len(), &mut pilot.findings);
         let (axis, is_upper) = ((count == 1.0).then_some(first.axis), first.side == 1);
         if exponent * count < 0.01 {
             let overflowed = (sound[sound.len() - 1] - sound[0]).abs() > 100.0;
-            if (reached_bottom || overflowed) && !findings.doubts.iter().any(|doubt| matches!(doubt, Doubt::DivergentEnd { .. })) {
+            if (reached_bottom || overflowed)
+                && !findings.doubts.iter().any(|doubt| matches!(doubt, Doubt::DivergentEnd { .. }))
+            {
                 findings.doubts.push(Doubt::DivergentEnd { axis, is_upper });
             }
             return;
@@ -94,7 +124,11 @@ impl Ray {
         for end in &self.ends {
             let known = &mut design.shapes[end.axis].powers[end.side];
             // In many dimensions, bending every axis for a faint singularity costs more than it saves.
-            let pays = if count > 1.0 { power > 1.3 * *known } else { is_pure || exponent < 0.6 || design.core.len() <= 3 };
+            let pays = if count > 1.0 {
+                power > 1.3 * *known
+            } else {
+                is_pure || exponent < 0.6 || design.core.len() <= 3
+            };
             *known = if pays { power.min(MAX_POWER) } else { *known };
         }
         let depth = if reached_bottom { self.resolution } else { self.depths[sound.len() - 1] };
@@ -112,16 +146,29 @@ impl Ray {
 pub fn probe(pilot: &mut Pilot<'_>, design: &mut Design, anchor: &[f64]) -> Result<()> {
     let domain = &pilot.problem.domain;
     let d = domain.dimension();
-    let ends: Vec<[End; 2]> = (0..d).map(|axis| [0, 1].map(|side| End::new(axis, side, domain.intervals[axis], design.shapes[axis].focus))).collect();
+    let ends: Vec<[End; 2]> = (0..d)
+        .map(|axis| {
+            [0, 1]
+                .map(|side| End::new(axis, side, domain.intervals[axis], design.shapes[axis].focus))
+        })
+        .collect();
     let affordable = (pilot.size as usize / 16).min((1 << 21) / d) / DEPTHS.len();
-    let mut rays: Vec<Ray> = ends.iter().flatten().take(affordable).map(|&end| Ray::new(vec![end])).collect();
-    let patterns: Vec<usize> = if d <= ALL_CORNERS { (0..1 << d).collect() } else { vec![0, usize::MAX] };
-    for (pattern, is_finite) in patterns.into_iter().flat_map(|pattern| [(pattern, true), (pattern, false)]) {
+    let mut rays: Vec<Ray> =
+        ends.iter().flatten().take(affordable).map(|&end| Ray::new(vec![end])).collect();
+    let patterns: Vec<usize> =
+        if d <= ALL_CORNERS { (0..1 << d).collect() } else { vec![0, usize::MAX] };
+    for (pattern, is_finite) in
+        patterns.into_iter().flat_map(|pattern| [(pattern, true), (pattern, false)])
+    {
         let corner = ends.iter().map(|pair| pair[pattern >> (pair[0].axis % ALL_CORNERS) & 1]);
-        let together: Vec<End> = corner.filter(|end| end.position.is_finite() == is_finite).collect();
-        rays.extend((together.len() > 1 && rays.len() < affordable + 2).then(|| Ray::new(together)));
+        let together: Vec<End> =
+            corner.filter(|end| end.position.is_finite() == is_finite).collect();
+        rays.extend(
+            (together.len() > 1 && rays.len() < affordable + 2).then(|| Ray::new(together)),
+        );
     }
-    let probes: Vec<(&Ray, f64)> = rays.iter().flat_map(|ray| ray.depths.iter().map(move |&depth| (ray, depth))).collect();
+    let probes: Vec<(&Ray, f64)> =
+        rays.iter().flat_map(|ray| ray.depths.iter().map(move |&depth| (ray, depth))).collect();
     let logs = pilot.log_sizes(probes.len(), |index, point| {
         let (ray, depth) = probes[index];
         point.copy_from_slice(anchor);

@@ -8,11 +8,11 @@
 
 mod curvature;
 mod grid;
-mod peak;
-pub mod scan;
 pub mod limits;
+mod peak;
 mod profile;
 pub mod race;
+pub mod scan;
 pub mod search;
 pub mod train;
 
@@ -23,6 +23,7 @@ use crate::engine::{Design, Engine, Extent, Pass, Points, Problem, Request, Samp
 use crate::error::Result;
 use crate::function::Scratch;
 use crate::maps::Weights;
+use crate::maps::nudge::Nudge;
 use crate::points::{Cursor, Seed, Span};
 use crate::rows::Rows;
 use crate::stats::Tally;
@@ -106,7 +107,7 @@ impl<'a> Pilot<'a> {
     /// Fresh points of a design, not nudged.
     pub fn sample(&mut self, design: Design, replicates: usize, length: u64) -> Result<Sample> {
         let sampler =
-            self.sampler(design, Extent { replicates, judged_length: 0, max_length: length });
+            self.sampler(design, Extent { replicates, nudge: Nudge::NONE, max_length: length });
         let tally = self.run(
             Points::Drawn { sampler: &sampler, replicates: 0..replicates, indices: 0..length },
             true,

@@ -37,21 +37,35 @@ impl Peak {
         let (d, end) = (anchor.len(), pilot.findings.spent + budget);
         // Until an axis is profiled, it takes the point's typical distance from the origin.
         let origins = intervals.iter().map(|&interval| origin(interval, 0));
-        let radius = origins.clone().zip(&anchor).map(|(from, x)| x - from).fold(0.0, f64::hypot) / (d as f64).sqrt();
-        let foci = origins.zip(intervals).map(|(center, interval)| Focus { center, scale: radius.clamp(1e-290, 1e290).min(interval.width()) });
-        let mut peak = Self { foci: foci.collect(), anchor, log_height: start.log_size, profiles: vec![None; d], tilt: None };
+        let radius = origins.clone().zip(&anchor).map(|(from, x)| x - from).fold(0.0, f64::hypot)
+            / (d as f64).sqrt();
+        let foci = origins.zip(intervals).map(|(center, interval)| Focus {
+            center,
+            scale: radius.clamp(1e-290, 1e290).min(interval.width()),
+        });
+        let mut peak = Self {
+            foci: foci.collect(),
+            anchor,
+            log_height: start.log_size,
+            profiles: vec![None; d],
+            tilt: None,
+        };
         if budget < d as u64 * Profile::LEAST_COST {
             peak.borrow_first_axis(pilot, budget)?;
             return Ok(peak);
         }
-let is_thorough = budget >= 8 * d as u64 * Profile::LEAST_COST;
+        let is_thorough = budget >= 8 * d as u64 * Profile::LEAST_COST;
         for sweep in 0..MAX_SWEEPS {
             let room = end.saturating_sub(pilot.findings.spent);
             if sweep == 1 || sweep == 3 && peak.tilt.is_none() {
                 peak.fit_tilt(pilot, room / 2)?;
             }
-            let is_affordable = end.saturating_sub(pilot.findings.spent) >= d as u64 * Profile::LEAST_COST;
-            if !is_affordable || !peak.sweep(pilot, Effort { is_thorough, is_first: sweep == 0 }, end)? || d == 1 {
+            let is_affordable =
+                end.saturating_sub(pilot.findings.spent) >= d as u64 * Profile::LEAST_COST;
+            if !is_affordable
+                || !peak.sweep(pilot, Effort { is_thorough, is_first: sweep == 0 }, end)?
+                || d == 1
+            {
                 break;
             }
         }
@@ -60,8 +74,11 @@ let is_thorough = budget >= 8 * d as u64 * Profile::LEAST_COST;
 
     /// With too many axes to profile, the best guess is that they are alike.
     fn borrow_first_axis(&mut self, pilot: &mut Pilot<'_>, budget: u64) -> Result<()> {
-        let (effort, intervals) = (Effort { is_thorough: true, is_first: true }, &pilot.problem.domain.intervals);
-        if let Some(profile) = Profile::measure(pilot, &self.anchor, 0, self.foci[0].scale, effort, budget)? {
+        let (effort, intervals) =
+            (Effort { is_thorough: true, is_first: true }, &pilot.problem.domain.intervals);
+        if let Some(profile) =
+            Profile::measure(pilot, &self.anchor, 0, self.foci[0].scale, effort, budget)?
+        {
             for axis in (0..intervals.len()).filter(|&axis| intervals[axis] == intervals[0]) {
                 (self.foci[axis], self.profiles[axis]) = (profile.focus(), Some(profile.clone()));
             }
@@ -71,7 +88,11 @@ let is_thorough = budget >= 8 * d as u64 * Profile::LEAST_COST;
 
     /// The distance to `x`, in widths of the peak.
     pub fn distance(&self, x: &[f64]) -> f64 {
-        self.foci.iter().zip(x).map(|(focus, x)| (x - focus.center) / focus.scale).fold(0.0, f64::hypot)
+        self.foci
+            .iter()
+            .zip(x)
+            .map(|(focus, x)| (x - focus.center) / focus.scale)
+            .fold(0.0, f64::hypot)
     }
 
     /// Profiles each axis. False if the peak was already known well.
@@ -81,10 +102,15 @@ let is_thorough = budget >= 8 * d as u64 * Profile::LEAST_COST;
             let (room, old) = (end.saturating_sub(pilot.findings.spent), self.foci[axis]);
             let from_origin = (self.anchor[axis] - old.center).abs();
             let guess = if effort.is_first && from_origin > 0.0 { from_origin } else { old.scale };
-            let Some(profile) = Profile::measure(pilot, &self.anchor, axis, guess, effort, room)? else { continue };
-            (self.anchor[axis], self.log_height) = profile.node_near(random.random_range(0.35..0.65));
+            let Some(profile) = Profile::measure(pilot, &self.anchor, axis, guess, effort, room)?
+            else {
+                continue;
+            };
+            (self.anchor[axis], self.log_height) =
+                profile.node_near(random.random_range(0.35..0.65));
             let new = profile.focus();
-            moved |= (new.center - old.center).abs() > 2.0 * new.scale || (new.scale / old.scale).ln().abs() > 0.7;
+            moved |= (new.center - old.center).abs() > 2.0 * new.scale
+                || (new.scale / old.scale).ln().abs() > 0.7;
             (self.foci[axis], self.profiles[axis]) = (new, Some(profile));
         }
         Ok(moved || self.log_height > before + 1.0)
@@ -94,7 +120,9 @@ let is_thorough = budget >= 8 * d as u64 * Profile::LEAST_COST;
         let scales: Vec<f64> = self.foci.iter().map(|focus| focus.scale / QUARTILE).collect();
         self.tilt = curvature::fit(pilot, &self.anchor, &scales, budget)?;
         // One axis at a time is a slow way up a tilted ridge.
-        if let Some((frame, log_height)) = self.tilt.as_ref().filter(|(_, log)| *log > self.log_height + 3.0) {
+        if let Some((frame, log_height)) =
+            self.tilt.as_ref().filter(|(_, log)| *log > self.log_height + 3.0)
+        {
             (self.anchor, self.log_height) = (frame.center.clone(), *log_height);
         }
         Ok(())
@@ -103,7 +131,9 @@ let is_thorough = budget >= 8 * d as u64 * Profile::LEAST_COST;
     /// About the most that the logarithm at `x` can be, if this peak is all there is.
     pub fn log_bound(&self, x: &[f64]) -> f64 {
         let axes = self.profiles.iter().zip(x).zip(&self.anchor);
-        let falls = axes.map(|((profile, &x), &anchor)| profile.as_ref().map_or(0.0, |profile| profile.log_bound(x) - profile.log_bound(anchor)));
+        let falls = axes.map(|((profile, &x), &anchor)| {
+            profile.as_ref().map_or(0.0, |profile| profile.log_bound(x) - profile.log_bound(anchor))
+        });
         let tilted = self.tilt.as_ref().map_or(f64::NEG_INFINITY, |(frame, log_height)| {
             let y = frame.coordinates(x);
             log_height - 0.45 * dot(&y, &y)
@@ -114,16 +144,28 @@ let is_thorough = budget >= 8 * d as u64 * Profile::LEAST_COST;
     pub fn log_mass(&self) -> f64 {
         let axes = self.profiles.iter().zip(&self.foci).zip(&self.anchor);
         let widths = axes.map(|((profile, focus), &anchor)| {
-            profile.as_ref().map_or(focus.scale.ln(), |profile| profile.log_mass() - profile.log_bound(anchor))
+            profile
+                .as_ref()
+                .map_or(focus.scale.ln(), |profile| profile.log_mass() - profile.log_bound(anchor))
         });
         self.log_height + widths.sum::<f64>()
     }
 
     /// Whether the integrand falls by e^`depth` below both ends of the line from here to `x`.
-    pub fn is_parted_from(&self, pilot: &mut Pilot<'_>, x: &[f64], log_size: f64, depth: f64) -> Result<bool> {
+    pub fn is_parted_from(
+        &self,
+        pilot: &mut Pilot<'_>,
+        x: &[f64],
+        log_size: f64,
+        depth: f64,
+    ) -> Result<bool> {
         const STOPS: [f64; 10] = [0.02, 0.03, 0.2, 0.24, 0.4, 0.45, 0.55, 0.61, 0.8, 0.83];
         let logs = pilot.log_sizes(STOPS.len(), |index, point| {
-            point.iter_mut().zip(x).zip(&self.anchor).for_each(|((point, x), anchor)| *point = anchor + STOPS[index] * (x - anchor));
+            point
+                .iter_mut()
+                .zip(x)
+                .zip(&self.anchor)
+                .for_each(|((point, x), anchor)| *point = anchor + STOPS[index] * (x - anchor));
         })?;
         // Two neighbours must be low: one may be the node of a wave.
         Ok(logs.chunks(2).any(|pair| greatest(pair) < self.log_height.min(log_size) - depth))
@@ -135,7 +177,11 @@ let is_thorough = budget >= 8 * d as u64 * Profile::LEAST_COST;
             Frame { center, factor: Vec::new() }
         });
         let widths = self.foci.iter().map(|focus| focus.scale / QUARTILE);
-        let widths: Vec<f64> = if frame.factor.is_empty() { widths.collect() } else { frame.rows().map(|row| dot(row, row).sqrt()).collect() };
+        let widths: Vec<f64> = if frame.factor.is_empty() {
+            widths.collect()
+        } else {
+            frame.rows().map(|row| dot(row, row).sqrt()).collect()
+        };
         let axes = frame.center.iter().zip(widths).map(|(&center, scale)| Focus { center, scale });
         Bump { log_height: self.log_height, axes: axes.collect() }
     }
@@ -144,24 +190,37 @@ let is_thorough = budget >= 8 * d as u64 * Profile::LEAST_COST;
     pub fn design(&self, pilot: &mut Pilot<'_>) -> Result<Design> {
         let domain = &pilot.problem.domain;
         let mut design = Design::direct(Family::Sobol, domain);
-        for ((shape, &focus), interval) in design.shapes.iter_mut().zip(&self.foci).zip(&domain.intervals) {
+        for ((shape, &focus), interval) in
+            design.shapes.iter_mut().zip(&self.foci).zip(&domain.intervals)
+        {
             shape.focus = (100.0 * focus.scale < interval.width()).then_some(focus);
         }
         limits::probe(pilot, &mut design, &self.anchor)?;
         for (index, (axis, profile)) in design.axes(domain).iter().zip(&self.profiles).enumerate() {
             let (interval, core) = (domain.intervals[index], &mut design.core[index]);
-            for (side, _) in [interval.low, interval.high].into_iter().enumerate().filter(|(_, end)| end.is_infinite()) {
-                core[side] = profile.as_ref().map_or(core[side], |profile| axis.invert(profile.extent()[side]).clamp(RIM, 1.0 - RIM));
+            for (side, _) in [interval.low, interval.high]
+                .into_iter()
+                .enumerate()
+                .filter(|(_, end)| end.is_infinite())
+            {
+                core[side] = profile.as_ref().map_or(core[side], |profile| {
+                    axis.invert(profile.extent()[side]).clamp(RIM, 1.0 - RIM)
+                });
             }
             if profile.as_ref().is_some_and(Profile::is_unresolved) {
                 // Points will hit the pole itself, and that must not hide the warning.
                 *core = [1.0, 0.0];
                 if pilot.findings.doubts.is_empty() {
-                    pilot.findings.doubts.push(Doubt::DivergentInside { axis: index, position: self.foci[index].center });
+                    pilot.findings.doubts.push(Doubt::DivergentInside {
+                        axis: index,
+                        position: self.foci[index].center,
+                    });
                 }
             }
-let defensive = grid::defensive_share(domain.dimension());
-            design.map.0.push(profile.as_ref().and_then(|profile| profile.spline(axis, train::BINS, defensive)));
+            let defensive = grid::defensive_share(domain.dimension());
+            design.map.0.push(
+                profile.as_ref().and_then(|profile| profile.spline(axis, train::BINS, defensive)),
+            );
         }
         Ok(design)
     }
@@ -169,11 +228,14 @@ let defensive = grid::defensive_share(domain.dimension());
     /// A design in the frame of the fitted Gaussian, if there is one.
     pub fn tilted_design(&self, pilot: &Pilot<'_>) -> Option<Design> {
         let (frame, domain) = (self.tilt.as_ref()?.0.clone(), &pilot.problem.domain);
-        let shape = Shape { focus: Some(Focus { center: 0.0, scale: QUARTILE }), ..Shape::default() };
+        let shape =
+            Shape { focus: Some(Focus { center: 0.0, scale: QUARTILE }), ..Shape::default() };
         let (axis, d) = (Axis::new(Interval::LINE, shape), domain.dimension());
-        let spline = Profile::standard_normal()?.spline(&axis, train::BINS, grid::defensive_share(d));
+        let spline =
+            Profile::standard_normal()?.spline(&axis, train::BINS, grid::defensive_share(d));
         let mut design = Design::direct(Family::Sobol, domain);
-        (design.shapes, design.map.0, design.frame) = (vec![shape; d], vec![spline; d], Some(frame));
+        (design.shapes, design.map.0, design.frame) =
+            (vec![shape; d], vec![spline; d], Some(frame));
         design.core = vec![[-30.0, 30.0].map(|y| axis.invert(y)); d];
         Some(design)
     }

@@ -5,7 +5,6 @@ use crate::error::Result;
 use crate::maps::adaptive::Spline;
 use crate::maps::axis::{Axis, Focus, Interval};
 
-
 const MAX_REFINEMENTS: usize = 16;
 
 /// Rising positions, each with the logarithm of the integrand's size there.
@@ -28,17 +27,27 @@ pub struct Effort {
 /// Growing offsets, out from `from` and in towards each finite end.
 fn first_nodes(interval: Interval, from: Focus, effort: Effort) -> Vec<f64> {
     let decades: &[f64] = match effort.is_thorough {
-        true => &[-7.0, -5.0, -3.0, -2.0, -1.4, -0.8, -0.3, 0.1, 0.4, 0.7, 1.0, 1.4, 1.8, 2.3, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 12.0],
+        true => &[
+            -7.0, -5.0, -3.0, -2.0, -1.4, -0.8, -0.3, 0.1, 0.4, 0.7, 1.0, 1.4, 1.8, 2.3, 3.0, 4.0,
+            5.0, 6.0, 8.0, 10.0, 12.0,
+        ],
         false => &[-6.0, -3.0, -1.5, -0.5, 0.2, 0.7, 1.3, 2.0, 3.0, 5.0, 8.0, 12.0],
     };
     let is_unsure = effort.is_first && !interval.is_finite();
-    let offsets = decades.iter().filter(|&&decade| is_unsure || decade > -1.6).map(|&decade| from.scale * 10f64.powf(decade));
+    let offsets = decades
+        .iter()
+        .filter(|&&decade| is_unsure || decade > -1.6)
+        .map(|&decade| from.scale * 10f64.powf(decade));
     let mut nodes: Vec<f64> =
         offsets.flat_map(|offset| [from.center - offset, from.center + offset]).collect();
     for end in [interval.low, interval.high].into_iter().filter(|end| end.is_finite()) {
-        let depths: &[f64] = if effort.is_thorough { &[0.3, 3e-2, 1e-3, 1e-5, 1e-8, 1e-12] } else { &[0.1, 1e-4, 1e-9] };
- nodes.extend(depths.iter().map(|depth| end + (from.center - end) * depth));
-}
+        let depths: &[f64] = if effort.is_thorough {
+            &[0.3, 3e-2, 1e-3, 1e-5, 1e-8, 1e-12]
+        } else {
+            &[0.1, 1e-4, 1e-9]
+        };
+        nodes.extend(depths.iter().map(|depth| end + (from.center - end) * depth));
+    }
     nodes.retain(|&x| interval.low < x && x < interval.high);
     nodes.push(from.center);
     nodes
@@ -49,7 +58,10 @@ impl Profile {
     pub const LEAST_COST: u64 = 50;
 
     pub fn standard_normal() -> Option<Self> {
-        Self::new((-1024..=1024).map(|k| f64::from(k) / 128.0).map(|y| (y, -0.5 * y * y)).collect(), log_of_mean)
+        Self::new(
+            (-1024..=1024).map(|k| f64::from(k) / 128.0).map(|y| (y, -0.5 * y * y)).collect(),
+            log_of_mean,
+        )
     }
 
     /// Through `anchor`, where `scale` is a guess at the width. Spends at most `budget`, or else
@@ -59,14 +71,11 @@ impl Profile {
         anchor: &[f64],
         axis: usize,
         scale: f64,
-        effort: Effort, budget: u64,
+        effort: Effort,
+        budget: u64,
     ) -> Result<Option<Self>> {
         let interval = pilot.problem.domain.intervals[axis];
-        let mut fresh = first_nodes(
-            interval,
-            Focus { center: anchor[axis], scale },
-            effort,
-        );
+        let mut fresh = first_nodes(interval, Focus { center: anchor[axis], scale }, effort);
         let (mut nodes, end) = (Vec::new(), pilot.findings.spent + budget);
         for refinement in 0..MAX_REFINEMENTS {
             if pilot.findings.spent + fresh.len() as u64 > end {
@@ -88,7 +97,7 @@ impl Profile {
             // Raising the small masses sends some nodes to the flanks, where the summit may be.
             let softened: Vec<f64> = bound.masses.iter().map(|mass| mass.powf(0.7)).collect();
             let step = if effort.is_thorough { 32 } else { 16 };
- fresh = grid::quantiles(&bound.positions(), &softened, step + 1)[1..=step].to_vec();
+            fresh = grid::quantiles(&bound.positions(), &softened, step + 1)[1..=step].to_vec();
         }
         Ok(Self::new(nodes, log_of_mean))
     }

@@ -6,6 +6,7 @@ use crate::engine::rounds::rounding;
 use crate::engine::{Design, Extent, Points, Sampler};
 use crate::error::Result;
 use crate::maps::ends::Ends;
+use crate::maps::nudge::Nudge;
 use crate::points::{Family, power_of_two_below};
 use crate::stats::{Readout, Summary, Tally};
 
@@ -68,15 +69,14 @@ pub fn race(
     if designs.len() == 1 || heat < 8 || pilot.problem.components() > 4096 {
         return Ok(designs.swap_remove(0));
     }
-    let extent = Extent {
-        replicates: REPLICATES,
-        judged_length: 4 * heat,
-        max_length: final_length.max(heat),
-    };
-    let enter = |design| Runner {
-        sampler: pilot.sampler(design, extent),
-        tally: Tally::default(),
-        log_errors: Vec::new(),
+    let enter = |design: Design| {
+        let nudge = Nudge::new(design.family, pilot.dimension(), REPLICATES, 4 * heat, true);
+        let extent = Extent { replicates: REPLICATES, nudge, max_length: final_length.max(heat) };
+        Runner {
+            sampler: pilot.sampler(design, extent),
+            tally: Tally::default(),
+            log_errors: Vec::new(),
+        }
     };
     let mut runners: Vec<Runner> = designs.into_iter().map(enter).collect();
 

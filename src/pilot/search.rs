@@ -35,21 +35,29 @@ impl Search {
         let mut search = Self { peaks: Vec::new(), strays: Vec::new() };
         let least_climb = pilot.dimension() as u64 * Profile::LEAST_COST;
         let mut failures = 0;
-while let Some(start) = search.next_start(pilot, &mut sightings)? {
+        while let Some(start) = search.next_start(pilot, &mut sightings)? {
             let is_first = search.peaks.is_empty();
             if !is_first && (search.peaks.len() == MAX_PEAKS || pilot.room(SHARE) < least_climb) {
                 let mut is_apart = true;
                 for peak in &search.peaks {
-                    is_apart = is_apart && pilot.room(0.55) >= 16 && peak.is_parted_from(pilot, &start.point, start.log_size, 2.0)?;
+                    is_apart = is_apart
+                        && pilot.room(0.55) >= 16
+                        && peak.is_parted_from(pilot, &start.point, start.log_size, 2.0)?;
                 }
                 search.strays.extend(is_apart.then_some(start));
                 break;
-}
-            let budget = if is_first { pilot.room(SHARE * 0.75).max(pilot.size / 8) } else { pilot.room(SHARE) };
+            }
+            let budget = if is_first {
+                pilot.room(SHARE * 0.75).max(pilot.size / 8)
+            } else {
+                pilot.room(SHARE)
+            };
             let new = Peak::climb(pilot, &start, budget)?;
             let mut is_new = true;
             for peak in &search.peaks {
-                is_new = is_new && new.log_mass() > peak.log_mass() - NEGLIGIBLE && peak.is_parted_from(pilot, &new.anchor, new.log_height, 4.0)?;
+                is_new = is_new
+                    && new.log_mass() > peak.log_mass() - NEGLIGIBLE
+                    && peak.is_parted_from(pilot, &new.anchor, new.log_height, 4.0)?;
             }
             if is_new {
                 search.peaks.push(new);
@@ -57,13 +65,15 @@ while let Some(start) = search.next_start(pilot, &mut sightings)? {
                 sightings.retain(|seen| seen.log_size > summit.log_bound(&seen.point) + 3.0);
             } else {
                 failures += 1;
- if failures == 3 {
+                if failures == 3 {
                     break;
                 }
             }
         }
         let heaviest = search.log_mass();
-        search.peaks.retain(|peak| peak.log_mass() >= heaviest - NEGLIGIBLE || !heaviest.is_finite());
+        search
+            .peaks
+            .retain(|peak| peak.log_mass() >= heaviest - NEGLIGIBLE || !heaviest.is_finite());
         Ok(search)
     }
 
@@ -73,16 +83,26 @@ while let Some(start) = search.next_start(pilot, &mut sightings)? {
     }
 
     /// Takes sightings, the heaviest first, until one lies on no known peak.
-    fn next_start(&self, pilot: &mut Pilot<'_>, sightings: &mut Vec<Sighting>) -> Result<Option<Sighting>> {
+    fn next_start(
+        &self,
+        pilot: &mut Pilot<'_>,
+        sightings: &mut Vec<Sighting>,
+    ) -> Result<Option<Sighting>> {
         'sightings: for attempt in 0..(pilot.size / 1024).clamp(8, 32) {
             // The heaviest may all be on the flanks of known peaks, so distance counts every other time.
-            let distance = |seen: &Sighting| self.peaks.iter().map(|peak| peak.distance(&seen.point)).fold(1e3, f64::min);
-            let merit = |seen: &Sighting| if attempt % 2 == 0 { seen.log_mass } else { seen.log_size + distance(seen) };
+            let distance = |seen: &Sighting| {
+                self.peaks.iter().map(|peak| peak.distance(&seen.point)).fold(1e3, f64::min)
+            };
+            let merit = |seen: &Sighting| {
+                if attempt % 2 == 0 { seen.log_mass } else { seen.log_size + distance(seen) }
+            };
             let masses: Vec<f64> = sightings.iter().map(merit).collect();
             let Some(&best) = leaders(&masses, 1).first() else { break };
             let seen = sightings.swap_remove(best);
             for peak in &self.peaks {
-                if pilot.room(0.5) < 16 || !peak.is_parted_from(pilot, &seen.point, seen.log_size, 1.0)? {
+                if pilot.room(0.5) < 16
+                    || !peak.is_parted_from(pilot, &seen.point, seen.log_size, 1.0)?
+                {
                     continue 'sightings;
                 }
             }
@@ -104,7 +124,10 @@ while let Some(start) = search.next_start(pilot, &mut sightings)? {
             let mut design = Design { window: window(index, &bumps), ..peak.design(pilot)? };
             if !is_adaptive {
                 design.map = AdaptiveMap::default();
-            } else if let Some(tilted) = peak.tilted_design(pilot).filter(|_| pilot.room(0.6) >= 2 * train::round_length(pilot)) {
+            } else if let Some(tilted) = peak
+                .tilted_design(pilot)
+                .filter(|_| pilot.room(0.6) >= 2 * train::round_length(pilot))
+            {
                 let tilted = Design { window: design.window.clone(), ..tilted };
                 // A frame that a boundary cuts leaves a jump, so it must be much the better.
                 let margin = if tilted.is_cut(&pilot.problem.domain) { 1.0 } else { 0.0 };
@@ -115,7 +138,10 @@ while let Some(start) = search.next_start(pilot, &mut sightings)? {
             }
             designs.push(design);
         }
-        let windowed = designs.into_iter().enumerate().map(|(index, design)| Design { window: window(index, &bumps), ..design });
+        let windowed = designs
+            .into_iter()
+            .enumerate()
+            .map(|(index, design)| Design { window: window(index, &bumps), ..design });
         Ok(windowed.collect())
     }
 
@@ -124,9 +150,17 @@ while let Some(start) = search.next_start(pilot, &mut sightings)? {
         let domain = &pilot.problem.domain;
         let mut design = Design { map: AdaptiveMap::default(), ..self.peaks[0].design(pilot)? };
         let narrow = design.axes(domain);
-        for (axis, (shape, interval)) in design.shapes.iter_mut().zip(&domain.intervals).enumerate() {
-            let ends = |side: f64| self.peaks.iter().map(move |peak| side * peak.foci[axis].center + peak.foci[axis].scale);
-            let (low, high) = (-greatest(&ends(-1.0).collect::<Vec<_>>()), greatest(&ends(1.0).collect::<Vec<_>>()));
+        for (axis, (shape, interval)) in design.shapes.iter_mut().zip(&domain.intervals).enumerate()
+        {
+            let ends = |side: f64| {
+                self.peaks
+                    .iter()
+                    .map(move |peak| side * peak.foci[axis].center + peak.foci[axis].scale)
+            };
+            let (low, high) = (
+                -greatest(&ends(-1.0).collect::<Vec<_>>()),
+                greatest(&ends(1.0).collect::<Vec<_>>()),
+            );
             let focus = Focus { center: 0.5 * low + 0.5 * high, scale: high - low };
             shape.focus = (20.0 * focus.scale < interval.width()).then_some(focus);
         }
@@ -139,7 +173,10 @@ while let Some(start) = search.next_start(pilot, &mut sightings)? {
     /// Tells the final stage of the stray points, and how rarely `designs` will come near them.
     pub fn report(&self, pilot: &mut Pilot<'_>, designs: &[Design]) {
         for stray in &self.strays {
-            let weights: Vec<f64> = designs.iter().map(|design| design.log_weight(&pilot.problem.domain, &stray.point)).collect();
+            let weights: Vec<f64> = designs
+                .iter()
+                .map(|design| design.log_weight(&pilot.problem.domain, &stray.point))
+                .collect();
             let value = stray.log_size + greatest(&weights) + (designs.len() as f64).ln();
             let logs = [stray.log_mass, value].map(|log| log - self.log_mass());
             pilot.findings.sightings.extend(logs.iter().all(|log| log.is_finite()).then_some(logs));

@@ -36,8 +36,13 @@ fn clipped_squares(log_sizes: &[f64]) -> Vec<f64> {
     let wanted = (log_sizes.len() as f64 / 24.0).min(seen / 2.0).min(400.0);
     let mut squares = Vec::new();
     if tempered(log_sizes, 2.0, &mut squares) < wanted {
-        let level = leaders(log_sizes, wanted as usize / 2 + 1).last().map_or(0.0, |&k| log_sizes[k]);
-        tempered(&log_sizes.iter().map(|log| log.min(level)).collect::<Vec<_>>(), 2.0, &mut squares);
+        let level =
+            leaders(log_sizes, wanted as usize / 2 + 1).last().map_or(0.0, |&k| log_sizes[k]);
+        tempered(
+            &log_sizes.iter().map(|log| log.min(level)).collect::<Vec<_>>(),
+            2.0,
+            &mut squares,
+        );
     }
     squares
 }
@@ -98,8 +103,7 @@ fn refit(old: Option<&Spline>, histogram: &[f64], defensive: f64) -> Option<Spli
         u
     };
     // The root of the mean square is the density that gives the least variance.
-    let mut masses: Vec<f64> =
-        histogram.iter().map(|mean| mean.sqrt()).collect();
+    let mut masses: Vec<f64> = histogram.iter().map(|mean| mean.sqrt()).collect();
     let total: f64 = masses.iter().sum();
     for (mass, edges) in masses.iter_mut().zip(through_old(uniform.clone()).windows(2)) {
         *mass = ((1.0 - defensive) * *mass / total + defensive * (edges[1] - edges[0]))
@@ -118,8 +122,8 @@ fn learn(pilot: &Pilot<'_>, design: &mut Design, sample: &Sample) -> bool {
         return false;
     }
     let (weights, mut changed) = (clipped_squares(log_sizes), false);
-let mut u = vec![0.0; log_sizes.len() / sample.tally.replicates.len()];
-    
+    let mut u = vec![0.0; log_sizes.len() / sample.tally.replicates.len()];
+
     design.map.0.resize(pilot.dimension(), None);
     for (axis, spline) in design.map.0.iter_mut().enumerate() {
         let mut halves = [vec![0.0; BINS], vec![0.0; BINS]];
@@ -130,9 +134,9 @@ let mut u = vec![0.0; log_sizes.len() / sample.tally.replicates.len()];
                 histogram[((1.0 + u).to_bits() >> (52 - BINS.ilog2())) as usize % BINS] += weight;
             }
         }
-        let defensive = grid::defensive_share(pilot.dimension()) ;
-        if let Some(new) = smooth(&halves)
-            .and_then(|histogram| refit(spline.as_ref(), &histogram, defensive))
+        let defensive = grid::defensive_share(pilot.dimension());
+        if let Some(new) =
+            smooth(&halves).and_then(|histogram| refit(spline.as_ref(), &histogram, defensive))
         {
             (*spline, changed) = (Some(new), true);
         }
@@ -152,7 +156,8 @@ pub fn closeness(pilot: &mut Pilot<'_>, design: &Design) -> Result<f64> {
     let logs = pilot.sample(design.clone(), 1, round_length(pilot).min(1024))?.tally.log_sizes;
     let mut roots = Vec::new();
     tempered(&logs, 0.5, &mut roots);
-    Ok((greatest(&logs) + 2.0 * (reduce::survey(&roots).sum / roots.len() as f64).ln()).max(f64::MIN))
+    Ok((greatest(&logs) + 2.0 * (reduce::survey(&roots).sum / roots.len() as f64).ln())
+        .max(f64::MIN))
 }
 
 /// Trains `design` on at most `budget` points, and gives the unevenness that is left. `first`
@@ -183,7 +188,8 @@ pub fn train(
         // While few points count, progress does not show in their unevenness.
         let is_settled = now < 2.0 * length as f64 / 100.0;
         stalled = if now > 0.8 * best && is_settled { stalled + 1 } else { 0 };
-        best = best.min(now); lately = [if lately[1].is_finite() { lately[1] } else { 0.0 }, now];
+        best = best.min(now);
+        lately = [if lately[1].is_finite() { lately[1] } else { 0.0 }, now];
         if !learn(pilot, design, &sample) && is_settled || stalled == 2 {
             break;
         }

@@ -1,8 +1,10 @@
 //! Independent uniform points, from many PCG64-DXSM streams stepped side by side.
 //!
-//! Points come in segments, each with its own `STREAMS` streams. Point i of a segment takes its
-//! coordinates from consecutive draws of stream i mod `STREAMS`. So a point depends on its index
-//! alone, and not on how the work is cut into blocks.
+//! Points come in segments, each with its own `STREAMS` streams. A stream serves two points at a
+//! time, with one draw for each coordinate: the first point reads the draw from its top bit, and
+//! the second from its middle bit, wrapping round. So each point is exactly uniform to 52 bits,
+//! and the two are independent to 32. A point depends on its index alone, and not on how the
+//! work is cut into blocks.
 
 use super::{ONE, Seed, Span, unit_interval, unit_intervals};
 use crate::rows::Rows;
@@ -10,30 +12,63 @@ use crate::simd::kernel;
 use crate::simd::vector::*;
 
 const STREAMS: usize = 16;
+/// Points that are drawn together.
+const GROUP: usize = 2 * STREAMS;
 const SEGMENT: u64 = 4096;
 const MULTIPLIER: u64 = 0xda94_2042_e4dd_58b5;
 
+const HALF: u64 = 0xffff_ffff;
+
+/// A 128-bit number for each stream. Vector units multiply 32 bits at a time, so the low word is
+/// kept in halves. The upper bits of each half's word are arbitrary.
 #[derive(Clone, Debug, Default)]
 #[repr(align(64))]
+struct Numbers([[u64; STREAMS]; 3]);
+
+impl Numbers {
+    #[inline(always)]
+    fn get(&self, k: usize) -> u128 {
+        u128::from(self.0[0][k] & HALF | self.0[1][k] << 32) | u128::from(self.0[2][k]) << 64
+    }
+
+    #[inline(always)]
+    fn set(&mut self, k: usize, number: u128) {
+        (self.0[0][k], self.0[1][k], self.0[2][k]) =
+            (number as u64 & HALF, number as u64 >> 32, (number >> 64) as u64);
+    }
+
+    #[inline(always)]
+    fn vector<S: Simd>(&self, simd: S, word: usize, k: usize) -> Bits<S> {
+        Bits::from_slice(simd, &self.0[word][k..k + LANES])
+    }
+}
+
+#[derive(Clone, Debug, Default)]
 struct Lanes {
-    low: [u64; STREAMS],
-    high: [u64; STREAMS],
-    increment_low: [u64; STREAMS],
-    increment_high: [u64; STREAMS],
+    states: Numbers,
+    increments: Numbers,
 }
 
 impl Lanes {
-    /// Lane k is `seed.child(k).generator()`.
-    fn new(seed: Seed) -> Self {
+    /// Stream k is `seed.child(k).generator()`, moved on by `steps` draws.
+    fn new(seed: Seed, steps: u64) -> Self {
+        // The jump of Brown (1994). Seeding itself takes one step.
+        let (mut factor, mut sum, steps) = (1u128, 0u128, steps + 1);
+        for bit in (0..=steps.ilog2()).rev() {
+            (factor, sum) = (factor.wrapping_mul(factor), sum.wrapping_mul(factor.wrapping_add(1)));
+            if steps >> bit & 1 == 1 {
+                (factor, sum) = (factor.wrapping_mul(MULTIPLIER.into()), sum.wrapping_add(factor));
+            }
+        }
         let mut lanes = Self::default();
         for k in 0..STREAMS {
             let [a, b, c, d] = seed.child(k as u64).words().map(u128::from);
             let increment = c | d << 64 | 1;
-            let state = (a | b << 64).wrapping_add(increment);
-            let state = state.wrapping_mul(MULTIPLIER.into()).wrapping_add(increment);
-            (lanes.low[k], lanes.high[k]) = (state as u64, (state >> 64) as u64);
-            lanes.increment_low[k] = increment as u64;
-            lanes.increment_high[k] = (increment >> 64) as u64;
+            let start = (a | b << 64).wrapping_add(increment);
+            lanes
+                .states
+                .set(k, start.wrapping_mul(factor).wrapping_add(increment.wrapping_mul(sum)));
+            lanes.increments.set(k, increment);
         }
         lanes
     }
@@ -41,72 +76,66 @@ impl Lanes {
     /// The next output of stream `k`.
     #[inline(always)]
     fn next(&mut self, k: usize) -> u64 {
-        let (low, high) = (self.low[k], self.high[k]);
-        let product = u128::from(low) * u128::from(MULTIPLIER) + u128::from(self.increment_low[k]);
-        self.low[k] = product as u64;
-        self.high[k] = high
-            .wrapping_mul(MULTIPLIER)
-            .wrapping_add((product >> 64) as u64)
-            .wrapping_add(self.increment_high[k]);
+        let state = self.states.get(k);
+        self.states
+            .set(k, state.wrapping_mul(MULTIPLIER.into()).wrapping_add(self.increments.get(k)));
+        let high = (state >> 64) as u64;
         let mixed = (high ^ (high >> 32)).wrapping_mul(MULTIPLIER);
-        (mixed ^ (mixed >> 48)).wrapping_mul(low | 1)
+        (mixed ^ (mixed >> 48)).wrapping_mul(state as u64 | 1)
     }
 
-    /// The next outputs of the streams from `k` on. The 128-bit product is built from 32-bit
-    /// halves, which vector units can multiply.
+    /// The next outputs of the streams from `k` on.
     #[inline(always)]
     fn next_vector<S: Simd>(&mut self, k: usize, multiplier: Bits<S>) -> Bits<S> {
-        const HALF: u64 = 0xffff_ffff;
-        let (simd, lanes) = (multiplier.simd, k..k + LANES);
-        let low = Bits::from_slice(simd, &self.low[lanes.clone()]);
-        let high = Bits::from_slice(simd, &self.high[lanes.clone()]);
-        let add_low = Bits::from_slice(simd, &self.increment_low[lanes.clone()]);
-        let add_high = Bits::from_slice(simd, &self.increment_high[lanes.clone()]);
-        let (m0, m1) = (multiplier & HALF, multiplier >> 32);
-        let first = (low & HALF) * m0 + (add_low & HALF);
-        let second = (low >> 32) * m0 + (first >> 32) + (add_low >> 32);
-        let third = (low & HALF) * m1 + (second & HALF);
-        let carry = (low >> 32) * m1 + (second >> 32) + (third >> 32);
-        ((first & HALF) | (third << 32)).store_slice(&mut self.low[lanes.clone()]);
-        (high * multiplier + carry + add_high).store_slice(&mut self.high[lanes]);
-        let mixed = (high ^ (high >> 32)) * multiplier;
-        (mixed ^ (mixed >> 48)) * (low | 1)
-    }
-
-    /// Skips `steps` draws in every lane, in logarithmic time (Brown, 1994).
-    fn advance(&mut self, steps: u64) {
-        let (mut factor, mut sum) = (1u128, 0u128);
-        for bit in (0..u64::BITS - steps.leading_zeros()).rev() {
-            (factor, sum) = (factor.wrapping_mul(factor), sum.wrapping_mul(factor.wrapping_add(1)));
-            if steps >> bit & 1 == 1 {
-                (factor, sum) = (factor.wrapping_mul(MULTIPLIER.into()), sum.wrapping_add(factor));
+        /// (a0 + 2^32 a1) (b0 + 2^32 b1), modulo 2^64.
+        #[inline(always)]
+        fn product<S: Simd>(a0: Bits<S>, a1: Bits<S>, b0: Bits<S>, b1: Bits<S>) -> Bits<S> {
+            if S::u64s::LEN == LANES {
+                return ((a0 & HALF) | a1 << 32) * ((b0 & HALF) | b1 << 32);
             }
+            (a0 & HALF) * (b0 & HALF)
+                + (((a0 & HALF) * (b1 & HALF) + (a1 & HALF) * (b0 & HALF)) << 32)
         }
-        let join = |low: u64, high: u64| u128::from(low) | u128::from(high) << 64;
-        for k in 0..STREAMS {
-            let added = join(self.increment_low[k], self.increment_high[k]).wrapping_mul(sum);
-            let state = join(self.low[k], self.high[k]).wrapping_mul(factor).wrapping_add(added);
-            (self.low[k], self.high[k]) = (state as u64, (state >> 64) as u64);
-        }
+        let (simd, Self { states, increments }) = (multiplier.simd, self);
+        let (m0, m1) = (multiplier & HALF, multiplier >> 32);
+        let (s0, s1, high) = (
+            states.vector(simd, 0, k) & HALF,
+            states.vector(simd, 1, k) & HALF,
+            states.vector(simd, 2, k),
+        );
+        let top = high >> 32;
+        let mixed = product(high ^ top, top, m0, m1);
+        let first = s0 * m0 + increments.vector(simd, 0, k);
+        let second = s1 * m0 + increments.vector(simd, 1, k) + (first >> 32);
+        let third = s0 * m1 + (second & HALF);
+        let carry = s1 * m1 + increments.vector(simd, 2, k) + (second >> 32) + (third >> 32);
+        first.store_slice(&mut states.0[0][k..k + LANES]);
+        third.store_slice(&mut states.0[1][k..k + LANES]);
+        (product(high, top, m0, m1) + carry).store_slice(&mut states.0[2][k..k + LANES]);
+        product(mixed ^ (mixed >> 48), mixed >> 32, s0 | 1, s1)
     }
 }
 
 kernel! {
-    /// Writes `groups` times `STREAMS` points, from column `first` on.
+    /// Writes `groups` times `GROUP` points, from column `first` on.
     fn draw(simd, lanes: &mut Lanes, x: &mut Rows, first: usize, groups: usize) {
         // Hidden from the compiler, which would turn the products of halves into full ones.
         let multiplier = Bits::splat(simd, std::hint::black_box(MULTIPLIER));
         for group in 0..groups {
             for axis in 0..x.rows() {
-                let out = &mut x.row_mut(axis)[first + group * STREAMS..][..STREAMS];
+                let out = &mut x.row_mut(axis)[first + group * GROUP..][..GROUP];
                 if S::u64s::LEN >= 4 {
                     for k in starts(STREAMS) {
-                        store(unit_intervals((lanes.next_vector(k, multiplier) >> 12) | ONE), out, k);
+                        let bits = lanes.next_vector(k, multiplier);
+                        store(unit_intervals((bits >> 12) | ONE), out, k);
+                        store(unit_intervals(((bits << 32 | bits >> 32) >> 12) | ONE), out, STREAMS + k);
                     }
                 } else {
                     // Narrow vectors lose to the scalar multiplier.
-                    for (k, out) in out.iter_mut().enumerate() {
-                        *out = unit_interval(std::hint::black_box(lanes.next(k)) >> 12);
+                    for k in 0..STREAMS {
+                        let bits = std::hint::black_box(lanes.next(k));
+                        out[k] = unit_interval(bits >> 12);
+                        out[STREAMS + k] = unit_interval(bits.rotate_left(32) >> 12);
                     }
                 }
             }
@@ -129,24 +158,24 @@ impl Cursor {
         let mut done = 0;
         while done < span.len {
             let index = span.start + done as u64;
-            let skip = index as usize % STREAMS;
+            let skip = index as usize % GROUP;
             let group_start = index - skip as u64;
             self.seek(seed, x.rows(), group_start);
             let wanted = (span.len - done).min((SEGMENT - index % SEGMENT) as usize);
-            let groups = if skip == 0 { wanted / STREAMS } else { 0 };
+            let groups = if skip == 0 { wanted / GROUP } else { 0 };
             if groups > 0 {
                 draw(&mut self.lanes, x, span.column + done, groups);
-                done += groups * STREAMS;
+                done += groups * GROUP;
             } else {
-                let count = wanted.min(STREAMS - skip);
-                self.spare.reshape(x.rows(), STREAMS);
+                let count = wanted.min(GROUP - skip);
+                self.spare.reshape(x.rows(), GROUP);
                 draw(&mut self.lanes, &mut self.spare, 0, 1);
                 for (row, drawn) in x.iter_mut().zip(self.spare.iter()) {
                     row[span.column + done..][..count].copy_from_slice(&drawn[skip..][..count]);
                 }
                 done += count;
             }
-            self.position = Some((seed, x.rows(), group_start + (groups.max(1) * STREAMS) as u64));
+            self.position = Some((seed, x.rows(), group_start + (groups.max(1) * GROUP) as u64));
         }
     }
 
@@ -155,8 +184,8 @@ impl Cursor {
         if within != 0 && self.position == Some((seed, dimension, index)) {
             return;
         }
-        self.lanes = Lanes::new(seed.child(index / SEGMENT));
-        self.lanes.advance(within / STREAMS as u64 * dimension as u64);
+        self.lanes =
+            Lanes::new(seed.child(index / SEGMENT), within / GROUP as u64 * dimension as u64);
     }
 }
 
@@ -170,30 +199,31 @@ mod tests {
     use crate::testing::seeded;
 
     proptest! {
-        #![proptest_config(seeded(40))]
+            #![proptest_config(seeded(40))]
 
-        #[test]
-        fn lanes_equal_rand_pcg(
-            seed: u64, start in 0u64..1 << 40, dimension in 1usize..6,
-            lengths in prop::collection::vec(1usize..3000, 1..4),
-        ) {
-            let seed = Seed::new(&[seed]);
-            for_each_instruction_set(|| {
-                let (mut cursor, mut start) = (Cursor::default(), start);
-                for &len in &lengths {
-                    let mut x = Rows::new(dimension, len + 3);
-                    cursor.fill(seed, Span { replicate: 2, start, len, column: 3 }, &mut x);
-                    for (column, index) in (3..).zip(start..start + len as u64) {
-                        let stream = seed.child(2).child(index / SEGMENT).child(index % STREAMS as u64);
-                        let mut reference = stream.generator();
-                        reference.advance(u128::from(index % SEGMENT / STREAMS as u64) * dimension as u128);
-                        for row in x.iter() {
-                            assert_eq!(row[column], unit_interval(reference.next_u64() >> 12));
+            #[test]
+            fn lanes_equal_rand_pcg(
+                seed: u64, start in 0u64..1 << 40, dimension in 1usize..6,
+                lengths in prop::collection::vec(1usize..3000, 1..4),
+            ) {
+                let seed = Seed::new(&[seed]);
+                for_each_instruction_set(|| {
+                    let (mut cursor, mut start) = (Cursor::default(), start);
+                    for &len in &lengths {
+                        let mut x = Rows::new(dimension, len + 3);
+                        cursor.fill(seed, Span { replicate: 2, start, len, column: 3 }, &mut x);
+                        for (column, index) in (3..).zip(start..start + len as u64) {
+                            let stream = seed.child(2).child(index / SEGMENT).child(index % STREAMS as u64);
+                            let mut reference = stream.generator();
+                            reference.advance(u128::from(index % SEGMENT / GROUP as u64) * dimension as u128);
+                            for row in x.iter() {
+                                let turn = if index as usize % GROUP < STREAMS { 0 } else { 32 };
+    assert_eq!(row[column], unit_interval(reference.next_u64().rotate_left(turn) >> 12));
+                            }
                         }
+                        start += len as u64;
                     }
-                    start += len as u64;
-                }
-            });
+                });
+            }
         }
-    }
 }

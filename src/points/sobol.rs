@@ -123,7 +123,12 @@ fn fill_row<S: Simd>(simd: S, numbers: &[u64], start: u64, out: &mut [f64]) {
     for (&direction, used) in directions.iter().zip(GRAY_MASKS) {
         lanes ^= Bits::load_array(simd, used) & direction;
     }
-    let hops = [LANES, 2 * LANES, 3 * LANES].map(|offset| point(directions, offset as u64));
+    // The Gray codes of 8, 16 and 24.
+    let hops = [
+        directions[2] ^ directions[3],
+        directions[3] ^ directions[4],
+        directions[2] ^ directions[4],
+    ];
     for (group, next) in groups.iter_mut().zip(first / GROUP as u64 + 1..) {
         unit_intervals(lanes).store_slice(&mut group[..LANES]);
         for (k, hop) in hops.into_iter().enumerate() {

@@ -83,7 +83,8 @@ fn combine<S: Simd, const PRODUCT: bool>(
     let tiled = out.len() - out.len() % (TILE * LANES);
     for start in (0..tiled).step_by(TILE * LANES) {
         let mut total = terms[0].apply(load_tile(simd, rows[0], start));
-        for (term, row) in terms.iter().zip(rows).skip(1) {
+        for k in 1..terms.len() {
+            let (term, row) = (&terms[k], rows[k]);
             let tile = term.apply(load_tile(simd, row, start));
             for k in 0..TILE {
                 total[k] = if PRODUCT { total[k] * tile[k] } else { total[k] + tile[k] };
@@ -96,7 +97,8 @@ fn combine<S: Simd, const PRODUCT: bool>(
     }
     for start in (tiled..out.len()).step_by(LANES) {
         let [mut total] = terms[0].apply([load(simd, rows[0], start)]);
-        for (term, row) in terms.iter().zip(rows).skip(1) {
+        for k in 1..terms.len() {
+            let (term, row) = (&terms[k], rows[k]);
             let [x] = term.apply([load(simd, row, start)]);
             total = if PRODUCT { total * x } else { total + x };
         }

@@ -3,6 +3,8 @@
 pub use fearless_simd::prelude::*;
 pub use fearless_simd::{f64x8 as Vector, mask64x8 as Mask, u64x8 as Bits};
 
+use fearless_simd::{f64x2, f64x4};
+
 pub const LANES: usize = 8;
 
 /// Adding this to a double below 2^51 rounds it to an integer, held in the low bits.
@@ -76,20 +78,17 @@ pub fn polynomial<S: Simd, const N: usize>(x: Vector<S>, c: &[f64; N]) -> Vector
     sum
 }
 
-/// Turns a record of four numbers for each lane into a vector for each field.
+/// The two fields of a record for each lane, as two vectors.
 #[inline(always)]
-pub fn transpose<S: Simd>(records: [fearless_simd::f64x4<S>; LANES]) -> [Vector<S>; 4] {
+pub fn transpose<S: Simd>(simd: S, records: [&[f64]; LANES]) -> [Vector<S>; 2] {
     #[inline(always)]
-    fn square<S: Simd>(r: &[fearless_simd::f64x4<S>]) -> [fearless_simd::f64x4<S>; 4] {
-        let ((a, b), (c, d)) = (r[0].interleave(r[2]), r[1].interleave(r[3]));
-        let ((first, second), (third, fourth)) = (a.interleave(c), b.interleave(d));
-        [first, second, third, fourth]
+    fn four<S: Simd>(simd: S, records: &[&[f64]]) -> [f64x4<S>; 2] {
+        let (a, b) =
+            f64x2::from_slice(simd, records[0]).interleave(f64x2::from_slice(simd, records[1]));
+        let (c, d) =
+            f64x2::from_slice(simd, records[2]).interleave(f64x2::from_slice(simd, records[3]));
+        [a.combine(c), b.combine(d)]
     }
-    let (low, high) = (square(&records[..4]), square(&records[4..]));
-    [
-        low[0].combine(high[0]),
-        low[1].combine(high[1]),
-        low[2].combine(high[2]),
-        low[3].combine(high[3]),
-    ]
+    let (low, high) = (four(simd, &records[..4]), four(simd, &records[4..]));
+    [low[0].combine(high[0]), low[1].combine(high[1])]
 }

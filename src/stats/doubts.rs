@@ -27,9 +27,19 @@ pub enum Doubt {
         shape: f64,
     },
     /// With no axis, at a corner.
-DivergentEnd { axis: Option<usize>, is_upper: bool },
-DivergentInside { axis: usize, position: f64 },
-    UnresolvedEnd { axis: Option<usize>, is_upper: bool, share: f64 },
+    DivergentEnd {
+        axis: Option<usize>,
+        is_upper: bool,
+    },
+    DivergentInside {
+        axis: usize,
+        position: f64,
+    },
+    UnresolvedEnd {
+        axis: Option<usize>,
+        is_upper: bool,
+        share: f64,
+    },
     LostMass,
     PilotDisagrees,
     NotSearched,
@@ -100,9 +110,12 @@ impl fmt::Display for Doubt {
                 )
             }
             Self::DivergentInside { axis, position } => {
-                write!(out, "The integral seems to diverge at {position:.9} on axis {axis}. If it exists, split the domain there.")
+                write!(
+                    out,
+                    "The integral seems to diverge at {position:.9} on axis {axis}. If it exists, split the domain there."
+                )
             }
-Self::UnresolvedEnd { axis, is_upper, share } => {
+            Self::UnresolvedEnd { axis, is_upper, share } => {
                 write!(
                     out,
                     "About {share:.0e} of the integral lies closer to {} than floating point can sample. The stated error allows for it. Change the variable so that this end lies at 0.",
@@ -195,7 +208,9 @@ impl Review {
         tally: &Tally,
         pooled: &Moments,
         means: &Summary,
-        parts: usize, is_mapped: bool, may_vanish: impl Fn(usize) -> bool,
+        parts: usize,
+        is_mapped: bool,
+        may_vanish: impl Fn(usize) -> bool,
     ) -> Self {
         let (count, components) = (pooled.count, &pooled.components);
         let mut review = Self::default();
@@ -216,12 +231,17 @@ impl Review {
         for ((tails, component), error) in tally.tails.iter().zip(components).zip(&means.errors) {
             let doubt = review.examine(tails, component, count, error.in_units(component.exponent));
             // What a map leaves of a kink or a jump looks like a tail, beside values so level.
-            let is_level = is_mapped && component.greatest.max(-component.least) * (count as f64) < 20.0 * component.sizes;
-            worst = [worst, doubt.filter(|_| !is_level)].into_iter().flatten().max_by_key(|doubt| match doubt {
-                Doubt::Divergent { .. } => 2,
-                Doubt::InfiniteVariance { .. } => 1,
-                _ => 0,
-            });
+            let is_level = is_mapped
+                && component.greatest.max(-component.least) * (count as f64)
+                    < 20.0 * component.sizes;
+            worst =
+                [worst, doubt.filter(|_| !is_level)].into_iter().flatten().max_by_key(|doubt| {
+                    match doubt {
+                        Doubt::Divergent { .. } => 2,
+                        Doubt::InfiniteVariance { .. } => 1,
+                        _ => 0,
+                    }
+                });
         }
         if review.effective_size < FEW.min(count as f64 / 10.0) {
             worst = worst.filter(|doubt| *doubt != Doubt::FewOutliers);

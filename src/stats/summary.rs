@@ -108,10 +108,10 @@ impl Summary {
             let spread = deviations(&output);
             let entry = (output, spread);
             let Output { value, unit, .. } = entry.0;
-            let size = (component.sizes / pooled.count as f64).max((value / unit).to_f64().abs());
+            let size = component.sizes / pooled.count as f64;
             // A value that came from its logarithm has the logarithm's rounding error.
-            let floor =
-                size * (rounding + 0.25 * f64::EPSILON * component.exponent.unsigned_abs() as f64);
+            let of_logarithm = 0.25 * f64::EPSILON * component.exponent.unsigned_abs() as f64;
+            let floor = size.max((value / unit).to_f64().abs()) * rounding + size * of_logarithm;
             let error = covariance(&entry, &entry).max(0.0).sqrt().max(floor);
             summary.values.push(value);
             summary.errors.push(Wide::from(error * unit.mantissa.signum()) * unit);

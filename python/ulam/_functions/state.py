@@ -39,8 +39,9 @@ def _members(value: Any) -> dict[Any, Any]:
         return {"func": value.func, "args": value.args, **value.keywords}
     if isinstance(value, types.MethodType | types.BuiltinMethodType):
         return {"self": value.__self__, "function": getattr(value, "__func__", None)}
-    if isinstance(value, np.vectorize):
-        return {"function": value.pyfunc}
+    if is_library(type(value)) and callable(value):
+        # The Python function inside np.vectorize or numba.njit.
+        return {"function": getattr(value, "pyfunc", None) or getattr(value, "py_func", None)}
     if isinstance(value, types.ModuleType) or is_library(value):
         return {}
     if isinstance(value, types.FunctionType):

@@ -59,7 +59,7 @@ def _module_name(value: Any) -> str:
 
 def is_library(value: Any) -> bool:
     """Whether `value` belongs to a numerical library, whose insides are left alone."""
-    return _module_name(value).partition(".")[0] in _LIBRARIES
+    return any(_module_name(x).partition(".")[0] in _LIBRARIES for x in (value, type(value)))
 
 
 @functools.lru_cache(maxsize=256)
@@ -75,11 +75,8 @@ def global_names(code: types.CodeType) -> frozenset[str]:
 
 def _complaint(value: Any) -> str | None:
     """Why calling this would do more than compute a value."""
-    module = (
-        _module_name(getattr(value, "__self__", None) or value)
-        if isinstance(value, types.BuiltinMethodType)
-        else _module_name(value)
-    )
+    owner = getattr(value, "__self__", None)
+    module = _module_name(value if owner is None else owner)
     if module.startswith(("numpy.random", "random", "secrets")):
         return "draws random numbers"
     if module.partition(".")[0] in sys.stdlib_module_names - _PURE:
@@ -127,9 +124,7 @@ class Shadow:
             )
         if hasattr(value, "py_func") and is_library(type(value)):
             return self.of(value.py_func)
-        if isinstance(value, types.FunctionType | types.BuiltinFunctionType) and (
-            complaint := _complaint(value)
-        ):
+        if not isinstance(value, type) and (complaint := _complaint(value)):
             return refusal(complaint)
         if is_library(value) or isinstance(value, type):
             return value

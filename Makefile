@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+SOURCES := Cargo.toml Cargo.lock $(shell find src -type f)
+
+export VIRTUAL_ENV := $(abspath $(VENV))
+export PYO3_PYTHON := $(abspath $(BIN)/python)
+
+.PHONY: demo test lint bench bench-quick
+
+demo: $(VENV)/.built
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/.built $(VENV)/.group-test
+	cargo test --locked
+	$(BIN)/pytest -q
+
+lint: $(VENV)/.group-lint
+	cargo fmt --check
+	cargo clippy --locked --all-targets --features python -- -D warnings
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+
+bench: $(VENV)/.built $(VENV)/.group-bench
+	$(BIN)/python benches/run.py --write
+
+bench-quick: $(VENV)/.built $(VENV)/.group-bench
+	$(BIN)/python benches/run.py --quick
+
+$(VENV)/.made:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --upgrade "pip>=25.1"
+	touch $@
+
+$(VENV)/.group-%: pyproject.toml | $(VENV)/.made
+	$(BIN)/python -m pip install --quiet --group $*
+	touch $@
+
+$(VENV)/.built: $(SOURCES) $(VENV)/.group-build
+	$(BIN)/maturin develop --release --locked
+	touch $@
