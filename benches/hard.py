@@ -5,9 +5,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import erf, gammaln, ndtr
-
 import ulam
+from scipy.special import erf, gammaln, ndtr
 
 INF = np.inf
 LINE, HALF, UNIT = (-INF, INF), (0, INF), (0, 1)

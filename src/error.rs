@@ -13,6 +13,11 @@ pub enum Error {
     /// Whatever a user's function or a signal handler raised.
     #[error(transparent)]
     Foreign(Box<dyn std::error::Error + Send + Sync>),
+    /// Ctrl-C. Unlike the errors above, it leaves the estimate so far worth having.
+    #[error(transparent)]
+    Interrupted(Box<dyn std::error::Error + Send + Sync>),
+    #[error("the time ran out")]
+    TimedOut,
 }
 
 /// Returns [`Error::Invalid`] with the formatted text, unless the condition holds.

@@ -1,13 +1,15 @@
 //! A user's function, however it is evaluated: an integrand, a limit, a density or a quantile.
 
+use serde::{Deserialize, Serialize};
+
 use std::sync::Arc;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::rows::{Rows, View};
 
 /// Where a function may run, and what is known of its cost. Never measured by the clock, since
 /// the cut of a run into chunks depends on it.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Pace {
     /// Any thread, at about this many nanoseconds a point.
     Native(f64),
@@ -31,11 +33,19 @@ impl Pace {
         }
     }
 
+    /// The pace of running the function `count` times.
+    #[must_use]
+    pub fn times(self, count: f64) -> Self {
+        if let Self::Native(cost) = self { Self::Native(cost * count) } else { self }
+    }
+
     pub fn needs_caller(self) -> bool {
         matches!(self, Self::Batched | Self::Pointwise)
     }
 }
 
+/// Functions are serialisable, so that an executor can take them elsewhere.
+#[typetag::serde]
 pub trait Function: Send + Sync {
     fn outputs(&self) -> usize;
 
@@ -44,8 +54,13 @@ pub trait Function: Send + Sync {
     /// Shapes `out` to one row for each output, and fills it with the values at `x`.
     fn evaluate(&self, x: View<'_>, out: &mut Rows, scratch: &mut Scratch) -> Result<()>;
 
-    /// Whether an output is known to be 0 everywhere.
-    fn is_zero(&self, _output: usize) -> bool {
+    /// Itself, for the few kinds of function that a caller may want to look inside.
+    fn as_any(&self) -> Option<&dyn std::any::Any> {
+        None
+    }
+
+    /// Whether it is no surprise if an output is 0 at every point.
+    fn may_vanish(&self, _output: usize) -> bool {
         false
     }
 }
@@ -64,4 +79,25 @@ impl Scratch {
         self.0.push(rows);
         result
     }
+}
+
+/// Fails at the first point whose value is not `good`.
+pub fn check_values(
+    culprit: &str,
+    x: View<'_>,
+    values: &[f64],
+    good: impl Fn(f64) -> bool,
+    mend: impl FnOnce() -> String,
+) -> Result<()> {
+    // The first pass has no early exit, so that it is vectorised.
+    if values.iter().fold(true, |all, &value| all & good(value)) {
+        return Ok(());
+    }
+    let point = values.iter().position(|&value| !good(value)).unwrap_or(0);
+    Err(Error::BadValue {
+        culprit: culprit.into(),
+        value: values[point],
+        point: x.column(point),
+        mend: mend(),
+    })
 }

@@ -112,6 +112,14 @@ impl Rows {
         }
     }
 
+    /// Becomes the given columns of `source`.
+    pub fn gather(&mut self, source: View<'_>, columns: &[usize]) {
+        self.reshape(source.rows, columns.len());
+        for (row, source) in self.iter_mut().zip(source.iter()) {
+            row.iter_mut().zip(columns).for_each(|(x, &column)| *x = source[column]);
+        }
+    }
+
     /// The start of the first row, and the distance between rows.
     pub fn raw_parts(&mut self) -> (*mut f64, usize) {
         (self.data[self.offset..].as_mut_ptr(), self.stride)

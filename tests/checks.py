@@ -3,9 +3,8 @@
 import warnings
 
 import numpy as np
-from scipy import stats
-
 import ulam
+from scipy import stats
 
 UNIT, LINE, HALF = (0, 1), (-np.inf, np.inf), (0, np.inf)
 

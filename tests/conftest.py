@@ -4,7 +4,6 @@ import textwrap
 
 import hypothesis
 import pytest
-
 from ulam import _core
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
+import ulam
 from checks import HALF, LINE, UNIT, assert_close
 from scipy import integrate, special, stats
-
-import ulam
 from ulam import _core
 
 ONE = [

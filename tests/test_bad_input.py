@@ -3,9 +3,8 @@ import pickle
 
 import numpy as np
 import pytest
-from checks import HALF, LINE, UNIT, assert_close
-
 import ulam
+from checks import HALF, LINE, UNIT, assert_close
 from ulam import distributions, integrands
 
 CASES = [

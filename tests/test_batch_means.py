@@ -3,12 +3,11 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+import ulam
 from checks import UNIT, assert_calibrated, assert_close, assert_rate, covers, quietly
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
-
-import ulam
 
 
 def noise(seed, *shape):

@@ -3,11 +3,10 @@ import re
 
 import numpy as np
 import pytest
+import ulam
 from checks import HALF, LINE, UNIT, assert_close, assert_rate, covers, quietly
 from hard import DIVERGENT, HARDER, REPORTED
 from suite import SUITE
-
-import ulam
 
 MAY_WARN = {"banana", "ring"}
 

@@ -4,10 +4,9 @@ import pickle
 
 import numpy as np
 import pytest
+import ulam
 from checks import UNIT, assert_calibrated, assert_close
 from scipy import stats
-
-import ulam
 from ulam._format import with_error
 
 

@@ -8,10 +8,9 @@ import numba
 import numpy as np
 import pytest
 import sympy
+import ulam
 from checks import UNIT, assert_close
 from scipy import LowLevelCallable, stats
-
-import ulam
 
 BOX = [(0, 1), (1, 2), (-1, 0.5)]
 

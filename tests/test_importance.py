@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
+import ulam
 from checks import HALF, LINE, UNIT, assert_calibrated, assert_close
 from scipy import stats
-
-import ulam
 from ulam.distributions import Exponential, Linear, MultivariateNormal, Normal, Uniform
 
 QUARTER = (0, np.pi / 2)

@@ -4,10 +4,9 @@ import math
 import mpmath
 import numpy as np
 import pytest
+import ulam
 from checks import HALF, LINE, UNIT, assert_calibrated, assert_close, quietly, slope
 from scipy import stats
-
-import ulam
 from ulam import integrands
 
 METHODS = ["plain", "sobol", "lattice", "auto"]

@@ -5,9 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from checks import LINE, UNIT, assert_close
-
 import ulam
+from checks import LINE, UNIT, assert_close
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and signals")
 

@@ -6,12 +6,11 @@ import time
 import mpmath
 import numpy as np
 import pytest
+import ulam
 from checks import UNIT, assert_close, quietly
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
-
-import ulam
 from ulam._tracer import trace
 
 RNG = np.random.default_rng(0)

@@ -1,34 +1,85 @@
 """Monte Carlo integration at native speed, with an honest error bar."""
 
 import os as _os
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ulam import _core, distributions, integrands
+from ulam import _core, distributions, integrands, models
 from ulam._batch_means import batch_means
-from ulam._errors import AccuracyWarning, IntegrandError, PerformanceWarning
+from ulam._curve import Curve, integrate_parametric
+from ulam._errors import AccuracyWarning, IntegrandError, Interrupted, PerformanceWarning
 from ulam._estimate import Estimate
-from ulam._importance import ImportanceEstimate, importance_sample
-from ulam._integrate import integrate
-from ulam._methods import Adaptive, Lattice, Plain, Sobol, TrainedMap
+from ulam._fredholm import Chain, solve_fredholm
+from ulam._grid_rule import grid_rule
+from ulam._importance import ImportanceEstimate, expect, importance_sample
+from ulam._integrate import integrate, volume
+from ulam._integrate_out import integrate_out
+from ulam._methods import (
+    Adaptive,
+    Antithetic,
+    HitOrMiss,
+    Lattice,
+    Plain,
+    Sobol,
+    Stratified,
+    TrainedMap,
+)
+from ulam._mlmc import MultilevelEstimate, mlmc
+from ulam._plan import Plan, plan
+from ulam._search import SearchResult, maximize, minimize
+from ulam._table import Table
 
 __version__: str = _core.VERSION
 
 __all__ = [
     "AccuracyWarning",
     "Adaptive",
+    "Antithetic",
+    "Chain",
+    "Curve",
     "Estimate",
+    "HitOrMiss",
     "ImportanceEstimate",
     "IntegrandError",
+    "Interrupted",
     "Lattice",
+    "MultilevelEstimate",
     "PerformanceWarning",
     "Plain",
+    "Plan",
+    "SearchResult",
     "Sobol",
+    "Stratified",
+    "Table",
     "TrainedMap",
     "batch_means",
     "distributions",
+    "expect",
+    "grid_rule",
     "importance_sample",
     "integrands",
     "integrate",
+    "integrate_out",
+    "integrate_parametric",
+    "maximize",
+    "minimize",
+    "mlmc",
+    "models",
+    "plan",
+    "plot",
+    "solve_fredholm",
+    "volume",
 ]
+
+if _TYPE_CHECKING:
+    from ulam import plot
+
+
+def __getattr__(name: str) -> object:
+    if name == "plot":
+        return _import_module("ulam.plot")
+    raise AttributeError(f"module 'ulam' has no attribute {name!r}")
+
 
 if _os.environ.get("ULAM_SIMD"):
     _core.use_instruction_set(_os.environ["ULAM_SIMD"])

@@ -16,7 +16,9 @@ MAX_WORKERS = 1024
 
 
 def real_number(name: str, value: Any) -> float:
-    if np.ndim(value) == 0 and not isinstance(value, str | bytes | complex | np.complexfloating):
+    if (isinstance(value, int | float) or np.ndim(value) == 0) and not isinstance(
+        value, str | bytes | complex | np.complexfloating
+    ):
         try:
             return float(value)
         except (TypeError, ValueError, OverflowError):
@@ -52,6 +54,21 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, and got {brief(value)}")
     return bool(value)
+
+
+def choice(name: str, value: Any, *options: str) -> str:
+    if not (isinstance(value, str) and value in options):
+        raise ValueError(
+            f"{name} must be one of {', '.join(map(repr, options))}, and got {brief(value)}"
+        )
+    return value
+
+
+def positive(name: str, value: Any, most: float = 1.7e308) -> float:
+    number = real_number(name, value)
+    if not 0 < number <= most:
+        raise ValueError(f"{name} must be a positive number, and got {value}")
+    return number
 
 
 def probability(name: str, value: Any) -> float:

@@ -9,9 +9,10 @@ from ulam._arguments import real_array, whole_number
 from ulam._estimate import Estimate
 from ulam._functions import is_function
 from ulam._integrate import over_region
+from ulam._results import Outputs
 from ulam._run import Run
 from ulam._specification import MethodSpec
-from ulam._types import Layout, Rng
+from ulam._types import Layout, Progress, Rng
 
 DEFAULT_BATCHES = 32
 MAX_BATCHES = 2**20
@@ -32,6 +33,9 @@ def batch_means(
     workers: Any = None,
     jit: bool | None = None,
     layout: Layout | None = None,
+    timeout: float | None = None,
+    progress: Progress = None,
+    checkpoint: Any = None,
 ) -> Estimate:
     """The mean of a series, or an integral, with an error from the spread of batch means.
 
@@ -46,7 +50,7 @@ def batch_means(
         autocorrelation, with the lugsail correction, and an integrand runs as 32 batches.
     axis : int
         The axis of `samples` that the series runs along.
-    args, n, rtol, atol, confidence_level, rng, workers, jit, layout
+    args, n, rtol, atol, confidence_level, rng, workers, jit, layout, timeout, progress, checkpoint
         As for `integrate`. A series takes only `confidence_level` and `workers`.
 
     Returns
@@ -69,16 +73,12 @@ def batch_means(
             raise ValueError(f"n={run.budget} cannot fill {count} batches; raise n")
         return over_region(run, samples, bounds, None, MethodSpec("plain", count))
 
-    for name in ("bounds", "n", "rtol", "atol", "jit", "layout"):
+    for name in ("bounds", "n", "rtol", "atol", "jit", "layout", "checkpoint"):
         if given[name] is not None:
             raise TypeError(
                 f"{name} applies to an integrand, not to samples; to set the number of batches, pass batches="
             )
-    if (
-        np.ma.is_masked(samples)
-        if hasattr(samples, "mask") and isinstance(samples, np.ndarray)
-        else False
-    ):
+    if isinstance(samples, np.ndarray) and np.any(getattr(samples, "mask", False)):
         raise ValueError("samples has masked values; pass samples.compressed()")
     series = real_array("samples", samples)
     if series.ndim == 0:
@@ -87,6 +87,6 @@ def batch_means(
     columns = series.reshape(len(series), int(np.prod(series.shape[1:])))
     run.seed = None
     count_or_none = None if batches is None else whole_number("batches", batches, 3)
-    return run.result(
-        Estimate, _core.batch_means(columns, count_or_none, run.threads), series.shape[1:]
+    return run.deliver(
+        Estimate, _core.batch_means(columns, count_or_none, run.threads), Outputs(series.shape[1:])
     )

@@ -31,6 +31,12 @@ class Bounds(NamedTuple):
             raise ValueError(f"{caller} takes only numbers as bounds; fold a varying limit into f")
         return np.array(self.pairs, dtype=float)
 
+    def finite(self, caller: str) -> Floats:
+        box = self.fixed(caller)
+        if not np.isfinite(box).all():
+            raise ValueError(f"{caller} needs finite bounds; change the variable, or cut the range")
+        return box
+
 
 def _is_sequence(value: object) -> bool:
     if isinstance(value, np.ndarray):

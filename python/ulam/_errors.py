@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from types import FrameType
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,20 @@ class IntegrandError(ValueError):
     def __init__(self, message: str, point: Sequence[float] = ()) -> None:
         super().__init__(message)
         self.point = np.array(point, dtype=float)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a run.
+
+    Attributes
+    ----------
+    estimate : Estimate
+        What the run had reached.
+    """
+
+    def __init__(self, message: str, estimate: Any = None) -> None:
+        super().__init__(message)
+        self.estimate = estimate
 
 
 class AccuracyWarning(UserWarning):

@@ -13,6 +13,7 @@ from ulam import _core
 from ulam._arguments import probability
 from ulam._format import with_error
 from ulam._methods import TrainedMap
+from ulam._table import Table
 from ulam._types import Array, Floats
 
 PICKLE_VERSION = 1
@@ -106,6 +107,8 @@ class Estimate:
     _correlation: Floats | None = field(default=None)
     _student: bool = False
     _used: int = 0
+    # The two ends and the trials, where the value is a proportion.
+    _binomial: tuple[float, float, int] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "diagnostics", MappingProxyType(dict(self.diagnostics)))
@@ -127,7 +130,7 @@ class Estimate:
     def sample_variance(self) -> Any:
         """``stderr**2`` times the evaluations that the value is made of."""
         with np.errstate(over="ignore", under="ignore"):
-            return (np.abs(self.stderr) ** 2 * self._used + np.float64(0))[()]
+            return from_reals(np.abs(self.stderr) ** 2 * self._used, np.shape(self.value), False)
 
     def _half_width(self, level: float) -> Any:
         return _core.critical_value(level, self.dof if self._student else np.inf) * self.stderr
@@ -135,11 +138,19 @@ class Estimate:
     def confidence_interval(self, confidence_level: float | None = None) -> ConfidenceInterval:
         """The interval ``(low, high)``, for each component.
 
-        It uses the normal quantile for independent samples, and Student's t for batches and
-        replicates.
+        It uses the normal quantile for independent samples, Student's t for batches and
+        replicates, and Wilson's formula for hits and misses.
         """
         level = self.confidence_level if confidence_level is None else confidence_level
-        half = self._half_width(probability("confidence_level", level))
+        level = probability("confidence_level", level)
+        if self._binomial is not None:
+            ends = np.array(
+                [_core.binomial_interval(*self._binomial, x, level) for x in np.ravel(self.value)]
+            )
+            return ConfidenceInterval(
+                *(from_reals(end, np.shape(self.value), False) for end in ends.T)
+            )
+        half = self._half_width(level)
         return ConfidenceInterval(self.value - half, self.value + half)
 
     @property
@@ -231,6 +242,7 @@ class Estimate:
             stderr=stderr,
             log_value=from_reals(logs[0], center.shape, False),
             log_stderr=from_reals(logs[1], center.shape, False),
+            _binomial=None,
             history=History(np.array([self.n]), np.array([value]), np.array([stderr])),
             _correlation=correlation,
         )
@@ -308,6 +320,6 @@ def _plain(value: Any) -> Any:
         value = value._asdict()
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
+    if isinstance(value, tuple | list | Table):
         return [_plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

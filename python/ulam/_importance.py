@@ -1,4 +1,4 @@
-"""Importance sampling."""
+"""Integrals over points drawn from a distribution: importance sampling, and expectations."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 
 from ulam import _core
+from ulam._arguments import whole_number
 from ulam._bounds import read_bounds
 from ulam._estimate import Estimate
-from ulam._functions import Prepared, prepare
+from ulam._functions import Prepared
+from ulam._integrate import estimate_raw
 from ulam._methods import Method, method_of
 from ulam._proposal import read_proposal
+from ulam._reduction import reduce_variance
+from ulam._results import Outputs
 from ulam._run import Run
-from ulam._specification import ProblemSpec
-from ulam._types import Layout, Rng
+from ulam._specification import MethodSpec, ProblemSpec
+from ulam._types import Floats, Layout, Progress, Rng
+
+# Of all kept points together.
+MAX_KEPT_COORDINATES = 2**24
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,10 +31,15 @@ class ImportanceEstimate(Estimate):
     ----------
     log_normalizer, log_normalizer_stderr : float or None
         With `log_target`, the logarithm of the target's integral, and its standard error.
+    points, weights : ndarray or None
+        With `keep`, some of the run's points, shaped as an integrand takes them. Their weights add
+        up to 1 with `log_target`, and else to about the integral of (the first output of) `f`.
     """
 
     log_normalizer: float | None = None
     log_normalizer_stderr: float | None = None
+    points: Floats | None = None
+    weights: Floats | None = None
 
 
 def _centers(integrand: Prepared) -> list[float]:
@@ -37,6 +49,13 @@ def _centers(integrand: Prepared) -> list[float]:
         return np.where((high > low) & (high - low < 1e-3 * abs(low)), low, 0.0).tolist()  # type: ignore[no-any-return]
 
 
+def _points(method: Method, caller: str) -> MethodSpec:
+    spec = method_of(method)._spec()
+    if spec.heights:
+        raise ValueError(f"{caller} cannot be combined with HitOrMiss; pass another method")
+    return spec
+
+
 def importance_sample(
     f: Any,
     proposal: Any,
@@ -44,6 +63,9 @@ def importance_sample(
     *,
     method: Method = "auto",
     log_target: Any = None,
+    control_variates: Any = None,
+    known: Any = None,
+    keep: int | None = None,
     args: Any = (),
     n: float | None = None,
     rtol: Any = None,
@@ -53,6 +75,9 @@ def importance_sample(
     workers: Any = None,
     jit: bool | None = None,
     layout: Layout | None = None,
+    timeout: float | None = None,
+    progress: Progress = None,
+    checkpoint: Any = None,
 ) -> ImportanceEstimate:
     """Integrate `f` by averaging ``f(X) / p(X)`` over points X drawn from the density p.
 
@@ -69,8 +94,12 @@ def importance_sample(
         The points that go through the proposal's quantile function.
     log_target : callable, optional
         The logarithm of an unnormalised density. The result is then the mean of `f` under it.
-        It takes `args` only where `f` is None.
-    args, n, rtol, atol, confidence_level, rng, workers, jit, layout
+        It takes `args` where `f` is None or has the same parameters.
+    control_variates, known : optional
+        As for `integrate`. With `log_target`, the known values are means under the target.
+    keep : int, optional
+        How many weighted points to keep, for histograms. Heavy points are the likelier to be kept.
+    args, n, rtol, atol, confidence_level, rng, workers, jit, layout, timeout, progress, checkpoint
         As for `integrate`.
 
     Returns
@@ -90,52 +119,116 @@ def importance_sample(
     >>> round(r.value, 4), round(r.log_normalizer, 4)
     (1.0, 0.5724)
     """
-    run, spec = Run.of(locals()), method_of(method)._spec()
-    source = read_proposal(proposal)
+    run, spec, source = (
+        Run.of(locals()),
+        _points(method, "importance_sample"),
+        read_proposal(proposal),
+    )
     if f is None and log_target is None:
         raise TypeError("f is None, which needs a log_target to integrate; pass one of them")
-    box, doubts = None, []
-    if bounds is not None:
-        limits = read_bounds(bounds)
-        box = limits.fixed("importance_sample")
-        if len(box) != source.dimension:
-            raise ValueError(
-                f"bounds has {len(box)} axes and the proposal {source.dimension}; give each axis a distribution"
-            )
-        if limits.is_empty:
-            return run.result(ImportanceEstimate, _core.exact_zero(), ())
-        doubts = source.gaps(box)
+    if any(native.log_density is None for native in source.natives):
+        raise TypeError(
+            "a proposal must be continuous, with a normalised density; for a mean under it, use ulam.expect"
+        )
+    limits = None if bounds is None else read_bounds(bounds)
+    box = None if limits is None else limits.fixed("importance_sample")
     probe = source.probe(box)
-    problem = ProblemSpec(
-        [] if box is None else list(map(tuple, box.tolist())),
-        None,
-        proposal=[part._native for part in source.parts],
+    if limits is not None and limits.is_empty:
+        return run.deliver(ImportanceEstimate, _core.exact_zero(1), Outputs())
+    run.doubts += [] if box is None else source.gaps(box)
+    run.keep = (
+        0 if keep is None else whole_number("keep", keep, 1, MAX_KEPT_COORDINATES // len(probe.x))
     )
-    shape: tuple[int, ...] = ()
+
+    problem, outputs = (
+        ProblemSpec(
+            [] if box is None else list(map(tuple, box.tolist())), None, proposal=source.natives
+        ),
+        Outputs(),
+    )
     if f is not None:
-        integrand = prepare(f, "f", probe, run.usage)
-        run.functions.append(integrand)
-        shape = integrand.shape
+        integrand = run.prepare(f, "f", probe)
+        outputs = Outputs(integrand.shape, integrand.is_complex)
         problem = problem._replace(
             function=integrand.function, complex=integrand.is_complex, centers=_centers(integrand)
         )
     if log_target is not None:
-        usage = run.usage if f is None else run.usage._replace(args=())
-        target = prepare(log_target, "log_target", probe, usage).real_scalar()
-        run.functions.append(target)
-        problem = problem._replace(log_target=target.function)
+        target = run.prepare_other(
+            log_target, "log_target", probe, like=log_target if f is None else f
+        )
+        problem = problem._replace(log_target=target.real_scalar().function)
+    problem = reduce_variance(run, problem, f, probe, control_variates, known)
     run.functions += source.functions
 
-    raw = run.integrate(problem, spec, shape)
-    extra = {}
+    raw, members = estimate_raw(run, problem, spec, outputs), dict[str, Any]()
     if log_target is not None:
         log, log_error = raw["log_values"][-1], raw["log_errors"][-1]
         if log == -np.inf:
             raise ValueError(
                 "log_target was -inf at every point; move the proposal to where the target has mass"
             )
-        extra = {
+        members |= {
             "log_normalizer": float(log),
             "log_normalizer_stderr": float(np.exp(log_error - log)),
         }
-    return run.result(ImportanceEstimate, raw, shape, problem.complex, doubts, **extra)
+    if run.keep and "kept" in raw:
+        points, weights = raw["kept"]
+        members |= {
+            "points": points if probe.scalar else points.reshape(-1, len(probe.x)).T,
+            "weights": weights,
+        }
+    return run.deliver(ImportanceEstimate, raw, outputs, **members)
+
+
+def expect(
+    g: Any,
+    distribution: Any,
+    *,
+    method: Method = "auto",
+    control_variates: Any = None,
+    known: Any = None,
+    args: Any = (),
+    n: float | None = None,
+    rtol: Any = None,
+    atol: Any = None,
+    confidence_level: float = 0.95,
+    rng: Rng = None,
+    workers: Any = None,
+    jit: bool | None = None,
+    layout: Layout | None = None,
+    timeout: float | None = None,
+    progress: Progress = None,
+    checkpoint: Any = None,
+) -> Estimate:
+    """The mean of ``g(X)``, for X from a distribution.
+
+    Parameters
+    ----------
+    g : callable
+        As `integrate` takes an integrand.
+    distribution : distribution or list of them
+        From `ulam.distributions` or `scipy.stats`, discrete ones too. The members of a list are
+        independent.
+    method : str or method object
+        The points that go through the quantile function.
+    control_variates, known : optional
+        As for `integrate`, with means in place of integrals.
+    args, n, rtol, atol, confidence_level, rng, workers, jit, layout, timeout, progress, checkpoint
+        As for `integrate`.
+
+    Examples
+    --------
+    >>> import ulam
+    >>> round(ulam.expect(lambda x: x**2, ulam.distributions.Normal(1, 2), rng=1).value, 5)
+    5.0
+    """
+    run, spec, source = Run.of(locals()), _points(method, "expect"), read_proposal(distribution)
+    probe = source.probe(None)
+    integrand = run.prepare(g, "g", probe)
+    problem = ProblemSpec(
+        [], integrand.function, integrand.is_complex, proposal=source.natives, weighted=False
+    )
+    problem = reduce_variance(run, problem, g, probe, control_variates, known)
+    run.functions += source.functions
+    outputs = Outputs(integrand.shape, integrand.is_complex)
+    return run.deliver(Estimate, estimate_raw(run, problem, spec, outputs), outputs)

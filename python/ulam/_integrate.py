@@ -2,15 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from ulam import _core
 from ulam._arguments import flag
 from ulam._bounds import read_bounds, region_of
 from ulam._estimate import Estimate
-from ulam._functions import is_function, prepare
+from ulam._functions import is_function
 from ulam._methods import Method, method_of
-from ulam._run import Run
+from ulam._reduction import reduce_variance
+from ulam._results import Outputs
+from ulam._run import Raw, Run
 from ulam._specification import MethodSpec, ProblemSpec
-from ulam._types import Layout, Rng
+from ulam._types import Layout, Progress, Rng
 from ulam.integrands import Integrand
 
 
@@ -20,6 +24,8 @@ def integrate(
     upper: Any = None,
     *,
     method: Method = "auto",
+    control_variates: Any = None,
+    known: Any = None,
     log: bool = False,
     args: Any = (),
     n: float | None = None,
@@ -30,6 +36,9 @@ def integrate(
     workers: Any = None,
     jit: bool | None = None,
     layout: Layout | None = None,
+    timeout: float | None = None,
+    progress: Progress = None,
+    checkpoint: Any = None,
 ) -> Estimate:
     """Integrate `f` over a region.
 
@@ -46,6 +55,11 @@ def integrate(
         its own.
     method : str or method object
         By default a pilot adapts to `f` and picks the points that do best.
+    control_variates : list, optional
+        Pairs ``(g, G)`` of a function and its known integral. The coefficient of each is fitted,
+        unless it is given as ``(g, G, c)``.
+    known : pair, optional
+        ``(inside, C)``: the indicator of a part of the region, and the known integral over it.
     log : bool
         Whether `f` returns the logarithm of the integrand. See `Estimate.log_value`.
     args : tuple
@@ -58,12 +72,19 @@ def integrate(
         Of that interval.
     rng : int, SeedSequence or Generator, optional
         The same seed gives the same bits, whatever `workers` is.
-    workers : int, optional
-        The number of threads. By default, all cores.
+    workers : int, Executor or Dask client, optional
+        The number of threads, or what to hand tasks to. By default, all cores.
     jit : bool, optional
         True runs `f` natively or raises; False always calls `f`.
     layout : {"dn", "nd", "args", "point"}, optional
         How `f` takes points. By default that is found by trying.
+    timeout : float, optional
+        Seconds after which to return the estimate so far.
+    progress : bool or callable, optional
+        Whether to show a bar, or a function that gets the running `Estimate`. By default a bar
+        appears after 2 seconds in a terminal or a notebook, if tqdm is installed.
+    checkpoint : path, optional
+        A file to save the run to, and to resume it from.
 
     Returns
     -------
@@ -79,27 +100,100 @@ def integrate(
     >>> round(r.value, 6)
     0.125
     """
-    run = Run.of(locals())
-    return over_region(run, f, bounds, upper, method_of(method)._spec(), flag("log", log))
+    run, spec = Run.of(locals()), method_of(method)._spec()
+    return over_region(run, f, bounds, upper, spec, control_variates, known, log=flag("log", log))
+
+
+def volume(
+    inside: Any,
+    bounds: Any,
+    *,
+    method: Method = "auto",
+    args: Any = (),
+    n: float | None = None,
+    rtol: Any = None,
+    atol: Any = None,
+    confidence_level: float = 0.95,
+    rng: Rng = None,
+    workers: Any = None,
+    jit: bool | None = None,
+    layout: Layout | None = None,
+    timeout: float | None = None,
+    progress: Progress = None,
+    checkpoint: Any = None,
+) -> Estimate:
+    """The volume of the region where `inside` is true.
+
+    Parameters
+    ----------
+    inside : callable
+        Takes points as an integrand does, and returns True or False for each.
+    bounds
+        Of a region that holds it, as for `integrate`.
+    method : str or method object
+        With "plain", or where all points agree, the interval is Wilson's for a proportion.
+    args, n, rtol, atol, confidence_level, rng, workers, jit, layout, timeout, progress, checkpoint
+        As for `integrate`.
+
+    Examples
+    --------
+    >>> import ulam
+    >>> round(ulam.volume(lambda x, y: x**2 + y**2 < 1, [(-1, 1)] * 2, rng=1).value, 2)
+    3.14
+    """
+    return over_region(
+        Run.of(locals()), inside, bounds, None, method_of(method)._spec(), is_indicator=True
+    )
+
+
+def estimate_raw(run: Run, problem: ProblemSpec, method: MethodSpec, outputs: Outputs) -> Raw:
+    identity = problem.identity() | method.identity()
+    return run.execute(
+        lambda spec: _core.integrate(problem, method, spec),
+        outputs,
+        estimator="integrate",
+        **identity,
+    )
 
 
 def over_region(
-    run: Run, f: Any, bounds: Any, upper: Any, method: MethodSpec, log: bool = False
+    run: Run,
+    f: Any,
+    bounds: Any,
+    upper: Any,
+    method: MethodSpec,
+    control_variates: Any = None,
+    known: Any = None,
+    *,
+    log: bool = False,
+    is_indicator: bool = False,
 ) -> Estimate:
+    name = "inside" if is_indicator else "f"
     if not is_function(f):
-        raise TypeError(f"f must be a function, and got a {type(f).__name__}")
-    if bounds is None and isinstance(f, Integrand):
-        bounds = f.bounds
-    limits = read_bounds(bounds, upper)
+        raise TypeError(f"{name} must be a function, and got a {type(f).__name__}")
+    limits = read_bounds(f.bounds if bounds is None and isinstance(f, Integrand) else bounds, upper)
     if limits.is_empty:
-        return run.result(Estimate, _core.exact_zero(), ())
+        return run.deliver(Estimate, _core.exact_zero(1), Outputs())
     region = region_of(limits, run.usage)
-    integrand = prepare(f, "f", region.probe, run.usage)
-    if log and integrand.is_complex:
-        raise TypeError(
-            "with log=True, f must return real logarithms, and it returned complex values"
+    integrand = run.prepare(f, name, region.probe)
+    run.functions += region.functions
+    if integrand.is_complex and (log or is_indicator or method.heights):
+        wanted = "real logarithms, with log=True" if log else "real values here"
+        raise TypeError(f"{name} must return {wanted}, and it returned complex ones")
+    if method.heights and (
+        log or any(limit in (-np.inf, np.inf) for pair in limits.pairs for limit in pair)
+    ):
+        raise ValueError(
+            "HitOrMiss cannot be combined with log=True or with infinite bounds; pass another method"
         )
-    run.functions += [integrand, *region.functions]
-    problem = ProblemSpec(region.limits, integrand.function, integrand.is_complex, log)
-    raw = run.integrate(problem, method, integrand.shape)
-    return run.result(Estimate, raw, integrand.shape, integrand.is_complex)
+    problem = ProblemSpec(
+        region.limits,
+        integrand.function,
+        integrand.is_complex,
+        log,
+        is_indicator=is_indicator,
+        heights=method.heights,
+    )
+    problem = reduce_variance(run, problem, f, region.probe, control_variates, known)
+    outputs = Outputs(integrand.shape, integrand.is_complex)
+    return run.deliver(Estimate, estimate_raw(run, problem, method, outputs), outputs)

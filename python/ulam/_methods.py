@@ -1,9 +1,11 @@
 """The ways to choose points."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from ulam._arguments import whole_number
+from ulam._arguments import real_number, whole_number
 from ulam._errors import brief
 from ulam._specification import MethodSpec
 
@@ -17,7 +19,7 @@ class TrainedMap:
     It can be pickled. Using it on any integrand of the same dimension is unbiased.
     """
 
-    _designs: str = field(repr=False)
+    _designs: bytes = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,20 @@ class Lattice(_Replicated):
 
 
 @dataclass(frozen=True)
+class Stratified(_Replicated):
+    """One random point in each of equal cells; above 4 dimensions, a Latin hypercube.
+
+    Parameters
+    ----------
+    replicates : int
+        As for `Sobol`. Under a tolerance, a run grows by adding replicates.
+    """
+
+    def _spec(self) -> MethodSpec:
+        return MethodSpec("stratified", self.replicates)
+
+
+@dataclass(frozen=True)
 class Adaptive:
     """Points sent through a smooth map that crowds them where the integrand is large.
 
@@ -74,19 +90,19 @@ class Adaptive:
     ----------
     map : TrainedMap, optional
         The ``map`` of an earlier result. The run then has no pilot.
-    base : {"sobol", "lattice", "plain"} or such a method
+    base : {"sobol", "lattice", "stratified", "plain"} or such a method
         The points that go through the map.
     """
 
     map: TrainedMap | None = None
-    base: "str | Plain | Sobol | Lattice" = "sobol"
+    base: "Method" = "sobol"
 
     def __post_init__(self) -> None:
         if not isinstance(self.map, TrainedMap | None):
             raise TypeError(f"map must be the .map of an earlier result, and got {brief(self.map)}")
-        if not isinstance(method_of(self.base, "base"), Plain | Sobol | Lattice):
+        if not isinstance(method_of(self.base, "base"), Plain | _Replicated):
             raise ValueError(
-                f"base must be 'sobol', 'lattice' or 'plain', and got {brief(self.base)}"
+                f"Adaptive cannot have the base {brief(self.base)}; pass 'sobol', 'lattice', 'stratified' or 'plain'"
             )
 
     def _spec(self) -> MethodSpec:
@@ -95,21 +111,82 @@ class Adaptive:
 
 
 @dataclass(frozen=True)
+class Antithetic:
+    """Each point is averaged with its mirror image, which makes linear integrands exact.
+
+    Parameters
+    ----------
+    parts : int
+        Cuts each axis into this many parts, and puts the pair in every cell, of which there may
+        be 32,768.
+    base : str or method object
+        Where the points come from.
+    """
+
+    parts: int = 1
+    base: "Method" = "plain"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parts", whole_number("parts", self.parts, 1))
+        if method_of(self.base, "base")._spec().symmetry:
+            raise ValueError("Antithetic cannot be combined with Antithetic; raise parts instead")
+
+    def _spec(self) -> MethodSpec:
+        return method_of(self.base)._spec()._replace(symmetry=self.parts)
+
+
+@dataclass(frozen=True)
+class HitOrMiss:
+    """Counts the random heights that fall under the integrand. For teaching: it adds variance.
+
+    Parameters
+    ----------
+    low, high : float
+        The range of the integrand. A value outside it is an error.
+    base : str or method object
+        Where the points come from. With "plain", the interval is Wilson's.
+    """
+
+    low: float
+    high: float
+    base: "Method" = "plain"
+
+    def __post_init__(self) -> None:
+        if not 0 < real_number("high", self.high) - real_number("low", self.low) < math.inf:
+            raise ValueError(
+                f"HitOrMiss needs finite limits with low < high, and got {self.low} and {self.high}"
+            )
+        if method_of(self.base, "base")._spec().heights:
+            raise ValueError("HitOrMiss cannot be combined with HitOrMiss")
+
+    def _spec(self) -> MethodSpec:
+        return method_of(self.base)._spec()._replace(heights=(float(self.low), float(self.high)))
+
+
+@dataclass(frozen=True)
 class _Auto:
     def _spec(self) -> MethodSpec:
         return MethodSpec("auto")
 
 
-_Method: TypeAlias = Plain | Sobol | Lattice | Adaptive | _Auto
+_Method: TypeAlias = (
+    Plain | Sobol | Lattice | Stratified | Adaptive | Antithetic | HitOrMiss | _Auto
+)
 Method: TypeAlias = str | _Method
 
-_NAMED: dict[str, type[_Method]] = {
+_NAMED: dict[str, Callable[[], _Method]] = {
     "auto": _Auto,
     "plain": Plain,
     "sobol": Sobol,
     "lattice": Lattice,
     "adaptive": Adaptive,
+    "stratified": Stratified,
+    "antithetic": Antithetic,
 }
+
+
+def is_method(value: object) -> bool:
+    return isinstance(value, str | _Method)
 
 
 def method_of(method: object, name: str = "method") -> _Method:

@@ -1,25 +1,26 @@
 """The keywords that every estimator shares, and the trip to the core and back."""
 
+import contextlib
 import time
-from collections.abc import Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from ulam import _arguments, _core
-from ulam._errors import AccuracyWarning, IntegrandError, brief, warn
-from ulam._estimate import Estimate, History, from_reals
-from ulam._functions import Prepared, Usage, quietly
-from ulam._methods import TrainedMap
-from ulam._specification import MethodSpec, ProblemSpec, RunSpec
-from ulam._types import Floats, Layout, Rng
+from ulam import _arguments, _progress
+from ulam._errors import AccuracyWarning, IntegrandError, Interrupted, brief, warn
+from ulam._estimate import Estimate
+from ulam._functions import Prepared, Probe, Usage, prepare, quietly, same_parameters
+from ulam._results import Outputs, Result, build
+from ulam._specification import RunSpec
+from ulam._types import Floats, Layout, Progress, Rng
 
 DEFAULT_BUDGET = 2**20
 DEFAULT_CAP = 2**26
 
-Result = TypeVar("Result", bound=Estimate)
+Raw = dict[str, Any]
 
-_COUNTS = ("replicates", "batches", "batch_size")
+_BACKENDS = ("native", "numpy", "python")
 
 
 class Run:
@@ -37,6 +38,9 @@ class Run:
         workers: Any = None,
         jit: bool | None = None,
         layout: Layout | None = None,
+        timeout: float | None = None,
+        progress: Progress = None,
+        checkpoint: Any = None,
     ) -> None:
         self.started = time.perf_counter()
         self.tolerance: tuple[Floats, Floats] | None = None
@@ -45,124 +49,138 @@ class Run:
         default = DEFAULT_BUDGET if self.tolerance is None else DEFAULT_CAP
         self.budget = default if n is None else _arguments.whole_number("n", n, 2)
         self.confidence_level = _arguments.probability("confidence_level", confidence_level)
-        self.threads = _arguments.thread_count(workers)
-        if layout not in (None, "dn", "nd", "args", "point"):
-            raise ValueError(
-                f"layout must be 'dn', 'nd', 'args', 'point' or None, and got {brief(layout)}"
-            )
+        self.executor = workers if hasattr(workers, "submit") else None
+        self.threads = 1 if self.executor is not None else _arguments.thread_count(workers)
+        if layout is not None:
+            _arguments.choice("layout", layout, "dn", "nd", "args", "point")
         jit = None if jit is None else _arguments.flag("jit", jit)
         self.usage = Usage(args if isinstance(args, tuple) else (args,), layout, jit, self.budget)
+        self.timeout = None if timeout is None else _arguments.positive("timeout", timeout, np.inf)
+        if not (progress is None or callable(progress) or isinstance(progress, bool)):
+            raise TypeError(
+                f"progress must be True, False, None or a function, and got {brief(progress)}"
+            )
+        self.progress = progress
         self.seed: int | None = _arguments.seed_of(rng)
-        # The user's functions that the run calls.
+        self.checkpoint = None
+        if checkpoint is not None:
+            from ulam._checkpoint import Checkpoint
+
+            self.checkpoint = Checkpoint(checkpoint)
+            if rng is None and self.checkpoint.seed is not None:
+                self.seed = self.checkpoint.seed
+        # How many weighted points to keep.
+        self.keep = 0
+        # The user's functions that the run calls, and the doubts that are known beforehand.
         self.functions: list[Prepared] = []
+        self.doubts: list[str] = []
 
     @classmethod
     def of(cls, arguments: dict[str, Any]) -> "Run":
         """From the ``locals()`` of an estimator, whose signature spells the keywords out."""
-        return cls(
-            **{
-                name: arguments[name]
-                for name in cls.__init__.__kwdefaults__ or ()
-                if name in arguments
-            }
+        names = cls.__init__.__kwdefaults__ or ()
+        return cls(**{name: arguments[name] for name in names if name in arguments})
+
+    def prepare(self, f: Any, name: str, probe: Probe) -> Prepared:
+        """The run's main function, which takes `args` and `layout`."""
+        self.functions.insert(0, prepare(f, name, probe, self.usage))
+        return self.functions[0]
+
+    def prepare_other(self, g: Any, name: str, probe: Probe, like: Any = None) -> Prepared:
+        """Another function. It takes `args` only if it has the parameters of `like`."""
+        is_alike = bool(self.usage.args) and like is not None and same_parameters(g, like)
+        self.functions.append(
+            prepare(g, name, probe, self.usage if is_alike else self.usage.bare())
         )
+        return self.functions[-1]
 
-    def spec(self, shape: tuple[int, ...] = (), is_complex: bool = False) -> RunSpec:
-        """For a result of the given shape."""
-        tolerance = None
-        if self.tolerance is not None:
-            try:
-                relative, absolute = (
-                    np.broadcast_to(part, shape).ravel() for part in self.tolerance
-                )
-            except ValueError:
-                raise ValueError(
-                    f"rtol and atol must be scalars, or fit the result's shape {shape}"
-                ) from None
-            if not (relative + absolute).all():
-                raise ValueError(
-                    "rtol and atol are both 0, which no run can meet; make one positive"
-                )
-            tolerance = (
-                relative.repeat(1 + is_complex).tolist(),
-                absolute.repeat(1 + is_complex).tolist(),
-            )
-        seed = _arguments.seed_digits(self.seed or 0)
-        return RunSpec(self.budget, tolerance, self.confidence_level, seed, self.threads)
-
-    def integrate(
-        self, problem: ProblemSpec, method: MethodSpec, shape: tuple[int, ...]
-    ) -> dict[str, Any]:
+    def _tolerance(self, outputs: Outputs) -> tuple[list[float], list[float], bool] | None:
+        if self.tolerance is None:
+            return None
         try:
-            with quietly():
-                return _core.integrate(problem, method, self.spec(shape, problem.complex))
-        except IntegrandError as error:
-            for function in self.functions:
-                function.explain(error)
-            raise
+            relative, absolute = (np.broadcast_to(x, outputs.shape).ravel() for x in self.tolerance)
+        except ValueError:
+            raise ValueError(
+                f"rtol and atol must be scalars, or fit the result's shape {outputs.shape}"
+            ) from None
+        if not (relative + absolute).all():
+            raise ValueError("rtol and atol are both 0, which no run can meet; make one positive")
+        parts = 1 + outputs.is_complex
+        return relative.repeat(parts).tolist(), absolute.repeat(parts).tolist(), outputs.is_complex
 
-    def result(
-        self,
-        kind: type[Result],
-        raw: dict[str, Any],
-        shape: tuple[int, ...],
-        is_complex: bool = False,
-        doubts: Sequence[str] = (),
-        **extra: Any,
-    ) -> Result:
-        """Builds the result from the first numbers of the core's, and raises its warnings."""
-        count = int(np.prod(shape, dtype=int)) * (1 + is_complex)
-        logs, log_errors = raw["log_values"][:count], raw["log_errors"][:count]
-        with np.errstate(all="ignore"):
-            if is_complex:
-                logs, log_errors = (
-                    np.logaddexp(2 * x[::2], 2 * x[1::2]) / 2 for x in (logs, log_errors)
-                )
-            relative = np.where(logs > -np.inf, np.exp(log_errors - logs), np.inf)
-        spent, *rounds = zip(*raw["history"], strict=True)
-        total = len(raw["values"])
-        slowest = max(
-            self.functions,
-            key=lambda f: ("native", "numpy", "python").index(f.backend),
-            default=None,
-        )
-        result = kind(
-            value=from_reals(raw["values"][:count], shape, is_complex),
-            stderr=from_reals(raw["errors"][:count], shape, is_complex),
-            log_value=from_reals(logs, shape, False),
-            log_stderr=from_reals(relative, shape, False),
-            dof=raw["dof"],
-            n=raw["spent"],
+    def _reporter(
+        self, outputs: Outputs, stack: contextlib.ExitStack
+    ) -> tuple[Callable[[Raw, int], None], float] | None:
+        progress = self.progress
+        if callable(progress):
+            return lambda raw, _: progress(self.result(Estimate, raw, outputs)), 0.0
+        if not (progress or (progress is None and _progress.is_watched())):
+            return None
+        bar = stack.enter_context(contextlib.closing(_progress.Bar(is_required=bool(progress))))
+        delay = 0.0 if progress else _progress.DELAY
+        return lambda raw, expected: bar.update(
+            self.result(Estimate, raw, outputs), expected
+        ), delay
+
+    def execute(self, core: Callable[[RunSpec], Raw], outputs: Outputs, **identity: Any) -> Raw:
+        """Calls an estimator of the core. `identity` is what a checkpoint knows the problem by."""
+        with contextlib.ExitStack() as stack:
+            save = tasks = None
+            if self.checkpoint is not None:
+                from ulam._checkpoint import INTERVAL
+
+                self.checkpoint.claim(identity | {"seed": str(self.seed), "keep": self.keep})
+                save = self.checkpoint.write, INTERVAL, self.checkpoint.state
+            if self.executor is not None:
+                from ulam._executor import Tasks
+
+                queue = Tasks(self.executor)
+                stack.callback(queue.cancel)
+                tasks = queue, queue.size
+            spec = RunSpec(
+                budget=self.budget,
+                tolerance=self._tolerance(outputs),
+                confidence_level=self.confidence_level,
+                seed=_arguments.seed_digits(self.seed or 0),
+                threads=self.threads,
+                keep=self.keep,
+                timeout=self.timeout
+                and max(0.0, self.timeout - (time.perf_counter() - self.started)),
+                report=self._reporter(outputs, stack),
+                save=save,
+                tasks=tasks,
+            )
+            try:
+                with quietly():
+                    return core(spec)
+            except IntegrandError as error:
+                for function in self.functions:
+                    function.explain(error)
+                raise
+
+    def result(self, kind: type[Result], raw: Raw, outputs: Outputs, **members: Any) -> Result:
+        slowest = max(self.functions, key=lambda f: _BACKENDS.index(f.backend), default=None)
+        doubts = [doubt for function in self.functions for doubt in function.doubts]
+        return build(
+            kind,
+            raw,
+            outputs,
             elapsed=time.perf_counter() - self.started,
-            method=raw["method"],
             seed=self.seed,
             confidence_level=self.confidence_level,
-            converged=raw["converged"],
-            warnings=(*doubts, *raw["warnings"]),
-            diagnostics={name: _diagnostic(name, values) for name, values in raw["diagnostics"]},
+            warnings=(*self.doubts, *doubts, *raw["warnings"]),
             backend=slowest.backend if slowest else "native",
             backend_reason=slowest.reason if slowest else None,
-            history=History(
-                np.array(spent),
-                *(
-                    from_reals(np.array(part)[:, :count], (len(spent), *shape), is_complex)
-                    for part in rounds
-                ),
-            ),
-            map=TrainedMap(raw["map"]) if raw.get("map") else None,
-            _correlation=raw["correlations"].reshape(total, total)[:count, :count]
-            if len(raw["correlations"])
-            else None,
-            _student=raw["student"],
-            _used=raw["used"],
-            **extra,
+            **members,
         )
+
+    def deliver(self, kind: type[Result], raw: Raw, outputs: Outputs, **members: Any) -> Result:
+        """The final result, with its warnings raised."""
+        result = self.result(kind, raw, outputs, **members)
+        if raw.get("interrupted"):
+            raise Interrupted(
+                f"stopped after {result.n:,} evaluations, with the estimate {result}", result
+            )
         for text in result.warnings:
             warn(text, AccuracyWarning)
         return result
-
-
-def _diagnostic(name: str, values: list[float]) -> Any:
-    if len(values) != 1:
-        return np.array(values)
-    return int(values[0]) if name in _COUNTS else values[0]

@@ -1,7 +1,7 @@
-"""What the core is told of a run. `src/python/integrate.rs` reads these."""
+"""What the core is told of a run. `src/python` reads these."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from ulam import _core
 
@@ -15,18 +15,66 @@ class ProblemSpec(NamedTuple):
     weighted: bool = True
     log_target: _core.Function | None = None
     centers: Sequence[float] = ()
+    is_indicator: bool = False
+    # The range of hit or miss.
+    heights: tuple[float, float] | None = None
+    # An indicator, and the integral over its region.
+    known: tuple[_core.Function, list[float]] | None = None
+    # The functions, their integrals, and a row of coefficients for each output, nan where free.
+    controls: tuple[list[_core.Function], list[float], list[float]] | None = None
+
+    def identity(self) -> dict[str, Any]:
+        """What a checkpoint compares. The core compares the functions, by their values."""
+        limits = [
+            [repr(x) if isinstance(x, float) else "varying" for x in pair] for pair in self.limits
+        ]
+        constants = [self.known and self.known[1], self.controls and self.controls[1:]]
+        return {"bounds": limits, "control_variates or known": repr(constants)}
 
 
 class MethodSpec(NamedTuple):
     points: str
     replicates: int = 1
     adaptive: bool = False
-    trained: str | None = None
+    trained: bytes | None = None
+    symmetry: int | None = None
+    heights: tuple[float, float] | None = None
+
+    def identity(self) -> dict[str, Any]:
+        settings = [self.points, self.replicates, self.adaptive, self.symmetry, self.heights]
+        return {"method": repr(settings)}
+
+
+class NodesSpec(NamedTuple):
+    nodes: list[list[float]]
+    # The rising values of each coordinate, if the nodes are their product.
+    axes: list[list[float]]
+    scheme: str
+
+    def identity(self) -> dict[str, Any]:
+        return {"grid": self.axes or self.nodes, "scheme": self.scheme}
+
+
+class EquationSpec(NamedTuple):
+    kernel: _core.Function
+    source: _core.Function
+    region: list[list[float]]
+    is_adjoint: bool
+    moves: str
+    own_move: tuple[_core.Function, _core.Function] | None
+    stop: float | None
+    functional: _core.Function | None
+    smoothing: float | None
 
 
 class RunSpec(NamedTuple):
     budget: int
-    tolerance: tuple[list[float], list[float]] | None
+    tolerance: tuple[list[float], list[float], bool] | None
     confidence_level: float
     seed: list[int]
     threads: int
+    keep: int
+    timeout: float | None
+    report: tuple[Callable[[dict[str, Any], int], None], float] | None
+    save: tuple[Callable[[bytes], None], float, bytes | None] | None
+    tasks: tuple[Any, int] | None

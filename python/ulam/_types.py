@@ -10,5 +10,6 @@ Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 UserFunction: TypeAlias = Callable[..., Any]
 Layout: TypeAlias = Literal["dn", "nd", "args", "point"]
+Progress: TypeAlias = bool | Callable[[Any], Any] | None
 # Quoted, so that importing ulam does not import numpy.random.
 Rng: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"

@@ -20,7 +20,7 @@ import numpy as np
 
 from ulam import _core
 from ulam._arguments import real_array, real_number, whole_number
-from ulam._functions import Compiled, Prepared
+from ulam._functions import Compiled, Prepared, Probe, Usage
 from ulam._tracer import trace_formula
 from ulam._types import Floats
 
@@ -69,8 +69,10 @@ class Integrand(Compiled):
     def _program(self) -> _core.Function:
         return trace_formula(self._formula, self.dimension)
 
-    def _prepared(self, name: str, dimension: int) -> Prepared:
-        if dimension != self.dimension:
+    def _prepared(self, name: str, probe: Probe, usage: Usage) -> Prepared | None:
+        if usage.jit is False or usage.args:
+            return None
+        if (dimension := len(probe.x)) != self.dimension:
             raise ValueError(
                 f"{self!r} takes {self.dimension} coordinates, and the domain has {dimension}"
             )

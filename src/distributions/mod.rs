@@ -1,28 +1,118 @@
 //! Probability distributions, as functions from uniform numbers to points.
 //!
-//! Each is written as a formula for the block evaluator, so it is vectorised like an integrand.
+//! Most are written as formulas for the block evaluator, so they are vectorised like an integrand.
 
+mod mixture;
 mod normal;
+mod rejection;
+mod student;
+mod table;
 mod univariate;
 
 use std::sync::Arc;
 
-pub use normal::{multivariate_normal, normal};
-pub use univariate::{exponential, linear, uniform};
+pub use mixture::mixture;
+pub use normal::{multivariate_normal, normal, normal_by};
+pub use rejection::Rejection;
+use serde::{Deserialize, Serialize};
+pub use student::student_t;
+pub use table::{discrete, piecewise_linear};
+pub use univariate::{cauchy, exponential, linear, uniform};
 
-use crate::function::Shared;
+use crate::error::Result;
+use crate::function::{Function, Pace, Scratch, Shared, check_values};
 use crate::program::{Graph, Id, Program};
+use crate::rows::{Rows, View};
+use crate::simd::math;
 
+#[derive(Serialize, Deserialize)]
 pub struct Distribution {
     /// Uniform numbers that one point takes.
     pub uniforms: usize,
     pub dimension: usize,
-    /// From the uniforms to the point. In one dimension, this is the quantile function.
+    /// From the uniforms to the point. From one to one, this is the quantile function.
     pub draw: Shared,
-    /// The same, with the log of the density there as a last output.
-    pub draw_with_density: Shared,
+    pub density: Option<Density>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Density {
     /// From any point to the log of the density.
-    pub log_density: Option<Shared>,
+    pub log: Shared,
+    /// From the uniforms to the point, with the log of the density there as a last output.
+    pub with_draw: Shared,
+}
+
+impl Distribution {
+    pub fn new(uniforms: usize, draw: Shared, log_density: Option<Shared>) -> Self {
+        let density = log_density.map(|log| Density {
+            with_draw: Arc::new(DrawThenWeigh(draw.clone(), log.clone())),
+            log,
+        });
+        Self { uniforms, dimension: draw.outputs(), draw, density }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct DrawThenWeigh(Shared, Shared);
+
+#[typetag::serde]
+impl Function for DrawThenWeigh {
+    fn outputs(&self) -> usize {
+        self.0.outputs() + 1
+    }
+
+    fn pace(&self) -> Pace {
+        self.0.pace().and(self.1.pace())
+    }
+
+    fn evaluate(&self, u: View<'_>, out: &mut Rows, scratch: &mut Scratch) -> Result<()> {
+        scratch.with(|x, scratch| {
+            self.0.evaluate(u, x, scratch)?;
+            scratch.with(|log, scratch| {
+                self.1.evaluate(x.view(), log, scratch)?;
+                out.reshape(self.outputs(), u.len());
+                out.iter_mut()
+                    .zip(x.iter().chain(log.iter()))
+                    .for_each(|(row, source)| row.copy_from_slice(source));
+                Ok(())
+            })
+        })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Logarithm(Shared);
+
+/// The logarithm of a density.
+pub fn logarithm(pdf: Shared) -> Shared {
+    Arc::new(Logarithm(pdf))
+}
+
+#[typetag::serde]
+impl Function for Logarithm {
+    fn outputs(&self) -> usize {
+        1
+    }
+
+    fn pace(&self) -> Pace {
+        self.0.pace().and(Pace::Native(2.0))
+    }
+
+    fn evaluate(&self, x: View<'_>, out: &mut Rows, scratch: &mut Scratch) -> Result<()> {
+        scratch.with(|heights, scratch| {
+            self.0.evaluate(x, heights, scratch)?;
+            out.reshape(1, x.len());
+            math::log(heights.row(0), out.row_mut(0));
+            check_values(
+                "pdf",
+                x,
+                heights.row(0),
+                |height| height >= 0.0 || height.is_nan(),
+                || "a density must not be negative".into(),
+            )
+        })
+    }
 }
 
 /// A distribution's formulas, which add their nodes to a graph.
@@ -47,8 +137,7 @@ trait Formulas {
             uniforms: dimension,
             dimension,
             draw: program(&outputs[..dimension]),
-            draw_with_density: program(&outputs),
-            log_density: Some(program(&[log_density])),
+            density: Some(Density { log: program(&[log_density]), with_draw: program(&outputs) }),
         }
     }
 }

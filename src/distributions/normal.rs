@@ -3,10 +3,17 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use super::univariate::check_scale;
+use rand::RngExt;
+use rand_distr::StandardNormal;
+use serde::{Deserialize, Serialize};
+
+use super::univariate::check_place;
 use super::{Distribution, Formulas};
-use crate::error::{Error, Result, number, require};
-use crate::program::{Binary, Graph, Id, Unary};
+use crate::error::{Error, Result, require};
+use crate::function::{Function, Pace, Scratch};
+use crate::points::Seed;
+use crate::program::{Binary, Graph, Id, Program, Unary};
+use crate::rows::{Rows, View};
 use crate::simd::linear::{self, Matrix};
 
 /// x = mean + L z, for standard normal z.
@@ -18,8 +25,7 @@ struct Normal {
 }
 
 pub fn normal(mean: f64, std: f64) -> Result<Distribution> {
-    require!(mean.is_finite(), "Normal needs a finite mean, and got mean={}", number(mean));
-    check_scale("Normal", "std", std)?;
+    check_place("Normal", ("mean", mean), ("std", std))?;
     Ok(Normal { mean: vec![mean], factor: vec![std], inverse: vec![1.0 / std] }.compile())
 }
 
@@ -95,4 +101,58 @@ impl Formulas for Normal {
         let z = multiply(graph, &self.inverse, &centered);
         self.log_density_of_standard(graph, &z)
     }
+}
+
+/// The ziggurat's rejection method. It takes one uniform of a block as the seed of them all.
+#[derive(Serialize, Deserialize)]
+struct Ziggurat {
+    mean: f64,
+    std: f64,
+}
+
+#[typetag::serde]
+impl Function for Ziggurat {
+    fn outputs(&self) -> usize {
+        1
+    }
+
+    fn pace(&self) -> Pace {
+        Pace::Native(4.0)
+    }
+
+    fn evaluate(&self, u: View<'_>, out: &mut Rows, _: &mut Scratch) -> Result<()> {
+        let mut random =
+            Seed::new(&u.row(0).iter().take(2).map(|u| u.to_bits()).collect::<Vec<_>>())
+                .generator();
+        out.reshape(1, u.len());
+        out.row_mut(0).fill_with(|| self.mean + self.std * random.sample::<f64, _>(StandardNormal));
+        Ok(())
+    }
+}
+
+/// The ways to draw a normal besides inversion. They are fit for independent points alone.
+pub fn normal_by(method: &str, mean: f64, std: f64) -> Result<Distribution> {
+    let mut graph = Graph::default();
+    let u: Vec<Id> = (0..12).map(|index| graph.input(index)).collect();
+    let (uniforms, z) = match method {
+        "rejection" => return Ok(Distribution::new(1, Arc::new(Ziggurat { mean, std }), None)),
+        "box_muller" => {
+            let (log, angle) = (graph.unary(Unary::Log, u[0]), graph.scale(u[1], TAU));
+            let square = graph.scale(log, -2.0);
+            let (radius, cosine) =
+                (graph.unary(Unary::Sqrt, square), graph.unary(Unary::Cos, angle));
+            (2, graph.binary(Binary::Multiply, radius, cosine))
+        }
+        "sum12" => {
+            let sum = u[1..].iter().fold(u[0], |sum, &u| graph.binary(Binary::Add, sum, u));
+            (12, graph.affine(sum, 1.0, -6.0))
+        }
+        _ => {
+            return Err(Error::Invalid(format!(
+                "method must be 'inversion', 'box_muller', 'rejection' or 'sum12', and got {method:?}"
+            )));
+        }
+    };
+    let x = graph.affine(z, std, mean);
+    Ok(Distribution::new(uniforms, Arc::new(Program::new(&graph, &[x])), None))
 }

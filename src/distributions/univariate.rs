@@ -1,11 +1,13 @@
 //! Distributions on the line whose quantile function has a closed form.
 
+use std::f64::consts::PI;
+
 use super::{Distribution, Formulas};
 use crate::error::{Result, number, require};
 use crate::program::{Binary, Graph, Id, Unary};
 
 /// `log_density` from `low` to `high`, and minus infinity outside.
-pub(super) fn supported(graph: &mut Graph, x: Id, low: f64, high: f64, log_density: Id) -> Id {
+fn supported(graph: &mut Graph, x: Id, low: f64, high: f64, log_density: Id) -> Id {
     let [low, high, never] = [low, high, f64::NEG_INFINITY].map(|value| graph.constant(value));
     let (below, above) = (graph.binary(Binary::Less, x, low), graph.binary(Binary::Less, high, x));
     let outside = graph.binary(Binary::Add, below, above);
@@ -24,7 +26,20 @@ fn check_ends(name: &str, low: f64, high: f64) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn check_scale(name: &str, parameter: &str, value: f64) -> Result<()> {
+pub(super) fn check_place(
+    name: &str,
+    (center, location): (&str, f64),
+    (width, scale): (&str, f64),
+) -> Result<()> {
+    require!(
+        location.is_finite(),
+        "{name} needs a finite {center}, and got {center}={}",
+        number(location)
+    );
+    check_scale(name, width, scale)
+}
+
+fn check_scale(name: &str, parameter: &str, value: f64) -> Result<()> {
     require!(
         value > 0.0 && value.is_normal(),
         "{name} needs a positive, finite {parameter}, and got {parameter}={}",
@@ -128,5 +143,42 @@ impl Formulas for Exponential {
     fn log_density(&self, graph: &mut Graph, x: &[Id]) -> Id {
         let inside = graph.affine(x[0], -self.rate, self.rate.ln());
         supported(graph, x[0], 0.0, f64::INFINITY, inside)
+    }
+}
+
+struct Cauchy {
+    location: f64,
+    scale: f64,
+}
+
+pub fn cauchy(location: f64, scale: f64) -> Result<Distribution> {
+    check_place("Cauchy", ("loc", location), ("scale", scale))?;
+    Ok(Cauchy { location, scale }.compile())
+}
+
+impl Cauchy {
+    fn log_density_of_standard(&self, graph: &mut Graph, z: Id) -> Id {
+        let one = graph.constant(1.0);
+        let radius = graph.binary(Binary::Hypot, z, one);
+        let log = graph.unary(Unary::Log, radius);
+        graph.affine(log, -2.0, -(PI * self.scale).ln())
+    }
+}
+
+impl Formulas for Cauchy {
+    /// The cotangent of the angle to the nearer end, which keeps the digits of both tails.
+    fn draw(&self, graph: &mut Graph, u: &[Id]) -> (Vec<Id>, Id) {
+        let (rest, side) = (graph.affine(u[0], -1.0, 1.0), graph.affine(u[0], 1.0, -0.5));
+        let near = graph.binary(Binary::Minimum, u[0], rest);
+        let (to_end, to_middle) = (graph.scale(near, PI), graph.scale(side, PI));
+        let (above, below) = (graph.unary(Unary::Sin, to_middle), graph.unary(Unary::Sin, to_end));
+        let z = graph.binary(Binary::Divide, above, below);
+        (vec![graph.affine(z, self.scale, self.location)], self.log_density_of_standard(graph, z))
+    }
+
+    fn log_density(&self, graph: &mut Graph, x: &[Id]) -> Id {
+        let centered = graph.affine(x[0], 1.0, -self.location);
+        let z = graph.scale(centered, 1.0 / self.scale);
+        self.log_density_of_standard(graph, z)
     }
 }

@@ -9,7 +9,7 @@ use crate::maps::ends::Ends;
 use crate::maps::frame::Frame;
 use crate::maps::nudge::Nudge;
 use crate::maps::window::Window;
-use crate::maps::{Domain, Weights};
+use crate::maps::{Domain, Weights, symmetry};
 use crate::points::{Cursor, Family, Seed, Source, Span};
 use crate::rows::Rows;
 use crate::simd::linear::Matrix;
@@ -24,6 +24,8 @@ pub const RIM: f64 = 1e-7;
 pub struct Design {
     pub family: Family,
     pub ends: Ends,
+    /// Makes each point an antithetic group, with this many cells along each axis.
+    pub symmetry: Option<u64>,
     pub map: AdaptiveMap,
     pub shapes: Vec<Shape>,
     /// For each axis, the part of the unit interval, after `map`, where the mass lies. A point
@@ -41,12 +43,18 @@ impl Design {
         Self {
             family,
             ends: Ends::Kept,
+            symmetry: None,
             map: AdaptiveMap::default(),
             shapes: vec![Shape::default(); domain.dimension()],
             core: vec![if is_box { [0.0, 1.0] } else { [RIM, 1.0 - RIM] }; domain.dimension()],
             window: None,
             frame: None,
         }
+    }
+
+    /// The evaluations that one point stands for.
+    pub fn group_size(&self) -> u64 {
+        self.symmetry.map_or(1, |parts| symmetry::group_size(parts, self.shapes.len()))
     }
 
     pub fn name(&self) -> String {
@@ -119,6 +127,8 @@ pub struct Extent {
     pub replicates: usize,
     pub nudge: Nudge,
     pub max_length: u64,
+    /// The number of samplers that share the integral, each with its own window.
+    pub parts: usize,
 }
 
 impl Sampler {
@@ -128,8 +138,11 @@ impl Sampler {
         let signed = design
             .frame
             .iter()
-            .fold(Wide::from(domain.sign), |sign, frame| sign * frame.determinant());
-        let stays_inside = design.ends == Ends::Kept && family != Family::Lattice;
+            .fold(Wide::from(domain.sign * extent.parts as f64), |sign, frame| {
+                sign * frame.determinant()
+            });
+        let stays_inside =
+            design.ends == Ends::Kept && family != Family::Lattice && design.symmetry.is_none();
         let is_idle = axes.iter().enumerate().map(|(index, axis)| {
             let is_warped = design.map.0.get(index).is_some_and(Option::is_some);
             axis.is_linear()
@@ -155,10 +168,29 @@ impl Sampler {
         }
     }
 
-    /// Multiplies every weight by `factor`.
-    #[must_use]
-    pub fn times(self, factor: f64) -> Self {
-        Self { constant: self.constant * Wide::from(factor), ..self }
+    /// Whether every point has the same weight, but for the nudge.
+    pub fn is_uniform(&self) -> bool {
+        let Design { ends, map, window, frame, .. } = &self.design;
+        matches!(ends, Ends::Kept | Ends::Tent)
+            && map.is_identity()
+            && window.is_none()
+            && frame.is_none()
+            && self.axes.iter().all(Axis::is_linear)
+    }
+
+    /// One point, in the domain's intervals.
+    pub fn point(&self, replicate: usize, index: u64) -> Vec<f64> {
+        let (mut x, weights, scratch) =
+            (Rows::default(), &mut Weights::default(), &mut Scratch::default());
+        self.in_cube(
+            &[Span { replicate, start: index, len: 1, column: 0 }],
+            &mut x,
+            weights,
+            &mut Cursor::default(),
+            scratch,
+        );
+        self.onto_intervals(&mut x, weights, scratch);
+        x.column(0)
     }
 
     /// The points of the spans, after the maps that stay within the unit cube.
@@ -178,6 +210,9 @@ impl Sampler {
             self.extent.nudge.apply(self.design.family, self.seed.child(1), span, x, weights);
         }
         self.design.ends.apply(x, weights, scratch);
+        if let Some(parts) = self.design.symmetry {
+            symmetry::spread(parts, x, weights, scratch);
+        }
         self.design.map.apply(x, weights, scratch);
     }
 

@@ -2,18 +2,32 @@
 //!
 //! A [`Problem`] says what to integrate, and a [`Design`] how to sample it. A [`Sampler`] joins
 //! a design to a seed. A [`Pass`] sends some of its points through the pipeline, a block at a
-//! time. Runs of blocks form chunks, whose tallies the [`Engine`] merges in a fixed order, so
-//! the result does not depend on the number of threads. `rounds` grows a run pass by pass.
+//! time. Runs of blocks form chunks, which the [`Engine`] spreads over threads, or `remote` over
+//! machines. Their tallies merge in a fixed order, so the result does not depend on who ran them.
+//! A [`Run`] grows pass by pass under a frozen [`Plan`], until `rounds` finds its [`Goal`] met.
 
+mod assess;
 mod design;
+mod goal;
+mod merger;
+mod notes;
 mod pass;
+mod plan;
 mod pool;
 mod problem;
+pub mod remote;
 pub mod rounds;
+mod run;
 mod schedule;
+pub mod supervisor;
 mod weigh;
+mod witness;
 
 pub use design::{Design, Extent, RIM, Sampler};
-pub use pass::{Pass, Points, Request};
+pub use goal::{Goal, Tolerance};
+pub use notes::Request;
+pub use pass::{Pass, Points};
+pub use plan::{Findings, Plan, Replication};
 pub use problem::{Integrand, Problem, Target};
-pub use schedule::{Engine, Job};
+pub use run::{Run, Scope, Size};
+pub use schedule::{Engine, Job, lock};

@@ -1,20 +1,21 @@
 //! One trip of some points through the pipeline.
 
-use std::f64::consts::LN_2;
 use std::ops::Range;
-
-use serde::{Deserialize, Serialize};
+use std::sync::{Arc, Mutex};
 
 use super::design::Sampler;
+use super::merger::Merger;
+use super::notes::{Request, note_leaders, note_sizes, note_tails};
 use super::problem::Problem;
-use super::schedule::{Engine, Job};
+use super::remote::{OwnedPoints, Work, distribute};
+use super::schedule::{Engine, Job, lock};
+use super::supervisor::Current;
 use super::weigh::Values;
 use crate::error::Result;
 use crate::function::{Pace, Scratch};
-use crate::maps::Weights;
-use crate::points::{Cursor, Span, power_of_two_below};
+use crate::maps::{Weights, symmetry};
+use crate::points::{Cursor, Seed, Span, power_of_two_below};
 use crate::rows::{Rows, View};
-use crate::simd::{math, reduce};
 use crate::stats::Tally;
 use crate::stats::moments::Moments;
 use crate::wide::Wide;
@@ -27,28 +28,21 @@ pub enum Points<'a> {
     Given(View<'a>),
 }
 
-/// What to remember besides the moments.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Request {
-    /// See [`Moments::measure`].
-    pub partners: usize,
-    /// See [`Tally::tail_levels`].
-    pub tail_levels: Vec<[Wide; 2]>,
-    /// Asks for the size of each value, with each component divided by its scale.
-    pub scales: Option<Vec<Wide>>,
-}
-
 pub struct Pass<'a> {
     problem: &'a Problem,
     points: Points<'a>,
     request: Request,
     pace: Pace,
+    /// The evaluations that one point stands for.
+    group_size: u64,
     block_len: u64,
     blocks_per_chunk: u64,
 }
 
 #[derive(Debug, Default)]
 pub struct Block {
+    /// The position in the pass.
+    first: u64,
     spans: Vec<Span>,
     values: Values,
     cursor: Cursor,
@@ -68,22 +62,81 @@ impl<'a> Pass<'a> {
             Pace::Native(_) if rows <= 5 => 512,
             Pace::Native(_) => ((1 << 15) / rows).clamp(128, 256),
             Pace::Opaque => 32,
-            Pace::Pointwise => 256,
+            Pace::Pointwise => 64,
             Pace::Batched => (40_000 / rows).clamp(1024, 8192),
         };
-        let block_len = power_of_two_below(wanted.min((1 << 22) / rows).max(16));
-        let chunk_len = match pace {
-            Pace::Native(cost) => (CHUNK_NANOSECONDS / cost) as u64,
-            _ => block_len,
+        let group_size = if let Points::Drawn { sampler, .. } = &points {
+            sampler.design.group_size()
+        } else {
+            1
+        };
+        let block_len = power_of_two_below(wanted.min((1 << 22) / rows).max(16) / group_size);
+        let chunk_len = if let Pace::Native(cost) = pace {
+            (CHUNK_NANOSECONDS / cost) as u64 / group_size
+        } else {
+            block_len
         };
         let blocks_per_chunk = power_of_two_below(chunk_len / block_len);
-        Self { problem, points, request, pace, block_len, blocks_per_chunk }
+        Self { problem, points, request, pace, group_size, block_len, blocks_per_chunk }
+    }
+
+    pub fn chunk_len(&self) -> u64 {
+        self.block_len * self.blocks_per_chunk
     }
 
     pub fn run(&self, engine: &Engine<'_>) -> Result<Tally> {
-        let mut tally = Tally::default();
-        engine.run(self, 0..self.chunks(), |chunk| tally.merge(chunk))?;
-        Ok(tally)
+        let (tally, outcome) = self.attempt(engine);
+        outcome.map(|()| tally)
+    }
+
+    /// The tally of as many chunks as were done before any error.
+    pub fn attempt(&self, engine: &Engine<'_>) -> (Tally, Result<()>) {
+        let merger = Arc::default();
+        let outcome = self.resume(engine, None, &merger);
+        (std::mem::take(&mut *lock(&merger)).total(), outcome)
+    }
+
+    /// Runs the chunks that `merger` still lacks. `key` names the run that a checkpoint should
+    /// credit them to.
+    pub(super) fn resume(
+        &self,
+        engine: &Engine<'_>,
+        key: Option<&str>,
+        merger: &Arc<Mutex<Merger>>,
+    ) -> Result<()> {
+        let (supervisor, first) = (&engine.supervisor, lock(merger).chunks());
+        let evaluations_per_point = self.group_size * self.problem.calls;
+        supervisor.current.replace(Some(Current {
+            key: key.map(String::from),
+            merger: merger.clone(),
+            evaluations_per_point,
+        }));
+        let outcome = match supervisor.host.executor() {
+            Some(executor) => {
+                distribute(engine, executor, self, first, |later| lock(merger).append(later))
+            }
+            None => engine.run(self, first..self.chunks(), |tally| lock(merger).push(1, tally)),
+        };
+        supervisor.current.take();
+        outcome
+    }
+
+    pub(super) fn to_work(&self) -> Work {
+        let points = match &self.points {
+            Points::Drawn {
+                sampler: Sampler { design, seed, extent, .. },
+                replicates,
+                indices,
+            } => OwnedPoints::Drawn {
+                design: Box::new(design.clone()),
+                seed: *seed,
+                extent: *extent,
+                replicates: replicates.clone(),
+                indices: indices.clone(),
+            },
+            Points::Given(given) => OwnedPoints::Given(given.to_flat()),
+        };
+        Work { problem: self.problem.clone(), points, request: self.request.clone() }
     }
 
     /// The first replicate, the indices in each, and the number of points.
@@ -97,60 +150,6 @@ impl<'a> Pass<'a> {
             Points::Given(x) => (0, 0..x.len() as u64, x.len() as u64),
         }
     }
-
-    fn note_tails(&self, block: &mut Block, tally: &mut Tally, span: Span) {
-        let Block { values, moments, found, .. } = block;
-        tally.tails.resize_with(self.request.tail_levels.len(), Default::default);
-        for (row, (levels, tails)) in
-            self.request.tail_levels.iter().zip(&mut tally.tails).enumerate()
-        {
-            let exponent = values.exponents[row];
-            let (low, high) = (-levels[0].in_units(exponent), levels[1].in_units(exponent));
-            let component = moments.components[row].in_units(exponent);
-            if component.least < low || component.greatest > high {
-                found.clear();
-                reduce::outside(&values.weighted.row(row)[span.columns()], low, high, found);
-                tails[0].add(found.iter().filter(|&&x| x < low).map(|x| -x), exponent);
-                tails[1].add(found.iter().copied().filter(|&x| x > high), exponent);
-            }
-        }
-    }
-}
-
-/// Appends, for each point, the logarithm of the root of the sum of squares of the scaled
-/// components.
-fn note_sizes(values: &Values, scales: &[Wide], log_sizes: &mut Vec<f64>, scratch: &mut Scratch) {
-    let units: Vec<Wide> = values
-        .exponents
-        .iter()
-        .zip(scales)
-        .map(|(&exponent, &scale)| Wide::new(1.0, exponent) / scale)
-        .collect();
-    scratch.with(|rows, _| {
-        rows.reshape(2, values.weighted.len());
-        let [sizes, logs] = rows.first_rows();
-        let offset = if let [unit] = units[..] {
-            sizes.iter_mut().zip(values.weighted.row(0)).for_each(|(size, x)| *size = x.abs());
-            unit.log()
-        } else {
-            let tops = values
-                .weighted
-                .iter()
-                .zip(&units)
-                .map(|(row, &unit)| Wide::from(reduce::survey(row).sizes) * unit);
-            let exponent =
-                tops.filter(|top| top.mantissa != 0.0).map(|top| top.exponent).max().unwrap_or(0);
-            sizes.fill(0.0);
-            for (row, unit) in values.weighted.iter().zip(&units) {
-                let factor = unit.in_units(exponent).min(f64::MAX);
-                sizes.iter_mut().zip(row).for_each(|(size, x)| *size += (x * factor).powi(2));
-            }
-            sizes.iter_mut().for_each(|size| *size = size.sqrt());
-            exponent as f64 * LN_2
-        };
-        math::log(sizes, logs);
-        log_sizes.extend(logs.iter().map(|log| log + offset));
-    });
 }
 
 impl Job for Pass<'_> {
@@ -170,6 +169,7 @@ impl Job for Pass<'_> {
     }
 
     fn prepare(&self, index: u64, block: &mut Block) {
+        block.first = index * self.block_len;
         let Block { spans, values: Values { x, weights, .. }, cursor, scratch, .. } = block;
         let (first_replicate, indices, total) = self.layout();
         let (length, first) = (indices.end - indices.start, index * self.block_len);
@@ -201,7 +201,7 @@ impl Job for Pass<'_> {
 
     fn evaluate(&self, block: &mut Block) -> Result<()> {
         let Block { values, scratch, .. } = block;
-        let Problem { domain, integrand } = self.problem;
+        let Problem { domain, integrand, .. } = self.problem;
         if let Some(chart) = &domain.chart {
             chart.apply(&mut values.x, &mut values.weights, scratch)?;
         }
@@ -218,7 +218,7 @@ impl Job for Pass<'_> {
     }
 
     fn reduce(&self, block: &mut Block, tally: &mut Tally) -> Result<()> {
-        let Block { spans, values, scratch, .. } = block;
+        let Block { first, spans, values, scratch, moments, found, .. } = block;
         // Bad values are rare, so the points in the cube are made again rather than kept.
         let mut cube: Option<Rows> = None;
         let mut is_extreme = |point: usize| {
@@ -238,24 +238,39 @@ impl Job for Pass<'_> {
                 .zip(&sampler.design.core)
                 .any(|(s, [low, high])| s[point] < *low || s[point] > *high)
         };
-        let constant = match &self.points {
-            Points::Drawn { sampler, .. } => sampler.constant,
-            Points::Given(_) => Wide::ONE,
+        let (constant, seed) = match &self.points {
+            Points::Drawn { sampler, replicates, indices } => (
+                sampler.constant,
+                sampler.seed.child(2).child(replicates.start as u64).child(indices.start),
+            ),
+            Points::Given(_) => (Wide::ONE, Seed::new(&[])),
         };
         values.weigh(&self.problem.integrand, constant, &mut is_extreme, scratch)?;
 
         if let Some(scales) = &self.request.scales {
             note_sizes(values, scales, &mut tally.log_sizes, scratch);
         }
-        for index in 0..block.spans.len() {
-            let (span, values) = (block.spans[index], &block.values);
-            block.moments.measure(
+        if let Some(ranking) = &self.request.ranking {
+            note_leaders(
+                values,
+                ranking,
+                *first * self.group_size,
+                seed,
+                &mut tally.leaders,
+                scratch,
+            );
+        }
+        if self.group_size > 1 {
+            symmetry::average(self.group_size as usize, &mut values.weighted, scratch);
+        }
+        for span in spans.iter() {
+            moments.measure(
                 values.weighted.view().columns(span.columns()),
                 &values.exponents,
                 self.request.partners,
             );
-            tally.add(span.replicate, &block.moments);
-            self.note_tails(block, tally, span);
+            tally.add(span.replicate, moments);
+            note_tails(values, span.columns(), moments, &self.request.tail_levels, tally, found);
         }
         Ok(())
     }

@@ -1,16 +1,20 @@
 //! What is to be integrated, and over what.
 
+use serde::{Deserialize, Serialize};
+
 use crate::function::{Pace, Shared};
 use crate::maps::Domain;
 use crate::stats::Readout;
 
 /// An unnormalised density that weights the integrand.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Target {
     pub log_density: Shared,
     /// Taken from each component before weighting, so that a large offset cannot cancel.
     pub centers: Vec<f64>,
 }
 
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Integrand {
     /// Absent where only the target's normaliser is wanted.
     pub function: Option<Shared>,
@@ -19,18 +23,51 @@ pub struct Integrand {
     /// Whether its outputs are pairs of a real and an imaginary part.
     pub complex: bool,
     pub target: Option<Target>,
+    /// Known parts of the integrals, which are added to the results.
+    pub offsets: Vec<f64>,
+    /// The only two values that the function takes, if that is so.
+    pub levels: Option<[f64; 2]>,
 }
 
+impl Integrand {
+    pub fn outputs(&self) -> usize {
+        self.function.as_ref().map_or(0, |function| function.outputs())
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Problem {
     pub domain: Domain,
     pub integrand: Integrand,
+    /// The evaluations of a user's function that one point counts for.
+    pub calls: u64,
 }
 
 impl Problem {
+    pub fn new(domain: Domain, function: Shared) -> Self {
+        Self {
+            domain,
+            integrand: Integrand { function: Some(function), ..Integrand::default() },
+            calls: 1,
+        }
+    }
+
+    /// The same problem with another function.
+    #[must_use]
+    pub fn with(&self, function: Shared) -> Self {
+        let mut problem = self.clone();
+        problem.integrand.function = Some(function);
+        problem
+    }
+
+    /// The relative error that rounding leaves in a weighted value.
+    pub fn rounding(&self) -> f64 {
+        f64::EPSILON * (1.0 + (self.domain.dimension() as f64).sqrt())
+    }
+
     /// The components whose moments are kept: the function's outputs, then the target's weight.
     pub fn components(&self) -> usize {
-        let Integrand { function, target, .. } = &self.integrand;
-        function.as_ref().map_or(0, |function| function.outputs()) + usize::from(target.is_some())
+        self.integrand.outputs() + usize::from(self.integrand.target.is_some())
     }
 
     pub fn pace(&self) -> Pace {
@@ -44,9 +81,12 @@ impl Problem {
     }
 
     pub fn readout(&self) -> Readout {
-        match &self.integrand.target {
-            Some(target) => Readout::Ratios { centers: target.centers.clone() },
-            None => Readout::Means,
+        let Integrand { target, offsets, .. } = &self.integrand;
+        let mut offsets = offsets.clone();
+        if let Some(Target { centers, .. }) = target {
+            offsets.resize(centers.len().max(offsets.len()), 0.0);
+            offsets.iter_mut().zip(centers).for_each(|(offset, center)| *offset += center);
         }
+        Readout { is_ratio: target.is_some(), offsets }
     }
 }

@@ -8,10 +8,11 @@ use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
 use super::pool::{linger, with_pool};
+use super::supervisor::Supervisor;
 use crate::error::{Error, Result};
 
 /// How often the calling thread looks for an interrupt.
-const WATCH_INTERVAL: Duration = Duration::from_millis(40);
+const WATCH_INTERVAL: Duration = Duration::from_millis(20);
 
 /// Work that is cut into blocks, each a pure function of its index.
 pub trait Job: Sync {
@@ -38,11 +39,13 @@ pub trait Job: Sync {
     }
 }
 
-/// The threads of one call, and its way of noticing an interrupt.
+/// The threads of one call, and its supervisor.
 pub struct Engine<'a> {
     threads: usize,
-    watch: &'a dyn Fn() -> Result<()>,
+    pub supervisor: Supervisor<'a>,
     last_watched: Cell<Instant>,
+    /// How long a chunk has lately taken an executor.
+    pub(super) chunk_seconds: Cell<f64>,
 }
 
 /// What the threads of a job share.
@@ -56,7 +59,8 @@ struct Progress<T, F> {
     error: Mutex<Option<(u64, Error)>>,
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+/// A panic is passed on by other means, so a poisoned lock is no further error.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -91,16 +95,21 @@ impl Drop for CancelOnPanic<'_> {
 }
 
 impl<'a> Engine<'a> {
-    /// `watch` runs on the calling thread now and then. Its error ends the job.
-    pub fn new(threads: usize, watch: &'a dyn Fn() -> Result<()>) -> Self {
-        Self { threads: threads.max(1), watch, last_watched: Cell::new(Instant::now()) }
+    pub fn new(threads: usize, supervisor: Supervisor<'a>) -> Self {
+        Self {
+            threads: threads.max(1),
+            supervisor,
+            last_watched: Cell::new(Instant::now()),
+            chunk_seconds: Cell::new(0.05),
+        }
     }
 
+    /// Gives the supervisor its turn, if that is due. An error ends the job.
     pub fn watch(&self) -> Result<()> {
         if self.last_watched.get().elapsed() < WATCH_INTERVAL {
             return Ok(());
         }
-        let result = (self.watch)();
+        let result = self.supervisor.tick();
         self.last_watched.set(Instant::now());
         result
     }

@@ -23,7 +23,7 @@ const REACH: f64 = 1e-100;
 const LAST: f64 = 1.0 - f64::EPSILON / 2.0;
 
 /// `low < high`.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Interval {
     pub low: f64,
     pub high: f64,

@@ -1,7 +1,7 @@
 //! Changes of variable, from the unit cube to the points that a user's function sees.
 //!
-//! In order: `nudge`, `ends` and `adaptive` move points within the cube; `axis` takes each
-//! coordinate to its interval; and a [`Chart`] (`nested` limits or a `proposal`) may go on from
+//! In order: `nudge`, `ends`, `symmetry` and `adaptive` move points within the cube; `axis` takes each
+//! coordinate to its interval; a `frame` may tilt the axes and a `window` cut out one peak; and a [`Chart`] (`nested` limits or a `proposal`) may go on from
 //! there. Each multiplies its Jacobian into the [`Weights`].
 
 pub mod adaptive;
@@ -11,10 +11,15 @@ pub mod frame;
 pub mod nested;
 pub mod nudge;
 pub mod proposal;
+pub mod symmetry;
 mod weights;
 pub mod window;
 
 pub use weights::Weights;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::function::{Pace, Scratch};
@@ -22,6 +27,7 @@ use crate::rows::Rows;
 use axis::Interval;
 
 /// The last change of variable, which belongs to the problem rather than to the method.
+#[typetag::serde]
 pub trait Chart: Send + Sync {
     fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()>;
 
@@ -29,14 +35,19 @@ pub trait Chart: Send + Sync {
 }
 
 /// A product of intervals, and the chart from it to the region of integration.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Domain {
     pub intervals: Vec<Interval>,
-    pub chart: Option<Box<dyn Chart>>,
+    pub chart: Option<Arc<dyn Chart>>,
     /// -1 where an odd number of limits are reversed.
     pub sign: f64,
 }
 
 impl Domain {
+    pub fn unit_cube(dimension: usize) -> Self {
+        Self { intervals: vec![Interval::UNIT; dimension], chart: None, sign: 1.0 }
+    }
+
     pub fn dimension(&self) -> usize {
         self.intervals.len()
     }

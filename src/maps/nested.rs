@@ -1,5 +1,9 @@
 //! Domains given by limits, which may be reversed, infinite, or functions of earlier coordinates.
 
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
 use super::axis::Interval;
 use super::{Chart, Domain, Weights};
 use crate::error::{Error, Result, number, require};
@@ -7,7 +11,7 @@ use crate::function::{Pace, Scratch, Shared};
 use crate::rows::Rows;
 use crate::simd::reduce;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum Limit {
     Fixed(f64),
     /// Of the earlier coordinates.
@@ -26,6 +30,7 @@ impl Limit {
 
 /// The axes with a varying limit. Such an axis is sampled on (0, 1), or on (0, inf) if its other
 /// limit is infinite, and then moved into place.
+#[derive(Serialize, Deserialize)]
 struct Nesting(Vec<(usize, [Limit; 2])>);
 
 impl Domain {
@@ -52,7 +57,7 @@ impl Domain {
                 nested.push((axis, pair));
             }
         }
-        let chart = (!nested.is_empty()).then(|| Box::new(Nesting(nested)) as Box<dyn Chart>);
+        let chart = (!nested.is_empty()).then(|| Arc::new(Nesting(nested)) as Arc<dyn Chart>);
         Ok(Self { intervals, chart, sign })
     }
 }
@@ -96,6 +101,7 @@ fn gap(limit: f64) -> f64 {
     limit.abs() * f64::EPSILON
 }
 
+#[typetag::serde]
 impl Chart for Nesting {
     fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()> {
         for (axis, [low, high]) in &self.0 {

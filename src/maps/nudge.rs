@@ -43,10 +43,10 @@ impl Nudge {
         may_grow: bool,
     ) -> Self {
         let cells = match family {
-            _ if length < 8 => return Self::NONE,
-            Family::Sobol => 24.0,
+            _ if length < 16 => return Self::NONE,
+            Family::Sobol | Family::Stratified => 24.0,
             Family::Lattice => 8.0,
-            _ => return Self::NONE,
+            Family::Plain => return Self::NONE,
         };
         let wanted = (WITNESSES * dimension).div_ceil(replicates).next_power_of_two() as u64;
         let stretches = if may_grow {
@@ -95,8 +95,8 @@ impl Nudge {
             let (u, weights) =
                 (&mut x.row_mut(axis)[first..][..len], &mut weights.linear_mut()[first..][..len]);
             match family {
-                Family::Sobol => bend_halves(u, weights, amplitude),
-                _ => ripple(u, weights, amplitude, random.random()),
+                Family::Lattice => ripple(u, weights, amplitude, random.random()),
+                _ => bend_halves(u, weights, amplitude),
             }
             start += len as u64;
         }

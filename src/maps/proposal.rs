@@ -1,21 +1,24 @@
 //! The domain of importance sampling: the unit cube, sent through quantile functions.
 
+use serde::{Deserialize, Serialize};
+
 use std::sync::Arc;
 
 use super::axis::Interval;
 use super::{Chart, Domain, Weights};
 use crate::distributions::Distribution;
 use crate::error::{Error, Result};
-use crate::function::{Pace, Scratch};
+use crate::function::{Pace, Scratch, Shared};
 use crate::rows::Rows;
 use crate::simd::{linear, reduce};
 
+#[derive(Serialize, Deserialize)]
 struct Proposal {
     /// Independent groups of coordinates.
     parts: Vec<Arc<Distribution>>,
     /// Outside these the integrand counts as 0. May be empty.
     bounds: Vec<Interval>,
-    /// Whether to divide by the density: true for an integral, false for an expectation.
+    /// Whether to divide by the density, which all parts must then have: true for an integral, false for an expectation.
     weighted: bool,
 }
 
@@ -27,11 +30,18 @@ impl Domain {
         weighted: bool,
     ) -> Self {
         let intervals = vec![Interval::UNIT; parts.iter().map(|part| part.uniforms).sum()];
-        Self { intervals, chart: Some(Box::new(Proposal { parts, bounds, weighted })), sign }
+        Self { intervals, chart: Some(Arc::new(Proposal { parts, bounds, weighted })), sign }
     }
 }
 
 impl Proposal {
+    fn function<'a>(&self, part: &'a Distribution) -> &'a Shared {
+        part.density
+            .as_ref()
+            .filter(|_| self.weighted)
+            .map_or(&part.draw, |density| &density.with_draw)
+    }
+
     fn draw(
         &self,
         u: &Rows,
@@ -43,8 +53,7 @@ impl Proposal {
         let (mut first_uniform, mut first_axis) = (0, 0);
         for part in &self.parts {
             scratch.with(|drawn, scratch| {
-                let function = if self.weighted { &part.draw_with_density } else { &part.draw };
-                function.evaluate(
+                self.function(part).evaluate(
                     u.slice(first_uniform..first_uniform + part.uniforms),
                     drawn,
                     scratch,
@@ -88,6 +97,7 @@ fn check(x: &mut Rows, weights: &mut Weights) {
     }
 }
 
+#[typetag::serde]
 impl Chart for Proposal {
     fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()> {
         scratch.with(|u, scratch| {
@@ -109,8 +119,6 @@ impl Chart for Proposal {
     }
 
     fn pace(&self) -> Pace {
-        self.parts
-            .iter()
-            .fold(Pace::Native(0.0), |pace, part| pace.and(part.draw_with_density.pace()))
+        self.parts.iter().fold(Pace::Native(0.0), |pace, part| pace.and(self.function(part).pace()))
     }
 }

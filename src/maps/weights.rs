@@ -78,6 +78,20 @@ impl Weights {
         });
     }
 
+    /// Repeats the whole row of weights.
+    pub fn repeat(&mut self, times: usize, scratch: &mut Scratch) {
+        scratch.with(|old, _| {
+            std::mem::swap(old, &mut self.rows);
+            self.rows.reshape(2, old.len() * times);
+            for part in (0..2).filter(|&part| self.used[part]) {
+                self.rows
+                    .row_mut(part)
+                    .chunks_mut(old.len())
+                    .for_each(|copy| copy.copy_from_slice(old.row(part)));
+            }
+        });
+    }
+
     pub fn is_zero(&self, point: usize) -> bool {
         self.linear().is_some_and(|row| row[point] == 0.0)
             || self.log().is_some_and(|row| row[point] == f64::NEG_INFINITY)

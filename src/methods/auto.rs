@@ -1,13 +1,13 @@
 //! The default method: explore, train a map, race designs, and give the rest to the winner.
 
 use super::direct::{self, SEARCH_SIZE, with_family};
-use crate::engine::rounds::{Findings, Goal, Plan, Replication, rounding};
-use crate::engine::{Design, Engine, Problem, RIM};
+
+use crate::engine::{Design, Findings, Goal, Plan, RIM, Replication};
 use crate::error::{Result, require};
 use crate::pilot::search::Search;
 
 use crate::pilot::{Pilot, Sample, limits, race, scan, train};
-use crate::points::{Family, Seed, power_of_two_below};
+use crate::points::{Family, power_of_two_below};
 use crate::stats::{Readout, Summary};
 
 const REPLICATES: usize = 16;
@@ -42,21 +42,21 @@ fn explore(pilot: &mut Pilot<'_>, design: &Design, goal: &Goal) -> Result<Sample
         pilot.rescale(&sample.tally);
     }
     let sample = pilot.sample(design.clone(), EXPLORERS, length)?;
-    let summarize = |readout| Summary::new(&sample.tally, readout, rounding(pilot.problem), false);
-    pilot.findings.estimate = Some(summarize(&Readout::Means));
-    if let Some(tolerance) =
-        goal.tolerance.as_ref().filter(|_| train::unevenness(&sample) < CONCENTRATED)
+    let summarize =
+        |readout: &Readout| Summary::new(&sample.tally, readout, pilot.problem.rounding(), false);
+    pilot.findings.estimate = Some(summarize(&Readout::default()));
+    let is_spread = train::unevenness(&sample) < CONCENTRATED;
+    if let Some(shortfall) =
+        goal.shortfall(&summarize(&pilot.problem.readout())).filter(|_| is_spread)
     {
-        let summary = summarize(&pilot.problem.readout());
-        let (ratio, _) =
-            tolerance.shortfall(&summary, goal.confidence_level, pilot.problem.integrand.complex);
-        let needed = (EXPLORERS as u64 * length) as f64 * ratio.powf(1.25);
+        let needed = (EXPLORERS as u64 * length) as f64 * shortfall.ratio.powf(1.25);
         pilot.size = pilot.size.min((needed as u64).max(2 * LEAST_ADAPTIVE));
     }
     Ok(sample)
 }
 
 fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Trained> {
+    pilot.size = pilot.size.min(if goal.tolerance.is_some() { SEARCH_SIZE } else { MAX_SIZE });
     let (domain, mut sightings) = (&pilot.problem.domain, Vec::new());
     let mut design = Design {
         core: vec![[RIM, 1.0 - RIM]; domain.dimension()],
@@ -96,16 +96,6 @@ fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Trained> {
     Ok(Trained { parts, search: Some(search) })
 }
 
-fn new_pilot<'a>(
-    engine: &'a Engine<'a>,
-    problem: &'a Problem,
-    goal: &Goal,
-    seed: Seed,
-) -> Pilot<'a> {
-    let most = if goal.tolerance.is_some() { SEARCH_SIZE } else { MAX_SIZE };
-    Pilot::new(engine, problem, seed, goal.budget.min(most))
-}
-
 fn named(parts: Vec<Design>, replication: Replication, findings: Findings) -> Plan {
     let mut names: Vec<String> = parts.iter().map(Design::name).collect();
     names.sort();
@@ -118,16 +108,15 @@ fn named(parts: Vec<Design>, replication: Replication, findings: Findings) -> Pl
     Plan { name, parts, replication, findings }
 }
 
-pub fn plan(engine: &Engine<'_>, problem: &Problem, goal: &Goal, seed: Seed) -> Result<Plan> {
+pub fn plan(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Plan> {
     let replication = Replication::AtLeast(REPLICATES);
-    if goal.budget < LEAST_QUASI || problem.domain.dimension() > Family::Sobol.max_dimension() {
-        return direct::plan(engine, problem, Family::Plain, Replication::None, goal, seed);
+    if goal.budget < LEAST_QUASI || pilot.dimension() > Family::Sobol.max_dimension() {
+        return direct::plan(pilot, Family::Plain, Replication::None);
     }
     if goal.budget < LEAST_ADAPTIVE {
-        return direct::plan(engine, problem, Family::Sobol, replication, goal, seed);
+        return direct::plan(pilot, Family::Sobol, replication);
     }
-    let mut pilot = new_pilot(engine, problem, goal, seed);
-    let Trained { parts, search } = adapt(&mut pilot, goal)?;
+    let Trained { parts, search } = adapt(pilot, goal)?;
     let count = parts.len() as u64;
     let budget = pilot.room(0.6).min(pilot.size / 12) / count;
     let points = if goal.tolerance.is_some() { pilot.size } else { goal.budget };
@@ -135,27 +124,25 @@ pub fn plan(engine: &Engine<'_>, problem: &Problem, goal: &Goal, seed: Seed) -> 
     let mut winners = Vec::new();
     for part in &parts {
         winners.push(race::race(
-            &mut pilot,
+            pilot,
             race::candidates(part, search.is_none()),
             final_length,
             budget,
         )?);
     }
-    search.inspect(|search| search.report(&mut pilot, &winners));
-    Ok(named(winners, replication, pilot.findings))
+    search.inspect(|search| search.report(pilot, &winners));
+    Ok(named(winners, replication, std::mem::take(&mut pilot.findings)))
 }
 
 /// The adaptive map with one family of points, and no race.
 pub fn plan_adaptive(
-    engine: &Engine<'_>,
-    problem: &Problem,
+    pilot: &mut Pilot<'_>,
     family: Family,
     replication: Replication,
     trained: Option<&[Design]>,
     goal: &Goal,
-    seed: Seed,
 ) -> Result<Plan> {
-    let dimension = problem.domain.dimension();
+    let dimension = pilot.dimension();
     let (parts, findings) = if let Some(parts) = trained {
         let found = parts[0].shapes.len();
         require!(
@@ -179,10 +166,9 @@ pub fn plan_adaptive(
             dimension <= most,
             "a map can be trained in at most {most} dimensions; pass method=\"auto\""
         );
-        let mut pilot = new_pilot(engine, problem, goal, seed);
-        let Trained { parts, search } = adapt(&mut pilot, goal)?;
-        search.inspect(|search| search.report(&mut pilot, &parts));
-        (parts, pilot.findings)
+        let Trained { parts, search } = adapt(pilot, goal)?;
+        search.inspect(|search| search.report(pilot, &parts));
+        (parts, std::mem::take(&mut pilot.findings))
     };
     let plan = named(
         parts.into_iter().map(|part| with_family(part, family)).collect(),

@@ -1,12 +1,11 @@
-//! Plain, Sobol' and lattice sampling. A pilot runs only to find the mass in an infinite domain.
+//! Plain, Sobol', lattice and stratified sampling. A pilot runs only to find the mass in an infinite domain.
 
-use crate::engine::rounds::{Goal, Plan, Replication};
-use crate::engine::{Design, Engine, Problem};
+use crate::engine::{Design, Plan, Replication};
 use crate::error::Result;
 use crate::maps::ends::Ends;
 use crate::pilot::Pilot;
 use crate::pilot::search::Search;
-use crate::points::{Family, Seed};
+use crate::points::Family;
 use crate::stats::doubts::Doubt;
 
 /// Below this budget an infinite domain is not searched.
@@ -24,24 +23,18 @@ pub(super) fn with_family(design: Design, family: Family) -> Design {
     }
 }
 
-pub fn plan(
-    engine: &Engine<'_>,
-    problem: &Problem,
-    family: Family,
-    replication: Replication,
-    goal: &Goal,
-    seed: Seed,
-) -> Result<Plan> {
+pub fn plan(pilot: &mut Pilot<'_>, family: Family, replication: Replication) -> Result<Plan> {
     let reserved = if let Replication::Batches(count) = replication { count as u64 } else { 1 };
-    let mut pilot = Pilot::new(engine, problem, seed, goal.budget.min(SEARCH_SIZE));
+    let problem = pilot.problem;
+    pilot.size = pilot.size.min(SEARCH_SIZE);
     let mut parts = Vec::new();
     if !problem.domain.is_bounded() {
-        if goal.budget < LEAST_SEARCHED.max(32 * reserved) {
+        if pilot.size < LEAST_SEARCHED.max(32 * reserved) {
             pilot.findings.doubts.push(Doubt::NotSearched);
         } else {
-            let search = Search::run(&mut pilot, Vec::new())?;
-            parts = search.designs(&mut pilot, false)?;
-            search.report(&mut pilot, &parts);
+            let search = Search::run(pilot, Vec::new())?;
+            parts = search.designs(pilot, false)?;
+            search.report(pilot, &parts);
         }
     }
     if parts.is_empty() {
@@ -49,5 +42,10 @@ pub fn plan(
     }
     let name = if reserved > 1 { "batch means" } else { family.name() };
     let parts = parts.into_iter().map(|part| with_family(part, family)).collect();
-    Ok(Plan { name: name.into(), parts, replication, findings: pilot.findings })
+    Ok(Plan {
+        name: name.into(),
+        parts,
+        replication,
+        findings: std::mem::take(&mut pilot.findings),
+    })
 }

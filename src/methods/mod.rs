@@ -1,16 +1,29 @@
 //! The estimators. Each puts the engine's pipeline together in its own way.
 
 mod auto;
+pub mod controls;
+pub mod curve;
 mod direct;
+pub mod forecast;
+pub mod fredholm;
+pub mod grid;
+pub mod indicators;
+pub mod integrate;
+mod levels;
+pub mod minimize;
+pub mod multilevel;
+pub mod sample;
 pub mod series;
+pub mod tabulate;
 
-use crate::engine::rounds::{self, Goal, Plan, Replication};
-use crate::engine::{Design, Engine, Problem};
+use crate::engine::{Design, Goal, Plan, Replication};
 use crate::error::{Result, require};
-use crate::points::{Family, Seed};
-use crate::stats::Estimate;
+use crate::maps::symmetry::{MAX_GROUP, group_size};
+use crate::pilot::Pilot;
+use crate::points::Family;
 
-pub enum Method {
+#[derive(Clone)]
+pub enum Sampling {
     Auto,
     /// One family of points, with no adaptive map.
     Direct {
@@ -25,47 +38,42 @@ pub enum Method {
     },
 }
 
-/// Runs the pilot, if the method or the domain needs one.
-pub fn plan(
-    engine: &Engine<'_>,
-    problem: &Problem,
-    method: &Method,
-    goal: &Goal,
-    seed: Seed,
-) -> Result<Plan> {
-    let dimension = problem.domain.dimension();
-    if let Method::Direct { family, .. } | Method::Adaptive { family, .. } = method {
-        let (name, most) = (family.name(), family.max_dimension());
-        require!(
-            dimension <= most,
-            "{name} points have at most {most} dimensions, and this problem has {dimension}; pass method=\"auto\""
-        );
-    }
-    match method {
-        Method::Auto => auto::plan(engine, problem, goal, seed),
-        Method::Direct { family, replication } => {
-            direct::plan(engine, problem, *family, *replication, goal, seed)
-        }
-        Method::Adaptive { family, replication, trained } => auto::plan_adaptive(
-            engine,
-            problem,
-            *family,
-            *replication,
-            trained.as_deref(),
-            goal,
-            seed,
-        ),
-    }
+#[derive(Clone)]
+pub struct Method {
+    pub sampling: Sampling,
+    /// Antithetic groups, with this many cells along each axis.
+    pub symmetry: Option<u64>,
 }
 
-/// The estimate, and the plan that gave it.
-pub fn integrate(
-    engine: &Engine<'_>,
-    problem: &Problem,
-    method: &Method,
-    goal: &Goal,
-    seed: Seed,
-) -> Result<(Estimate, Plan)> {
-    let plan = plan(engine, problem, method, goal, seed.child(0))?;
-    Ok((rounds::finish(engine, problem, &plan, goal, seed.child(1))?, plan))
+impl Method {
+    /// Runs the pilot, if the method or the domain needs one.
+    pub fn plan(&self, pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Plan> {
+        let dimension = pilot.dimension();
+        if let Sampling::Direct { family, .. } | Sampling::Adaptive { family, .. } = self.sampling {
+            let (name, most) = (family.name(), family.max_dimension());
+            require!(
+                dimension <= most,
+                "{name} points have at most {most} dimensions, and this problem has {dimension}; pass method=\"auto\""
+            );
+        }
+        if let Some(parts) = self.symmetry {
+            require!(
+                group_size(parts, dimension) <= MAX_GROUP,
+                "Antithetic(parts={parts}) has too many cells in {dimension} dimensions (the most is {}); pass fewer parts",
+                MAX_GROUP / 2
+            );
+        }
+        let mut plan = match &self.sampling {
+            Sampling::Auto => auto::plan(pilot, goal),
+            Sampling::Direct { family, replication } => direct::plan(pilot, *family, *replication),
+            Sampling::Adaptive { family, replication, trained } => {
+                auto::plan_adaptive(pilot, *family, *replication, trained.as_deref(), goal)
+            }
+        }?;
+        plan.parts.iter_mut().for_each(|part| part.symmetry = self.symmetry);
+        if self.symmetry.is_some() {
+            plan.name = format!("antithetic + {}", plan.name);
+        }
+        Ok(plan)
+    }
 }

@@ -18,19 +18,17 @@ pub mod train;
 
 use rand_pcg::Pcg64Dxsm;
 
-use crate::engine::rounds::Findings;
-use crate::engine::{Design, Engine, Extent, Pass, Points, Problem, Request, Sampler};
+use crate::engine::{Design, Engine, Extent, Findings, Pass, Points, Problem, Request, Sampler};
 use crate::error::Result;
-use crate::function::Scratch;
-use crate::maps::Weights;
+
 use crate::maps::nudge::Nudge;
-use crate::points::{Cursor, Seed, Span};
+use crate::points::Seed;
 use crate::rows::Rows;
-use crate::stats::Tally;
+use crate::stats::{Summary, Tally};
 use crate::wide::Wide;
 
 pub struct Pilot<'a> {
-    engine: &'a Engine<'a>,
+    pub engine: &'a Engine<'a>,
     pub problem: &'a Problem,
     seed: Seed,
     streams: u64,
@@ -39,6 +37,8 @@ pub struct Pilot<'a> {
     /// The size of each component, so that all of them count alike.
     scales: Vec<Wide>,
     pub findings: Findings,
+    /// What to report if the run is stopped now.
+    pub rough: Option<Summary>,
 }
 
 /// Whole replicates, with the size of each value.
@@ -51,13 +51,7 @@ impl Sample {
     /// The point that gave one of the sizes, in the domain's intervals.
     fn point(&self, index: usize) -> Vec<f64> {
         let length = self.tally.log_sizes.len() / self.tally.replicates.len();
-        let span =
-            Span { replicate: index / length, start: (index % length) as u64, len: 1, column: 0 };
-        let (mut x, weights, scratch) =
-            (Rows::default(), &mut Weights::default(), &mut Scratch::default());
-        self.sampler.in_cube(&[span], &mut x, weights, &mut Cursor::default(), scratch);
-        self.sampler.onto_intervals(&mut x, weights, scratch);
-        x.column(0)
+        self.sampler.point(index / length, (index % length) as u64)
     }
 
     /// A point where the integrand is large, but not exceptional.
@@ -71,7 +65,16 @@ impl Sample {
 impl<'a> Pilot<'a> {
     pub fn new(engine: &'a Engine<'a>, problem: &'a Problem, seed: Seed, size: u64) -> Self {
         let scales = vec![Wide::ONE; problem.components()];
-        Self { engine, problem, seed, streams: 0, size, scales, findings: Findings::default() }
+        Self {
+            engine,
+            problem,
+            seed,
+            streams: 0,
+            size,
+            scales,
+            findings: Findings::default(),
+            rough: None,
+        }
     }
 
     pub fn dimension(&self) -> usize {
@@ -92,22 +95,36 @@ impl<'a> Pilot<'a> {
         self.next_seed().generator()
     }
 
-    fn sampler(&mut self, design: Design, extent: Extent) -> Sampler {
+    pub fn sampler(&mut self, design: Design, extent: Extent) -> Sampler {
         Sampler::new(design, &self.problem.domain, self.next_seed(), extent)
     }
 
     fn run(&mut self, points: Points<'_>, with_sizes: bool) -> Result<Tally> {
         let request =
             Request { scales: with_sizes.then(|| self.scales.clone()), ..Request::default() };
-        let tally = Pass::new(self.problem, points, request).run(self.engine)?;
+        let is_whole =
+            matches!(&points, Points::Drawn { sampler, .. } if sampler.design.window.is_none());
+        let (tally, outcome) = Pass::new(self.problem, points, request).attempt(self.engine);
         self.findings.spent += tally.count();
-        Ok(tally)
+        if is_whole && tally.count() >= 2 && (outcome.is_ok() || self.rough.is_none()) {
+            // Treating the points as independent gives an error that any part of a pass supports.
+            let pooled = Tally { replicates: vec![tally.pooled()], ..Tally::default() };
+            self.rough = Some(Summary::new(
+                &pooled,
+                &self.problem.readout(),
+                self.problem.rounding(),
+                false,
+            ));
+        }
+        outcome.map(|()| tally)
     }
 
     /// Fresh points of a design, not nudged.
     pub fn sample(&mut self, design: Design, replicates: usize, length: u64) -> Result<Sample> {
-        let sampler =
-            self.sampler(design, Extent { replicates, nudge: Nudge::NONE, max_length: length });
+        let sampler = self.sampler(
+            design,
+            Extent { replicates, nudge: Nudge::NONE, max_length: length, parts: 1 },
+        );
         let tally = self.run(
             Points::Drawn { sampler: &sampler, replicates: 0..replicates, indices: 0..length },
             true,

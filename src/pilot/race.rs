@@ -2,7 +2,6 @@
 
 use super::Pilot;
 
-use crate::engine::rounds::rounding;
 use crate::engine::{Design, Extent, Points, Sampler};
 use crate::error::Result;
 use crate::maps::ends::Ends;
@@ -38,8 +37,20 @@ impl Runner {
 }
 
 /// The logarithm of the root mean square of the components' scaled errors.
-fn log_error(pilot: &Pilot<'_>, tally: &Tally) -> f64 {
-    let summary = Summary::new(tally, &Readout::Means, rounding(pilot.problem), false);
+fn log_error(pilot: &Pilot<'_>, tally: &Tally, family: Family) -> f64 {
+    let mut summary = Summary::new(tally, &Readout::default(), pilot.problem.rounding(), false);
+    if family == Family::Sobol {
+        // Most scrambles of a smooth integrand come out far better than their root mean square,
+        // which rare ones carry. That cannot fall below the spread of the values over length^1.5.
+        let (pooled, length) = (tally.pooled(), tally.replicates[0].count as f64);
+        for (row, component) in pooled.components.iter().enumerate() {
+            summary.widen(
+                row,
+                component.wide(component.squares.sqrt() / pooled.count as f64 / length),
+            );
+        }
+    }
+
     let logs: Vec<f64> = summary
         .errors
         .iter()
@@ -71,7 +82,8 @@ pub fn race(
     }
     let enter = |design: Design| {
         let nudge = Nudge::new(design.family, pilot.dimension(), REPLICATES, 4 * heat, true);
-        let extent = Extent { replicates: REPLICATES, nudge, max_length: final_length.max(heat) };
+        let extent =
+            Extent { replicates: REPLICATES, nudge, max_length: final_length.max(heat), parts: 1 };
         Runner {
             sampler: pilot.sampler(design, extent),
             tally: Tally::default(),
@@ -89,7 +101,7 @@ pub fn race(
                 indices: indices.clone(),
             };
             runner.tally.merge(pilot.run(points, false)?);
-            runner.log_errors.push(log_error(pilot, &runner.tally));
+            runner.log_errors.push(log_error(pilot, &runner.tally, runner.sampler.design.family));
         }
         let length = indices.end;
         indices = length..2 * length;

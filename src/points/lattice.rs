@@ -23,7 +23,7 @@ const LANE_INVERSES: [u64; LANES] =
 pub struct Lattice {
     dimension: usize,
     /// The component of the generating vector and the shift, for each replicate and coordinate.
-    numbers: Vec<(u64, u64)>,
+    pub(super) numbers: Vec<[u64; 2]>,
 }
 
 impl Lattice {
@@ -35,7 +35,7 @@ impl Lattice {
                 // Random high bits carry the lattice on beyond the sizes that were searched.
                 let component =
                     u64::from(u32::from_le_bytes(bytes)) | random.next_u64() << SEARCHED_BITS;
-                numbers.push((component, random.next_u64()));
+                numbers.push([component, random.next_u64()]);
             }
         }
         Self { dimension, numbers }
@@ -48,7 +48,7 @@ impl Lattice {
 
 kernel! {
     /// Point i is the radical inverse of i times the vector, plus the shift, modulo 1.
-    fn fill(simd, numbers: &[(u64, u64)], span: Span, x: &mut Rows) {
+    fn fill(simd, numbers: &[[u64; 2]], span: Span, x: &mut Rows) {
         const STRETCH: usize = 16;
         let aligned = if span.start.is_multiple_of(GROUP as u64) { span.len / GROUP } else { 0 };
         for first in (0..aligned).step_by(STRETCH) {
@@ -57,7 +57,7 @@ kernel! {
             for (inverse, group) in inverses[..count].iter_mut().zip(first..) {
                 *inverse = (span.start + (group * GROUP) as u64).reverse_bits();
             }
-            for (axis, &(component, shift)) in numbers.iter().enumerate() {
+            for (axis, &[component, shift]) in numbers.iter().enumerate() {
                 let lanes = Bits::load_array(simd, LANE_INVERSES) * component + shift;
                 let row = &mut x.row_mut(axis)[span.column + first * GROUP..][..count * GROUP];
                 for (group, inverse) in row.as_chunks_mut::<GROUP>().0.iter_mut().zip(inverses) {
@@ -71,7 +71,7 @@ kernel! {
         }
         for k in aligned * GROUP..span.len {
             let inverse = (span.start + k as u64).reverse_bits();
-            for (axis, &(component, shift)) in numbers.iter().enumerate() {
+            for (axis, &[component, shift]) in numbers.iter().enumerate() {
                 let bits = inverse.wrapping_mul(component).wrapping_add(shift);
                 x.row_mut(axis)[span.column + k] = unit_interval(bits >> 12);
             }

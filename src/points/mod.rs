@@ -4,13 +4,14 @@ pub mod lattice;
 mod pcg;
 mod seed;
 pub mod sobol;
+mod stratified;
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
 pub use pcg::Cursor;
-pub use seed::Seed;
+pub use seed::{Seed, hashed_uniform, keys_of};
 
 use crate::rows::Rows;
 use crate::simd::vector::*;
@@ -36,6 +37,7 @@ pub enum Family {
     Plain,
     Sobol,
     Lattice,
+    Stratified,
 }
 
 impl Family {
@@ -44,12 +46,13 @@ impl Family {
             Self::Plain => "plain",
             Self::Sobol => "sobol",
             Self::Lattice => "lattice",
+            Self::Stratified => "stratified",
         }
     }
 
     pub fn max_dimension(self) -> usize {
         match self {
-            Self::Plain => usize::MAX,
+            Self::Plain | Self::Stratified => usize::MAX,
             Self::Sobol => sobol::MAX_DIMENSION,
             Self::Lattice => lattice::MAX_DIMENSION,
         }
@@ -61,6 +64,7 @@ pub enum Source {
     Plain(Seed),
     Sobol(sobol::Sobol),
     Lattice(lattice::Lattice),
+    Stratified(stratified::Stratified),
 }
 
 impl Source {
@@ -74,10 +78,34 @@ impl Source {
     ) -> Self {
         match family {
             Family::Plain => Self::Plain(seed),
+            Family::Stratified => {
+                Self::Stratified(stratified::Stratified { seed, bits: length.ilog2() })
+            }
             Family::Sobol => {
                 Self::Sobol(sobol::Sobol::new(Some(seed), dimension, replicates, length))
             }
             Family::Lattice => Self::Lattice(lattice::Lattice::new(seed, dimension, replicates)),
+        }
+    }
+
+    /// The random numbers behind each coordinate of each replicate.
+    pub fn scrambles(&self) -> Vec<Vec<u64>> {
+        match self {
+            Self::Sobol(sobol) => sobol.numbers.chunks(sobol.width).map(<[u64]>::to_vec).collect(),
+            Self::Lattice(lattice) => lattice.numbers.iter().map(|pair| pair.to_vec()).collect(),
+            Self::Plain(_) | Self::Stratified(_) => Vec::new(),
+        }
+    }
+
+    /// Takes on stored [`Self::scrambles`], as far as they go.
+    pub fn restore(&mut self, scrambles: &[Vec<u64>]) {
+        let (numbers, width) = match self {
+            Self::Sobol(sobol) => (&mut sobol.numbers[..], sobol.width),
+            Self::Lattice(lattice) => (lattice.numbers.as_flattened_mut(), 2),
+            Self::Plain(_) | Self::Stratified(_) => return,
+        };
+        for (own, stored) in numbers.chunks_mut(width).zip(scrambles) {
+            own.iter_mut().zip(stored).for_each(|(own, stored)| *own = *stored);
         }
     }
 
@@ -86,6 +114,7 @@ impl Source {
             Self::Plain(seed) => cursor.fill(*seed, span, x),
             Self::Sobol(sobol) => sobol.fill(span, x),
             Self::Lattice(lattice) => lattice.fill(span, x),
+            Self::Stratified(strata) => strata.fill(span, x, cursor),
         }
     }
 }

@@ -4,6 +4,8 @@ use rand::SeedableRng;
 use rand_pcg::Pcg64Dxsm;
 use serde::{Deserialize, Serialize};
 
+use crate::rows::View;
+
 /// 128 bits that name a stream, or a family of streams.
 ///
 /// Streams are told apart by hashing, since those split from one by `advance` are correlated.
@@ -41,8 +43,29 @@ impl Seed {
         [a, b, mix(a.wrapping_sub(GOLDEN)), mix(b.wrapping_sub(GOLDEN))]
     }
 
+    /// For [`hashed_uniform`].
+    pub fn key(self) -> u64 {
+        self.0[1]
+    }
+
     pub fn generator(self) -> Pcg64Dxsm {
         let words = self.words();
         Pcg64Dxsm::from_seed(std::array::from_fn(|k| words[k / 8].to_le_bytes()[k % 8]))
     }
+}
+
+/// Output number `counter` of the SplitMix64 stream `key`, as a uniform number. It serves where
+/// each point needs a short stream of its own, as a random walk does.
+#[inline(always)]
+pub fn hashed_uniform(key: u64, counter: u64) -> f64 {
+    super::unit_interval(mix(key.wrapping_add(counter.wrapping_mul(GOLDEN))) >> 12)
+}
+
+/// A key for [`hashed_uniform`] from the coordinates of each point.
+pub fn keys_of(points: View<'_>) -> Vec<u64> {
+    let mut keys = vec![0; points.len()];
+    for row in points.iter() {
+        keys.iter_mut().zip(row).for_each(|(key, x)| *key = mix(*key ^ x.to_bits()));
+    }
+    keys
 }

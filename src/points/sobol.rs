@@ -48,9 +48,9 @@ fn direction_numbers(dimension: usize, count: usize) -> Vec<u64> {
 pub struct Sobol {
     dimension: usize,
     /// Numbers for each coordinate: the shift, then the directions.
-    width: usize,
+    pub(super) width: usize,
     /// For each replicate and coordinate, cut to the 52 bits that a double in (0, 1) shows.
-    numbers: Vec<u64>,
+    pub(super) numbers: Vec<u64>,
 }
 
 impl Sobol {

@@ -1,5 +1,7 @@
 //! The block evaluator: it runs a tape over a few hundred points at a time.
 
+use serde::{Deserialize, Serialize};
+
 use super::fold::{self, MAX_TERMS};
 use super::graph::{Graph, Id};
 use super::lower::Instruction;
@@ -9,7 +11,7 @@ use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch};
 use crate::rows::{Rows, View};
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Program {
     tape: Tape,
     /// For each output, whether it is the constant 0.
@@ -22,6 +24,12 @@ impl Program {
         let tape = Tape::new(graph, outputs);
         let cost = tape.steps.iter().map(|step| step.instruction.cost()).sum();
         Self { tape, zeros: outputs.iter().map(|&id| graph.value(id) == Some(0.0)).collect(), cost }
+    }
+
+    /// Adds the program to `graph`, and gives its outputs.
+    pub fn inline(&self, graph: &mut Graph, inputs: &[Id]) -> Option<Vec<Id>> {
+        (inputs.len() >= self.tape.inputs)
+            .then(|| super::inline::inline(&self.tape, self.outputs(), graph, inputs))
     }
 
     /// Points in one pass over the tape: fewer where many registers must stay in cache.
@@ -74,6 +82,7 @@ impl Program {
     }
 }
 
+#[typetag::serde]
 impl Function for Program {
     fn outputs(&self) -> usize {
         self.zeros.len()
@@ -104,7 +113,11 @@ impl Function for Program {
         Ok(())
     }
 
-    fn is_zero(&self, output: usize) -> bool {
+    fn as_any(&self) -> Option<&dyn std::any::Any> {
+        Some(self)
+    }
+
+    fn may_vanish(&self, output: usize) -> bool {
         self.zeros[output]
     }
 }

@@ -3,12 +3,14 @@
 //! The running result stays in vector registers, so `sum(a * (x - w)**2)` reads each row once
 //! and writes one.
 
+use serde::{Deserialize, Serialize};
+
 use crate::simd::kernel;
 use crate::simd::vector::*;
 
 pub const MAX_TERMS: usize = 16;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Bend {
     None,
     Square,
@@ -16,7 +18,7 @@ pub enum Bend {
 }
 
 /// The function bend((x + shift) * inner) * outer + offset, without the steps that are `None`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Term {
     pub shift: Option<f64>,
     pub inner: Option<f64>,

@@ -1,5 +1,7 @@
 //! The choice of an instruction for each node.
 
+use serde::{Deserialize, Serialize};
+
 use std::sync::Arc;
 
 use super::fold::{Bend, MAX_TERMS, Term};
@@ -7,7 +9,7 @@ use super::graph::{Graph, Id, Node};
 use super::operation::{Binary, Unary};
 use crate::simd::linear::Matrix;
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub enum Instruction {
     Fill(f64),
     Sum(Vec<Term>),

@@ -10,6 +10,7 @@
 mod evaluate;
 mod fold;
 mod graph;
+mod inline;
 mod lower;
 mod operation;
 mod tape;

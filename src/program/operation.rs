@@ -1,11 +1,13 @@
 //! The elementwise operations, with NumPy's names and meanings.
 
+use serde::{Deserialize, Serialize};
+
 use crate::simd::{kernel, math};
 
 /// Defines an enum of operations, each with its name and its rough cost in nanoseconds.
 macro_rules! operations {
     ($kind:ident { $($variant:ident $name:literal $cost:literal,)* }) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
         pub enum $kind { $($variant,)* }
 
         impl $kind {

@@ -1,5 +1,7 @@
 //! The order of the instructions, and the registers that they use.
 
+use serde::{Deserialize, Serialize};
+
 use std::ops::Range;
 
 use super::fold::Term;
@@ -7,14 +9,14 @@ use super::graph::{Graph, Id, Node};
 use super::lower::{Instruction, Lowering};
 
 /// Where a row of numbers lives.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Slot {
     Input(u32),
     Output(u32),
     Register(u32),
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Step {
     pub instruction: Instruction,
     /// Ranges of [`Tape::slots`]. The slots written are distinct, are no inputs, and are not
@@ -23,7 +25,7 @@ pub struct Step {
     pub writes: Range<usize>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Tape {
     pub steps: Vec<Step>,
     pub slots: Vec<Slot>,

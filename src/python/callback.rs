@@ -5,18 +5,23 @@ use std::ffi::{c_int, c_void};
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 
+use serde::{Deserialize, Serialize};
+
+use super::transport::Object;
 use super::{to_array, to_rows};
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch};
 use crate::rows::{Rows, View};
 
 /// A callable from a `(d, n)` array, which it may keep, to a `(k, n)` array of doubles.
+#[derive(Serialize, Deserialize)]
 pub struct Callback {
-    pub call: Py<PyAny>,
+    pub call: Object,
     pub outputs: usize,
     pub pace: Pace,
 }
 
+#[typetag::serde]
 impl Function for Callback {
     fn outputs(&self) -> usize {
         self.outputs
@@ -28,7 +33,7 @@ impl Function for Callback {
 
     fn evaluate(&self, x: View<'_>, out: &mut Rows, _: &mut Scratch) -> Result<()> {
         Python::attach(|py| -> PyResult<()> {
-            let values = self.call.bind(py).call1((to_array(py, x)?,))?;
+            let values = self.call.0.bind(py).call1((to_array(py, x)?,))?;
             to_rows(&values.extract::<PyReadonlyArray2<'_, f64>>()?, out);
             Ok(())
         })?;
@@ -42,18 +47,20 @@ impl Function for Callback {
 }
 
 /// A function with one of the signatures that SciPy's `quad` and `nquad` take.
+#[derive(Serialize, Deserialize)]
 pub struct Pointer {
     pub address: usize,
+    /// The process in which the address means something.
+    pub process: u32,
     pub user_data: usize,
     /// Whether it takes `(int n, double *x)` rather than `(double x)`.
     pub takes_array: bool,
     pub takes_data: bool,
     /// These follow the coordinates in the array.
     pub arguments: Vec<f64>,
-    /// The object that keeps the code and its data alive.
-    pub _owner: Py<PyAny>,
 }
 
+#[typetag::serde]
 impl Function for Pointer {
     fn outputs(&self) -> usize {
         1
@@ -65,6 +72,10 @@ impl Function for Pointer {
 
     fn evaluate(&self, x: View<'_>, out: &mut Rows, _: &mut Scratch) -> Result<()> {
         use std::mem::transmute;
+        require!(
+            self.process == std::process::id(),
+            "a C function cannot be sent to another process; pass a number of threads as workers"
+        );
         out.reshape(1, x.len());
         let (address, data) = (self.address as *const c_void, self.user_data as *mut c_void);
         let mut point = Vec::with_capacity(x.rows() + self.arguments.len());
@@ -73,7 +84,7 @@ impl Function for Pointer {
             point.extend(x.iter().map(|row| row[index]).chain(self.arguments.iter().copied()));
             let (first, count, array) = (point[0], point.len() as c_int, point.as_mut_ptr());
             // SAFETY: the signature is the one that the function's capsule declares, and
-            // `_owner` keeps the function alive.
+            // the caller of the estimator holds it alive.
             *out = unsafe {
                 match (self.takes_array, self.takes_data) {
                     (false, false) => {

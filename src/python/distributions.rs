@@ -2,11 +2,16 @@
 
 use std::sync::Arc;
 
+use numpy::PyReadwriteArray2;
 use pyo3::prelude::*;
 
 use super::function::PyFunction;
-use crate::distributions::{self, Distribution};
+use super::host::detached;
+use crate::distributions::{self, Distribution, Rejection};
 use crate::error::Result;
+use crate::maps::axis::Interval;
+use crate::methods::{sample, tabulate};
+use crate::points::Seed;
 
 #[pyclass(frozen, from_py_object, name = "Distribution", module = "ulam._core")]
 #[derive(Clone)]
@@ -20,20 +25,8 @@ fn wrap(distribution: Result<Distribution>) -> PyResult<PyDistribution> {
 impl PyDistribution {
     /// A distribution from its functions. See [`Distribution`].
     #[new]
-    fn new(
-        uniforms: usize,
-        draw: PyFunction,
-        draw_with_density: PyFunction,
-        log_density: Option<PyFunction>,
-    ) -> Self {
-        let (dimension, log_density) = (draw.0.outputs(), log_density.map(|function| function.0));
-        Self(Arc::new(Distribution {
-            uniforms,
-            dimension,
-            draw: draw.0,
-            draw_with_density: draw_with_density.0,
-            log_density,
-        }))
+    fn new(uniforms: usize, draw: PyFunction, log_density: Option<PyFunction>) -> Self {
+        Self(Arc::new(Distribution::new(uniforms, draw.0, log_density.map(|function| function.0))))
     }
 
     #[staticmethod]
@@ -61,6 +54,70 @@ impl PyDistribution {
         wrap(distributions::multivariate_normal(mean, &covariance))
     }
 
+    #[staticmethod]
+    fn normal_by(method: &str, mean: f64, std: f64) -> PyResult<Self> {
+        wrap(distributions::normal_by(method, mean, std))
+    }
+
+    #[staticmethod]
+    fn cauchy(loc: f64, scale: f64) -> PyResult<Self> {
+        wrap(distributions::cauchy(loc, scale))
+    }
+
+    #[staticmethod]
+    fn student_t(df: f64, loc: f64, scale: f64) -> PyResult<Self> {
+        wrap(distributions::student_t(df, loc, scale))
+    }
+
+    #[staticmethod]
+    fn mixture(components: Vec<Self>, weights: Vec<f64>) -> PyResult<Self> {
+        wrap(distributions::mixture(
+            &components.into_iter().map(|part| part.0).collect::<Vec<_>>(),
+            &weights,
+        ))
+    }
+
+    #[staticmethod]
+    fn discrete(values: Vec<Vec<f64>>, weights: Vec<f64>) -> PyResult<Self> {
+        wrap(distributions::discrete(values, &weights))
+    }
+
+    #[staticmethod]
+    fn tabulated(py: Python<'_>, pdf: PyFunction, low: f64, high: f64) -> PyResult<Self> {
+        wrap(Ok(detached(py, 1, |engine| {
+            tabulate::tabulate(engine, &pdf.0, Interval { low, high })
+        })?))
+    }
+
+    #[staticmethod]
+    fn rejection(pdf: PyFunction, proposal: Self, bound: f64) -> PyResult<Self> {
+        wrap(Rejection::new(pdf.0, &proposal.0, bound).map(|sampler| sampler.distribution()))
+    }
+
+    #[getter]
+    fn acceptance_rate(&self) -> Option<f64> {
+        self.0
+            .draw
+            .as_any()?
+            .downcast_ref()
+            .map(Rejection::acceptance_rate)
+            .filter(|rate| !rate.is_nan())
+    }
+
+    /// Fills `out`, which has a row for each coordinate.
+    fn sample(
+        &self,
+        py: Python<'_>,
+        mut out: PyReadwriteArray2<'_, f64>,
+        seed: Vec<u64>,
+        threads: usize,
+    ) -> PyResult<()> {
+        let out = out.as_slice_mut()?;
+        detached(py, threads, |engine| {
+            sample::sample(engine, &self.0.draw, self.0.uniforms, Seed::new(&seed), out)
+        })
+    }
+
     #[getter]
     fn uniforms(&self) -> usize {
         self.0.uniforms
@@ -78,6 +135,6 @@ impl PyDistribution {
 
     #[getter]
     fn log_density(&self) -> Option<PyFunction> {
-        self.0.log_density.clone().map(PyFunction)
+        self.0.density.as_ref().map(|density| PyFunction(density.log.clone()))
     }
 }

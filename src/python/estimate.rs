@@ -6,6 +6,7 @@ use pyo3::types::PyDict;
 
 use super::to_rows;
 use crate::rows::Rows;
+use crate::stats::interval::Binomial;
 use crate::stats::{Estimate, MAX_CORRELATED, Summary};
 use crate::wide::Wide;
 
@@ -29,6 +30,10 @@ pub fn to_dict<'py>(py: Python<'py>, estimate: &Estimate) -> PyResult<Bound<'py,
     dict.set_item("converged", estimate.converged)?;
     dict.set_item("warnings", estimate.doubts.iter().map(ToString::to_string).collect::<Vec<_>>())?;
     dict.set_item("diagnostics", &estimate.diagnostics)?;
+    dict.set_item(
+        "binomial",
+        estimate.binomial.map(|binomial| (binomial.ends[0], binomial.ends[1], binomial.trials)),
+    )?;
     let history = estimate
         .history
         .iter()
@@ -39,26 +44,30 @@ pub fn to_dict<'py>(py: Python<'py>, estimate: &Estimate) -> PyResult<Bound<'py,
 
 /// The integral over an empty domain.
 #[pyfunction]
-pub fn exact_zero(py: Python<'_>) -> PyResult<Bound<'_, PyDict>> {
-    let zero = vec![Wide::default()];
-    let summary = Summary {
+pub fn exact_zero(py: Python<'_>, count: usize) -> PyResult<Bound<'_, PyDict>> {
+    let zero = vec![Wide::default(); count];
+    let mut summary = Summary {
         values: zero.clone(),
         errors: zero,
-        correlations: vec![1.0],
+        correlations: Vec::new(),
         dof: f64::INFINITY,
         student: false,
     };
-    let history = vec![(0, summary.clone())];
-    to_dict(
-        py,
-        &Estimate {
-            summary,
-            method: "empty domain".into(),
-            converged: true,
-            history,
-            ..Estimate::default()
-        },
-    )
+    if count <= MAX_CORRELATED {
+        summary.correlate(|_, _| 0.0);
+    }
+    to_dict(py, &Estimate::new(summary, 0, "empty domain"))
+}
+
+#[pyfunction]
+pub fn binomial_interval(
+    low: f64,
+    high: f64,
+    trials: u64,
+    value: f64,
+    confidence_level: f64,
+) -> [f64; 2] {
+    Binomial { ends: [low, high], trials }.interval(value, confidence_level)
 }
 
 type Errors<'py> = (Bound<'py, PyArray1<f64>>, Option<Bound<'py, PyArray2<f64>>>);

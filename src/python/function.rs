@@ -6,7 +6,9 @@ use numpy::{PyArray2, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use super::callback::{Callback, Pointer};
-use super::{detached, to_array, to_rows};
+use super::host::detached;
+use super::transport::Object;
+use super::{to_array, to_rows};
 use crate::function::{Function, Pace, Scratch, Shared};
 use crate::rows::Rows;
 
@@ -25,7 +27,7 @@ impl PyFunction {
     #[staticmethod]
     fn callback(call: Py<PyAny>, outputs: usize, pointwise: bool) -> Self {
         Self::new(Callback {
-            call,
+            call: Object(call),
             outputs,
             pace: if pointwise { Pace::Pointwise } else { Pace::Batched },
         })
@@ -33,14 +35,25 @@ impl PyFunction {
 
     #[staticmethod]
     fn pointer(
-        owner: Py<PyAny>,
         address: usize,
         user_data: usize,
         takes_array: bool,
         takes_data: bool,
         arguments: Vec<f64>,
     ) -> Self {
-        Self::new(Pointer { address, user_data, takes_array, takes_data, arguments, _owner: owner })
+        Self::new(Pointer {
+            address,
+            user_data,
+            takes_array,
+            takes_data,
+            arguments,
+            process: std::process::id(),
+        })
+    }
+
+    /// The logarithm of this function, which is a density.
+    fn logarithm(&self) -> Self {
+        Self(crate::distributions::logarithm(self.0.clone()))
     }
 
     #[getter]

@@ -167,6 +167,31 @@ impl PyGraph {
         to_python(py, products, &[ids.len() / columns, rows])
     }
 
+    /// The outputs of `function` at each row of `points`, if it is a program.
+    fn inline<'py>(
+        &mut self,
+        py: Python<'py>,
+        function: PyFunction,
+        points: Ids<'py>,
+    ) -> PyResult<Option<Bound<'py, PyArrayDyn<i64>>>> {
+        let (points, outputs) = (points.as_array(), function.0.outputs());
+        let Some(program) = function.0.as_any().and_then(|any| any.downcast_ref::<Program>())
+        else {
+            return Ok(None);
+        };
+        self.charge(8 * points.len())?;
+        let rows = self.ids(points.view())?;
+        let results: Option<Vec<Vec<Id>>> = rows
+            .chunks(points.shape().last().map_or(1, |&len| len.max(1)))
+            .map(|inputs| program.inline(&mut self.graph, inputs))
+            .collect();
+        results
+            .map(|results| {
+                to_python(py, results.iter().flatten().copied(), &[results.len(), outputs])
+            })
+            .transpose()
+    }
+
     fn compile(&self, outputs: Ids<'_>) -> PyResult<PyFunction> {
         Ok(PyFunction::new(Program::new(&self.graph, &self.ids(outputs.as_array())?)))
     }

@@ -3,16 +3,20 @@
 mod callback;
 mod distributions;
 mod estimate;
+mod estimators;
 mod function;
 mod graph;
-mod integrate;
+mod host;
+mod specification;
+mod trained;
+mod transport;
 
+use numpy::ndarray::ArrayView2;
 use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray2};
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError, PyTimeoutError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::engine::Engine;
-use crate::error::{Error, Result};
+use crate::error::Error;
 use crate::points::Span;
 use crate::points::sobol::Sobol;
 use crate::rows::{Rows, View};
@@ -26,7 +30,10 @@ impl From<Error> for PyErr {
         match error {
             Error::Invalid(_) => PyValueError::new_err(text),
             Error::BadValue { point, .. } => IntegrandError::new_err((text, point)),
-            Error::Foreign(inner) => inner
+            Error::TimedOut => {
+                PyTimeoutError::new_err("the time ran out before the run began; allow more")
+            }
+            Error::Foreign(inner) | Error::Interrupted(inner) => inner
                 .downcast::<PyErr>()
                 .map_or_else(|_| PyRuntimeError::new_err(text), |error| *error),
         }
@@ -35,33 +42,22 @@ impl From<Error> for PyErr {
 
 impl From<PyErr> for Error {
     fn from(error: PyErr) -> Self {
-        Self::Foreign(Box::new(error))
+        let is_interrupt = Python::attach(|py| error.is_instance_of::<PyKeyboardInterrupt>(py));
+        if is_interrupt {
+            Self::Interrupted(Box::new(error))
+        } else {
+            Self::Foreign(Box::new(error))
+        }
     }
-}
-
-/// Runs `work` with the GIL released, looking for Ctrl-C now and then.
-fn detached<T: Send>(
-    py: Python<'_>,
-    threads: usize,
-    work: impl FnOnce(&Engine<'_>) -> Result<T> + Send,
-) -> PyResult<T> {
-    let outcome = py.detach(|| {
-        let watch = || Ok(Python::attach(|py| py.check_signals())?);
-        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-            work(&Engine::new(threads, &watch))
-        }))
-    });
-    let outcome = outcome.map_err(|_| {
-        PyRuntimeError::new_err(
-            "ulam failed inside its core; please report this, with the message above",
-        )
-    })?;
-    Ok(outcome?)
 }
 
 fn to_rows(array: &PyReadonlyArray2<'_, f64>, rows: &mut Rows) {
     let array = array.as_array();
     rows.reshape(array.nrows(), array.ncols());
+    copy_rows(array, rows);
+}
+
+fn copy_rows(array: ArrayView2<'_, f64>, rows: &mut Rows) {
     for (row, source) in rows.iter_mut().zip(array.rows()) {
         match source.as_slice() {
             Some(source) => row.copy_from_slice(source),
@@ -121,13 +117,20 @@ mod _core {
     #[pymodule_export]
     use super::distributions::PyDistribution;
     #[pymodule_export]
-    use super::estimate::{exact_zero, propagate};
+    use super::estimate::{binomial_interval, exact_zero, propagate};
+    #[pymodule_export]
+    use super::estimators::{
+        batch_means, grid_rule, integrate, integrate_parametric, minimize, mlmc, predict,
+        solve_fredholm,
+    };
     #[pymodule_export]
     use super::function::PyFunction;
     #[pymodule_export]
     use super::graph::PyGraph;
     #[pymodule_export]
-    use super::integrate::{batch_means, integrate};
+    use super::host::run_task;
+    #[pymodule_export]
+    use super::trained::map_densities;
     #[pymodule_export]
     use super::{
         available_threads, critical_value, instruction_sets, sobol_points, use_instruction_set,

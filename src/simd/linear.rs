@@ -1,5 +1,7 @@
 //! Linear algebra over rows of points.
 
+use serde::{Deserialize, Serialize};
+
 use super::kernel;
 use super::reduce::dot;
 use super::vector::*;
@@ -8,7 +10,7 @@ use super::vector::*;
 const TILE_ROWS: usize = 6;
 
 /// A constant matrix, packed for [`Matrix::multiply`].
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Matrix {
     rows: usize,
     columns: usize,
@@ -76,6 +78,17 @@ kernel! {
     pub fn multiply_by(_simd, x: &mut [f64], y: &[f64]) {
         for (x, y) in x.iter_mut().zip(y) {
             *x *= y;
+        }
+    }
+
+    /// Cuts a b into runs of the given lengths, and adds each to the start of `sums`.
+    pub fn add_products(_simd, sums: &mut [f64], a: &[f64], b: &[f64], lengths: &[usize]) {
+        let mut first = 0;
+        for &len in lengths {
+            for ((sum, a), b) in sums.iter_mut().zip(&a[first..first + len]).zip(&b[first..]) {
+                *sum += a * b;
+            }
+            first += len;
         }
     }
 

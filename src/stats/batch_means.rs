@@ -110,18 +110,12 @@ impl Batched {
             summary.correlate(|i, j| cross(i, j) / norms[i] / norms[j]);
         }
         Estimate {
-            history: vec![(count, Summary { correlations: Vec::new(), ..summary.clone() })],
-            summary,
-            spent: count,
-            used: count,
-            method: "batch means".into(),
-            converged: true,
             diagnostics: vec![
                 ("ess", effective),
                 ("batches", vec![batches as f64]),
                 ("batch_size", vec![(joined as u64 * self.batch_size) as f64]),
             ],
-            ..Estimate::default()
+            ..Estimate::new(summary, count, "batch means")
         }
     }
 }

@@ -1,12 +1,8 @@
-//! The reasons not to trust an error bar, and the checks of a run's values that find them.
+//! The reasons not to trust an error bar, as a user is told them.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
-
-use super::moments::{Component, Moments};
-use super::tail::{Shape, Tail};
-use super::{Summary, Tally};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Doubt {
@@ -53,6 +49,31 @@ pub enum Doubt {
     },
     ShortSeries {
         effective: f64,
+    },
+    StoppedEarly,
+    WrongControl {
+        index: usize,
+        stated: f64,
+        sampled: f64,
+    },
+    Uncoupled {
+        level: usize,
+    },
+    BrokenTelescope {
+        level: usize,
+        fine: f64,
+        coarse: f64,
+    },
+    HighKurtosis {
+        level: usize,
+        kurtosis: f64,
+    },
+    BiasTooLarge {
+        bias: f64,
+        level: usize,
+    },
+    WalkVariance {
+        growth: f64,
     },
 }
 
@@ -159,6 +180,48 @@ impl fmt::Display for Doubt {
                 }
                 Ok(())
             }
+            Self::StoppedEarly => {
+                write!(
+                    out,
+                    "The run was stopped before its final stage had a result, so this is the pilot's rough estimate, or nan if it had none. Allow more time, or pass method=\"sobol\", which has no pilot in a box."
+                )
+            }
+            Self::WrongControl { index, stated, sampled } => {
+                write!(
+                    out,
+                    "Control variate {index} has the stated integral {stated:.6e}, but its sampled integral is {sampled:.6e}, which is too far for chance. Check the stated value: an error in it biases the result."
+                )
+            }
+            Self::Uncoupled { level } => {
+                write!(
+                    out,
+                    "The levels look uncoupled: at level {level} the variance of fine - coarse has not fallen. Compute both from the same random input."
+                )
+            }
+            Self::BrokenTelescope { level, fine, coarse } => {
+                write!(
+                    out,
+                    "The telescoping sum is broken, so the result is biased: coarse at level {level} has the mean {coarse:.6e}, and fine at the level below has {fine:.6e}. Both must be the same approximation."
+                )
+            }
+            Self::HighKurtosis { level, kurtosis } => {
+                write!(
+                    out,
+                    "Level {level} has kurtosis {kurtosis:.0}: rare samples carry its variance, which is therefore poorly known. Smooth the payoff if you can."
+                )
+            }
+            Self::BiasTooLarge { bias, level } => {
+                write!(
+                    out,
+                    "The bias at the finest level allowed, {level}, is still about {bias:.1e}, which is too much for rmse. Raise max_level or rmse."
+                )
+            }
+            Self::WalkVariance { growth } => {
+                write!(
+                    out,
+                    "The walk's variance looks infinite (the mean square of its weight grows by the factor {growth:.2} a step), so the error is likely understated. Lower the stopping probability, or pass chain=\"kernel\"."
+                )
+            }
             Self::ShortSeries { effective } => {
                 write!(
                     out,
@@ -172,118 +235,4 @@ impl fmt::Display for Doubt {
 fn place(axis: Option<usize>, is_upper: bool) -> String {
     let side = if is_upper { "upper" } else { "lower" };
     axis.map_or("a corner of the domain".into(), |axis| format!("the {side} end of axis {axis}"))
-}
-
-/// (sum |v|)^2 / sum v^2: how many equal values would carry the same sum as steadily.
-pub fn effective_size(component: &Component, count: u64) -> f64 {
-    let squares = component.squares + count as f64 * component.mean * component.mean;
-    if component.is_zero() {
-        0.0
-    } else {
-        (component.sizes / squares * component.sizes).min(count as f64)
-    }
-}
-
-/// What the values of a run say of its error bar.
-#[derive(Debug, Default)]
-pub struct Review {
-    pub doubts: Vec<Doubt>,
-    /// The least over the components.
-    pub effective_size: f64,
-    /// Of the heaviest tail that was fitted.
-    pub shape: Option<f64>,
-}
-
-/// Below this many effective points, the mean is too skewed for a symmetric interval.
-const FEW: f64 = 25.0;
-
-/// The least part of the standard error that the most extreme value must account for.
-const INFLUENTIAL: f64 = 0.2;
-
-impl Review {
-    /// `means` summarises the components themselves. `may_vanish` tells which of them are known
-    /// to be 0. Each result has `parts` components: 2 if it is complex. `is_mapped` says that an
-    /// adaptive map has levelled the values.
-    pub fn new(
-        tally: &Tally,
-        pooled: &Moments,
-        means: &Summary,
-        parts: usize,
-        is_mapped: bool,
-        may_vanish: impl Fn(usize) -> bool,
-    ) -> Self {
-        let (count, components) = (pooled.count, &pooled.components);
-        let mut review = Self::default();
-        if components.iter().all(Component::is_zero) {
-            review.doubts.push(Doubt::AllZero { component: None, count });
-            return review;
-        }
-        let mut groups = components.chunks(parts).enumerate();
-        if let Some((index, _)) = groups.find(|(index, group)| {
-            group.iter().all(Component::is_zero) && !may_vanish(index * parts)
-        }) {
-            review.doubts.push(Doubt::AllZero { component: Some(index), count });
-        }
-        let sizes = components.iter().filter(|c| !c.is_zero()).map(|c| effective_size(c, count));
-        review.effective_size = sizes.fold(f64::INFINITY, f64::min);
-
-        let mut worst: Option<Doubt> = None;
-        for ((tails, component), error) in tally.tails.iter().zip(components).zip(&means.errors) {
-            let doubt = review.examine(tails, component, count, error.in_units(component.exponent));
-            // What a map leaves of a kink or a jump looks like a tail, beside values so level.
-            let is_level = is_mapped
-                && component.greatest.max(-component.least) * (count as f64)
-                    < 20.0 * component.sizes;
-            worst =
-                [worst, doubt.filter(|_| !is_level)].into_iter().flatten().max_by_key(|doubt| {
-                    match doubt {
-                        Doubt::Divergent { .. } => 2,
-                        Doubt::InfiniteVariance { .. } => 1,
-                        _ => 0,
-                    }
-                });
-        }
-        if review.effective_size < FEW.min(count as f64 / 10.0) {
-            worst = worst.filter(|doubt| *doubt != Doubt::FewOutliers);
-            review.doubts.extend(worst);
-            review.doubts.push(Doubt::FewPoints { effective: review.effective_size, count });
-        } else {
-            review.doubts.extend(worst);
-        }
-        review
-    }
-
-    /// Looks at the end of the values that reaches further from the mean.
-    fn examine(
-        &mut self,
-        tails: &[Tail; 2],
-        component: &Component,
-        count: u64,
-        error: f64,
-    ) -> Option<Doubt> {
-        let upper = component.greatest - component.mean >= component.mean - component.least;
-        let extremes = tails[usize::from(upper)].sorted(component.exponent);
-        let center = if upper { component.mean } else { -component.mean };
-        let reach = extremes.first()? - center;
-        // One value moves the estimate by reach / count. Where that is far below the error, the
-        // tail does not govern the error, whatever its shape.
-        let influence = reach / count as f64 / error;
-        if influence < INFLUENTIAL && self.shape.is_some() {
-            return None;
-        }
-        let shape = Shape::fit(&extremes, count);
-        self.shape = self.shape.into_iter().chain(shape.map(|shape| shape.broad)).reduce(f64::max);
-        if influence < INFLUENTIAL {
-            return None;
-        }
-        let dominance =
-            extremes.iter().take(3).map(|x| (x - center).powi(2)).sum::<f64>() / component.squares;
-        match shape {
-            Some(shape) if shape.exceeds(1.0) => Some(Doubt::Divergent { shape: shape.broad }),
-            Some(shape) if shape.exceeds(0.5) => {
-                Some(Doubt::InfiniteVariance { shape: shape.broad })
-            }
-            _ => (count >= 200 && dominance > 0.6 && influence > 0.4).then_some(Doubt::FewOutliers),
-        }
-    }
 }

@@ -2,6 +2,7 @@
 
 use super::Summary;
 use super::doubts::Doubt;
+use super::interval::Binomial;
 
 #[derive(Clone, Debug, Default)]
 pub struct Estimate {
@@ -17,4 +18,29 @@ pub struct Estimate {
     pub diagnostics: Vec<(&'static str, Vec<f64>)>,
     /// The evaluations spent, and the summary, after each round.
     pub history: Vec<(u64, Summary)>,
+    /// Present where the interval is that of a proportion.
+    pub binomial: Option<Binomial>,
+}
+
+impl Estimate {
+    /// With nothing to doubt, and a history of one entry.
+    pub fn new(summary: Summary, evaluations: u64, method: &str) -> Self {
+        let history = vec![(evaluations, summary.without_correlations())];
+        Self {
+            summary,
+            spent: evaluations,
+            used: evaluations,
+            method: method.into(),
+            converged: true,
+            history,
+            ..Self::default()
+        }
+    }
+
+    /// Of a run that was stopped before its final stage had a result. `rough` is the pilot's own.
+    pub fn stopped_early(rough: Option<Summary>, components: usize, spent: u64) -> Self {
+        let [values, errors] = [f64::NAN, f64::INFINITY].map(|x| vec![x.into(); components]);
+        let summary = rough.unwrap_or(Summary { values, errors, ..Summary::default() });
+        Self { doubts: vec![Doubt::StoppedEarly], ..Self::new(summary, spent, "unfinished pilot") }
+    }
 }

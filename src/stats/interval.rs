@@ -1,4 +1,4 @@
-//! The number of standard errors in half of a confidence interval.
+//! Confidence intervals.
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -20,4 +20,41 @@ pub fn critical_value(confidence_level: f64, dof: f64) -> f64 {
         return z * (1.0 + (first + (second + (third + fourth / dof) / dof) / dof) / dof);
     }
     StudentsT::new(0.0, 1.0, dof).map_or(f64::INFINITY, |law| -law.inverse_cdf(tail))
+}
+
+/// An estimate that lies between two ends, by the share of its trials that were hits.
+#[derive(Clone, Copy, Debug)]
+pub struct Binomial {
+    pub ends: [f64; 2],
+    pub trials: u64,
+}
+
+impl Binomial {
+    fn share(&self, value: f64) -> f64 {
+        ((value - self.ends[0]) / (self.ends[1] - self.ends[0])).clamp(0.0, 1.0)
+    }
+
+    pub fn is_unanimous(&self, value: f64) -> bool {
+        self.share(value).min(1.0 - self.share(value)) * (self.trials as f64) < 1e-3
+    }
+
+    /// The width of the interval of one standard error, where all trials agree.
+    pub fn least_error(&self) -> f64 {
+        (self.ends[1] - self.ends[0]).abs() / (self.trials + 1) as f64
+    }
+
+    /// Wilson's interval.
+    pub fn interval(&self, value: f64, confidence_level: f64) -> [f64; 2] {
+        let (p, pull) = (
+            self.share(value),
+            critical_value(confidence_level, f64::INFINITY).powi(2) / self.trials as f64,
+        );
+        let half = (pull * p * (1.0 - p) + pull * pull / 4.0).sqrt();
+        let [a, b] = [-half, half].map(|half| {
+            self.ends[0]
+                + (self.ends[1] - self.ends[0])
+                    * ((p + pull / 2.0 + half) / (1.0 + pull)).clamp(0.0, 1.0)
+        });
+        [a.min(b).min(value), a.max(b).max(value)]
+    }
 }

@@ -13,13 +13,12 @@ use crate::wide::Wide;
 pub const MAX_CORRELATED: usize = 128;
 
 /// How the means of the components become the results.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Readout {
-    Means,
-    /// Each mean over the last, plus its centre; then the last mean itself.
-    Ratios {
-        centers: Vec<f64>,
-    },
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Readout {
+    /// Whether each mean but the last is divided by the last.
+    pub is_ratio: bool,
+    /// Added to the results, as far as they go.
+    pub offsets: Vec<f64>,
 }
 
 /// A result, and the combination of components that its error follows, to first order.
@@ -33,34 +32,28 @@ struct Output {
 impl Readout {
     /// How many components, counted from the last, need their covariance with the others.
     pub fn partners(&self, components: usize) -> usize {
-        match self {
-            _ if components == 1 => 0,
-            _ if components <= MAX_CORRELATED => components,
-            Self::Means => 0,
-            Self::Ratios { .. } => 1,
+        match components {
+            1 => 0,
+            ..=MAX_CORRELATED => components,
+            _ => usize::from(self.is_ratio),
         }
     }
 
     fn output(&self, pooled: &Moments, row: usize) -> Output {
         let (component, last) = (&pooled.components[row], pooled.components.len() - 1);
         let mean = component.mean + component.mean_rest;
-        match self {
-            Self::Ratios { centers } if row < last => {
-                let weight = &pooled.components[last];
-                let unit = component.wide(1.0) / weight.wide(weight.mean);
-                let ratio = Wide::from(mean) * unit;
-                let value = if centers[row] == 0.0 {
-                    ratio
-                } else {
-                    (centers[row] + ratio.to_f64()).into()
-                };
-                Output { value, terms: vec![(row, 1.0), (last, -mean / weight.mean)], unit }
-            }
-            _ => Output {
-                value: component.wide(mean),
-                terms: vec![(row, 1.0)],
-                unit: component.wide(1.0),
-            },
+        let (mut unit, mut terms) = (component.wide(1.0), vec![(row, 1.0)]);
+        if self.is_ratio && row < last {
+            let weight = &pooled.components[last];
+            unit = unit / weight.wide(weight.mean);
+            terms.push((last, -mean / weight.mean));
+        }
+        let value = Wide::from(mean) * unit;
+        let offset = self.offsets.get(row).filter(|&&offset| offset != 0.0);
+        Output {
+            value: offset.map_or(value, |offset| (offset + value.to_f64()).into()),
+            terms,
+            unit,
         }
     }
 }
@@ -149,6 +142,16 @@ impl Summary {
         summary
     }
 
+    #[must_use]
+    pub fn without_correlations(&self) -> Self {
+        Self {
+            values: self.values.clone(),
+            errors: self.errors.clone(),
+            correlations: Vec::new(),
+            ..*self
+        }
+    }
+
     /// Sets the correlations. One that is not defined counts as 0.
     pub fn correlate(&mut self, correlation: impl Fn(usize, usize) -> f64) {
         let count = self.errors.len();
@@ -167,13 +170,14 @@ impl Summary {
 
     /// Adds an independent error to one result.
     pub fn widen(&mut self, row: usize, extra: Wide) {
+        if extra.mantissa == 0.0 {
+            return;
+        }
         let old = self.errors[row];
         let exponent =
             if old.mantissa == 0.0 { extra.exponent } else { old.exponent.max(extra.exponent) };
         let new = old.in_units(exponent).hypot(extra.in_units(exponent));
-        if extra.mantissa == 0.0 || new == 0.0 {
-            return;
-        }
+
         self.errors[row] = Wide::new(new, exponent);
         let count = self.values.len();
         for other in (0..count)

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::leaders::Leaders;
 use super::moments::Moments;
 use super::tail::Tail;
 use crate::wide::Wide;
@@ -15,6 +16,7 @@ pub struct Tally {
     pub tails: Vec<[Tail; 2]>,
     /// The logarithm of the size of each value, in order, where a pilot asked for them.
     pub log_sizes: Vec<f64>,
+    pub leaders: Leaders,
 }
 
 impl Tally {
@@ -41,6 +43,7 @@ impl Tally {
             tail.merge(other);
         }
         self.log_sizes.extend(later.log_sizes);
+        self.leaders.merge(later.leaders);
     }
 
     pub fn count(&self) -> u64 {

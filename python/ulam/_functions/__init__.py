@@ -4,8 +4,8 @@
 does. `state` notices side effects. `prepare` then has it traced, or else called back.
 """
 
-from ulam._functions.detect import Probe, fractions
-from ulam._functions.forms import quietly
+from ulam._functions.detect import Probe, discrepancy, fractions
+from ulam._functions.forms import numbers, quietly, same_parameters
 from ulam._functions.prepare import Compiled, Prepared, Usage, is_function, prepare
 
 __all__ = [
@@ -13,8 +13,11 @@ __all__ = [
     "Prepared",
     "Probe",
     "Usage",
+    "discrepancy",
     "fractions",
     "is_function",
+    "numbers",
     "prepare",
     "quietly",
+    "same_parameters",
 ]

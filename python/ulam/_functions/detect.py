@@ -37,6 +37,13 @@ class Probe(NamedTuple):
     x: Floats
     # Whether a function of them is expected to take shape (n,) rather than (1, n).
     scalar: bool
+    # For a function of two arguments, such as a point and a parameter: the size of each, and
+    # whether it is scalar.
+    groups: tuple[tuple[int, bool], ...] = ()
+
+    def joined(self, other: "Probe") -> "Probe":
+        groups = (len(self.x), self.scalar), (len(other.x), other.scalar)
+        return Probe(np.concatenate([self.x, other.x]), False, groups)
 
 
 @lru_cache(maxsize=16)
@@ -86,6 +93,7 @@ def _without_points(values: Array, count: int, first: bool) -> tuple[int, ...] |
 def _read(call: Call, first: Array, x: Floats, count: int) -> Reading:
     """Compares `first`, the values at the first `count` points, with other batches."""
     name, d = call.name, len(x)
+    is_single = d == 1 or (1, False) in call.form.groups
     if call.form.pointwise:
         call.shape, call.points_first, call.is_complex = (
             first.shape[1:],
@@ -98,7 +106,7 @@ def _read(call: Call, first: Array, x: Floats, count: int) -> Reading:
             )
         values = call.arrange(first, count)
         again = call.arrange(call.raw(x[:, :2].copy()), 2)
-        call.shape = () if call.shape == (1,) and d == 1 else call.shape
+        call.shape = () if call.shape == (1,) and is_single else call.shape
         return Reading(call, x[:, :count], values, discrepancy(values[:, :2], again) > 0, 0.0)
 
     wrong = WrongShapeError(
@@ -117,7 +125,7 @@ def _read(call: Call, first: Array, x: Floats, count: int) -> Reading:
             break
     else:
         raise wrong
-    call.shape = () if shape == (1,) and (points_first or d == 1) else shape
+    call.shape = () if shape == (1,) and (points_first or is_single) else shape
     call.points_first, call.is_complex = points_first, "c" in (first.dtype.kind, second.dtype.kind)
     values, others = call.arrange(first, count), call.arrange(second, len(order))
     is_noisy = discrepancy(values, call.arrange(call.raw(x[:, :count].copy()), count)) > 1e-12
@@ -137,7 +145,7 @@ def try_form(
     f: UserFunction, name: str, args: tuple[Any, ...], form: Form, x: Floats
 ) -> Reading | Exception:
     """The reading, or the error that speaks against this form. Any other error is raised."""
-    call, count = Call(f, name, args, form), 9 if len(x) != 9 else 11
+    call, count = Call(f, name, args, form, len(x)), 9 if len(x) != 9 else 11
     try:
         first = call.raw(x[:, :count].copy()).copy()
         if form.pointwise and np.isnan(first).all():

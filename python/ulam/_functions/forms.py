@@ -17,6 +17,8 @@ class Form(NamedTuple):
     # Points as the columns or the rows of one array, or an argument for each coordinate.
     packing: Literal["columns", "rows", "apart"]
     pointwise: bool = False
+    # See `Probe.groups`.
+    groups: tuple[tuple[int, bool], ...] = ()
 
     @property
     def layout(self) -> Layout:
@@ -27,7 +29,11 @@ class Form(NamedTuple):
         """The arguments for points of shape (d, n), or for one of shape (d,)."""
         if self.packing == "apart":
             return tuple(x)
-        return (x.T if self.packing == "rows" else x,)
+        arguments, first = [], 0
+        for size, scalar in self.groups:
+            arguments.append(x[first] if scalar else x[first : first + size])
+            first += size
+        return tuple(part.T if self.packing == "rows" else part for part in arguments or [x])
 
 
 COLUMNS, ROWS, APART = Form("columns"), Form("rows"), Form("apart")
@@ -58,12 +64,34 @@ def _arity(f: UserFunction) -> tuple[int, float] | None:
     return sum(p.default is p.empty for p in positional), np.inf if is_open else len(positional)
 
 
+def same_parameters(f: UserFunction, g: UserFunction) -> bool:
+    """Whether two functions need equally many positional arguments."""
+    return (_arity(f) or (0,))[0] == (_arity(g) or (0,))[0]
+
+
 def candidates(
-    f: UserFunction, name: str, d: int, scalar: bool, extra: int, layout: Layout | None
+    f: UserFunction,
+    name: str,
+    d: int,
+    scalar: bool,
+    extra: int,
+    layout: Layout | None,
+    joined: tuple[tuple[int, bool], ...],
 ) -> list[list[Form]]:
     """The forms to try, in order. There are two lists where the signature leaves the choice open."""
     together, apart = [COLUMNS, ROWS, POINT], [APART, POINT_APART]
     least, most = (count - extra for count in _arity(f) or (0, np.inf))
+    if joined:
+        paired = [form._replace(groups=joined) for form in together] * (least <= 2 <= most)
+        spread = apart * (least <= d <= most)
+        forms = (
+            spread + paired if least > 2 or all(scalar for _, scalar in joined) else paired + spread
+        )
+        if not forms:
+            raise TypeError(
+                f"{name} must take two points, or each of their {d} coordinates, and then the {extra} in args"
+            )
+        return [[form for form in forms if layout in (None, form.layout)] or forms]
     if most < 1 or (least > 1 and least != d and not (layout == "args" and least < d <= most)):
         raise TypeError(
             f"{name} takes {least + extra} positional arguments, but there are {d} coordinates and"
@@ -109,7 +137,7 @@ def is_range_error(error: Exception) -> bool:
     text = str(error)
     return isinstance(error, OverflowError | ZeroDivisionError) or (
         type(error) is ValueError
-        and (text == "math domain error" or text.startswith("expected a") and "input" in text)
+        and (text == "math domain error" or (text.startswith("expected a") and "input" in text))
     )
 
 
@@ -121,6 +149,7 @@ class Call:
     name: str
     args: tuple[Any, ...]
     form: Form
+    dimension: int
     # Of the value at one point.
     shape: tuple[int, ...] = ()
     points_first: bool = False
@@ -128,7 +157,7 @@ class Call:
     calls: int = field(default=0, repr=False)
 
     def at_point(self, point: Floats) -> Any:
-        arguments = point.tolist() if self.form.packing == "apart" else (point,)
+        arguments = point.tolist() if self.form.packing == "apart" else self.form.pack(point)
         return self.f(*arguments, *self.args)
 
     def raw(self, x: Floats) -> Array:
@@ -137,7 +166,7 @@ class Call:
             return numbers(self.f(*self.form.pack(x), *self.args), self.name)
         f, args, values = self.f, self.args, []
         for arguments in (
-            x.T.tolist() if self.form.packing == "apart" else zip(x.T.copy(), strict=True)
+            x.T.tolist() if self.form.packing == "apart" else map(self.form.pack, x.T.copy())
         ):
             try:
                 values.append(f(*arguments, *args))

@@ -31,4 +31,4 @@ def from_low_level(f: Any, name: str, dimension: int, args: tuple[Any, ...]) -> 
     address = pointer_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, f.signature.encode())
     user_data = context_of(("PyCapsule_GetContext", ctypes.pythonapi))(capsule) or 0
     extra = [real_number("each of the args of a C function", arg) for arg in args]
-    return _core.Function.pointer(f, address, user_data, takes_array, takes_data, extra)
+    return _core.Function.pointer(address, user_data, takes_array, takes_data, extra)

@@ -43,6 +43,10 @@ class Prepared:
     # At the probe's points.
     values: Floats = field(default_factory=lambda: np.zeros((1, 1)))
     call: Call | None = None
+    # What is known to be wrong with its values.
+    doubts: tuple[str, ...] = ()
+    # What must stay alive while the function is in use.
+    owner: object = None
 
     def real_scalar(self) -> "Prepared":
         if self.function.outputs != 1:
@@ -57,6 +61,7 @@ class Prepared:
         if (
             self.call is not None
             and self.call.form.pointwise
+            and len(error.point) == self.call.dimension
             and str(error).startswith(self.name + " returned")
         ):
             with np.errstate(all="ignore"):
@@ -64,9 +69,9 @@ class Prepared:
 
 
 class Compiled:
-    """A function that brings its own program."""
+    """A function that may know how to prepare itself."""
 
-    def _prepared(self, name: str, dimension: int) -> Prepared:
+    def _prepared(self, name: str, probe: Probe, usage: Usage) -> Prepared | None:
         raise NotImplementedError
 
 
@@ -172,7 +177,13 @@ class _Study:
     def reading(self) -> Reading:
         x, usage = self.probe.x, self.usage
         groups = candidates(
-            self.f, self.name, len(x), self.probe.scalar, len(usage.args), usage.layout
+            self.f,
+            self.name,
+            len(x),
+            self.probe.scalar,
+            len(usage.args),
+            usage.layout,
+            self.probe.groups,
         )
         outcomes = [self.first_that_works(forms) for forms in groups]
         readings = [outcome for outcome in outcomes if isinstance(outcome, Reading)]
@@ -192,11 +203,11 @@ def prepare(f: Any, name: str, probe: Probe, usage: Usage) -> Prepared:
     if _is_low_level(f):
         from ulam._functions.pointer import from_low_level
 
-        return Prepared(from_low_level(f, name, len(probe.x), usage.args), name)
+        return Prepared(from_low_level(f, name, len(probe.x), usage.args), name, owner=f)
     if not callable(f):
         raise TypeError(f"{name} must be a function, and got {brief(f)}")
-    if isinstance(f, Compiled) and usage.jit is not False and not usage.args:
-        return f._prepared(name, len(probe.x))
+    if isinstance(f, Compiled) and (ready := f._prepared(name, probe, usage)):
+        return ready
 
     with np.errstate(all="ignore"):
         study = _Study(f, name, probe, usage)

@@ -6,15 +6,17 @@ functions. `shadow` replaces the few that NumPy does not dispatch, such as `math
 """
 
 from ulam._tracer import complexes, elementwise, movement, products, reductions  # noqa: F401
-from ulam._tracer.array import MixesPointsError, UntraceableError
+from ulam._tracer.array import MixesPointsError, Traced, UntraceableError
 from ulam._tracer.shadow import global_names, is_library
-from ulam._tracer.trace import Trace, trace, trace_formula
+from ulam._tracer.trace import Trace, inline, trace, trace_formula
 
 __all__ = [
     "MixesPointsError",
     "Trace",
+    "Traced",
     "UntraceableError",
     "global_names",
+    "inline",
     "is_library",
     "trace",
     "trace_formula",

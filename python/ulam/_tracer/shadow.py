@@ -96,6 +96,19 @@ class _Module:
         raise UntraceableError(f"keeps or changes state ({self._module.__name__}.{name})")
 
 
+class _Object:
+    """A callable object, whose call is shadowed."""
+
+    def __init__(self, original: Any, call: Any) -> None:
+        vars(self).update(_original=original, _call=call)
+
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        return self._call(*args, **keywords)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._original, name)
+
+
 class Shadow:
     """The copies made for one trace."""
 
@@ -128,15 +141,11 @@ class Shadow:
             return refusal(complaint)
         if is_library(value) or isinstance(value, type):
             return value
+        if isinstance(type(value).__call__, types.FunctionType):
+            return _Object(value, self.of(types.MethodType(type(value).__call__, value)))
         if isinstance(value, types.MethodType):
             return types.MethodType(self.of(value.__func__), value.__self__)
         return self._copy(value) if isinstance(value, types.FunctionType) else value
-
-    def callable(self, f: Any) -> Any:
-        """The function to trace in place of `f`, which may be an object with ``__call__``."""
-        call = type(f).__call__
-        is_object = isinstance(call, types.FunctionType) and not is_library(type(f))
-        return self.of(types.MethodType(call, f) if is_object else f)
 
     def _copy(self, function: types.FunctionType) -> types.FunctionType:
         if id(function) in self.copies:

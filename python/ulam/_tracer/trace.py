@@ -53,7 +53,7 @@ def trace(
         recorder = Recorder(d, count, MAX_OPERATIONS, is_forced)
         shadow = Shadow(recorder)
         try:
-            value = shadow.callable(f)(*pack(_points(recorder, d)), *map(shadow.of, args))
+            value = shadow.of(f)(*pack(_points(recorder, d)), *map(shadow.of, args))
             return Trace(_compile(recorder, value, is_complex), recorder.reduces_scalar)
         except BatchSizeError:
             continue
@@ -74,3 +74,11 @@ def trace_formula(formula: Callable[[Any], Any], d: int) -> _core.Function:
     """The program of one of ulam's own formulas of (d, n) points."""
     recorder = Recorder(d, next(count for count in _COUNTS if count != d), 2 * MAX_OPERATIONS, True)
     return _compile(recorder, formula(_points(recorder, d)), False)
+
+
+def inline(function: _core.Function, x: Traced) -> Traced:
+    """One of the core's functions, with one output, at points whose first axis has the coordinates."""
+    ids = x.recorder.graph.inline(function, np.moveaxis(x.ids, 0, -1))
+    if ids is None or x.kind == "c":
+        raise UntraceableError("uses a distribution that is drawn from a table or a callback")
+    return x[0].like(ids.reshape(x.ids.shape[1:]), "f")

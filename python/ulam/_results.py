@@ -1,0 +1,72 @@
+"""Builds an `Estimate` from what the core returns."""
+
+import math
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ulam._estimate import Estimate, History, from_reals
+from ulam._methods import TrainedMap
+
+Result = TypeVar("Result", bound=Estimate)
+
+_COUNTS = ("replicates", "batches", "batch_size", "level_samples")
+
+
+class Outputs(NamedTuple):
+    """The shape of a result, whose numbers come first among the core's."""
+
+    shape: tuple[int, ...] = ()
+    is_complex: bool = False
+
+    @property
+    def reals(self) -> int:
+        return math.prod(self.shape) * (1 + self.is_complex)
+
+
+def _diagnostic(name: str, values: list[float], outputs: Outputs) -> Any:
+    array = np.array(values, dtype=int if name in _COUNTS else float)
+    if name == "coefficients":
+        # One for each control variate, along the last axis.
+        columns = array.reshape(outputs.reals, -1).T
+        return np.moveaxis(
+            from_reals(columns, (len(columns), *outputs.shape), outputs.is_complex), 0, -1
+        )
+    return array.item() if len(values) == 1 and name != "level_samples" else array
+
+
+def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: Any) -> Result:
+    (shape, is_complex), count, total = outputs, outputs.reals, len(raw["values"])
+    logs, log_errors = raw["log_values"][:count], raw["log_errors"][:count]
+    with np.errstate(all="ignore"):
+        if is_complex:
+            logs, log_errors = (
+                np.logaddexp(2 * x[::2], 2 * x[1::2]) / 2 for x in (logs, log_errors)
+            )
+        relative = np.where(logs > -np.inf, np.exp(log_errors - logs), np.inf)
+    spent, *rounds = zip(*raw["history"], strict=True)
+    grown = (
+        from_reals(np.array(part)[:, :count], (len(spent), *shape), is_complex) for part in rounds
+    )
+    diagnostics = {name: _diagnostic(name, values, outputs) for name, values in raw["diagnostics"]}
+    correlations = raw["correlations"]
+    return kind(
+        value=from_reals(raw["values"][:count], shape, is_complex),
+        stderr=from_reals(raw["errors"][:count], shape, is_complex),
+        log_value=from_reals(logs, shape, False),
+        log_stderr=from_reals(relative, shape, False),
+        dof=raw["dof"],
+        n=raw["spent"],
+        method=raw["method"],
+        converged=raw["converged"],
+        diagnostics=diagnostics | ({"timed_out": True} if raw.get("timed_out") else {}),
+        history=History(np.array(spent), *grown),
+        map=TrainedMap(raw["map"]) if "map" in raw else None,
+        _correlation=correlations.reshape(total, total)[:count, :count]
+        if len(correlations)
+        else None,
+        _student=raw["student"],
+        _used=raw["used"],
+        _binomial=raw["binomial"],
+        **members,
+    )

@@ -1,0 +1,191 @@
+//! The estimate that a run has reached, and what speaks against its error.
+
+use super::plan::Replication;
+use super::run::{Run, State};
+use crate::points::Family;
+use crate::stats::doubts::Doubt;
+use crate::stats::interval::Binomial;
+use crate::stats::moments::Moments;
+use crate::stats::review::{Review, effective_size};
+use crate::stats::{Estimate, Readout, Summary};
+use crate::wide::Wide;
+
+impl Run {
+    pub fn summary(&self, readout: &Readout, correlated: bool) -> Summary {
+        Summary::new(&self.state.tally, readout, self.problem.rounding(), correlated)
+    }
+
+    pub fn review(&self, pooled: &Moments, means: &Summary) -> Review {
+        let (integrand, State { plan, tally, .. }) = (&self.problem.integrand, &self.state);
+        let (outputs, parts) = (integrand.outputs(), if integrand.complex { 2 } else { 1 });
+        let may_vanish = |row: usize| {
+            let is_constant =
+                |row| integrand.function.as_ref().is_some_and(|function| function.may_vanish(row));
+            let is_centered = integrand
+                .target
+                .as_ref()
+                .is_some_and(|target| target.centers.get(row).is_some_and(|&c| c != 0.0));
+            is_centered || row + parts <= outputs && (row..row + parts).all(is_constant)
+        };
+        let is_mapped = plan.parts.iter().any(|part| !part.map.is_identity());
+        Review::new(tally, pooled, means, parts, is_mapped, may_vanish)
+    }
+
+    /// Widens `summary` by the errors that the spread of the replicates cannot show. Gives the
+    /// greatest error relative to the mean size of the values.
+    fn add_unseen_errors(&self, summary: &mut Summary, pooled: &Moments, means: &Summary) -> f64 {
+        let (count, replicates, dimension) =
+            (pooled.count as f64, self.state.size.replicates, self.problem.domain.dimension());
+        let (unresolved, mut greatest) = (self.state.plan.findings.unresolved, 0f64);
+        for (row, component) in
+            pooled.components.iter().enumerate().filter(|(_, component)| !component.is_zero())
+        {
+            let (size, range) =
+                (component.wide(component.sizes / count), component.greatest - component.least);
+            let relative = (means.errors[row] / size).to_f64();
+            // Where the nudge misses some axes, replicates may still tie.
+            let is_tied = relative < 1e-13
+                && replicates > 1
+                && self.samplers[0].extent.nudge.may_miss(
+                    dimension,
+                    replicates,
+                    range * count / component.sizes,
+                );
+            let extra =
+                if is_tied { component.wide(range / count) } else { size * Wide::from(unresolved) };
+            summary.widen(row, extra * (summary.errors[row] / means.errors[row]));
+            greatest = greatest.max(relative);
+        }
+        greatest.max(unresolved)
+    }
+
+    /// Where an integrand of two values is sampled uniformly, its hits are binomial. Points that
+    /// are not independent count so only where all of them agree.
+    fn binomial(&self, summary: &Summary, trials: u64) -> Option<Binomial> {
+        let (plan, problem) = (&self.state.plan, &self.problem);
+        let is_uniform = plan.parts.len() == 1
+            && problem.domain.chart.is_none()
+            && self.samplers[0].is_uniform();
+        let levels = problem
+            .integrand
+            .levels
+            .filter(|_| is_uniform && problem.integrand.offsets.is_empty())?;
+        let binomial = Binomial {
+            ends: levels.map(|level| level * self.samplers[0].constant.to_f64()),
+            trials,
+        };
+        let is_independent =
+            plan.replication == Replication::None && plan.evaluations_per_point() == 1;
+        (is_independent || summary.values.iter().all(|value| binomial.is_unanimous(value.to_f64())))
+            .then_some(binomial)
+    }
+
+    pub fn estimate(&self) -> Estimate {
+        let (State { plan, tally, size, history, .. }, integrand) =
+            (&self.state, &self.problem.integrand);
+        let (pooled, findings, readout) = (tally.pooled(), &plan.findings, self.problem.readout());
+        let mut summary = self.summary(&readout, true);
+        let means = if readout == Readout::default() {
+            summary.clone()
+        } else {
+            self.summary(&Readout::default(), false)
+        };
+        let review = self.review(&pooled, &means);
+        let mut doubts: Vec<Doubt> = findings.doubts.iter().cloned().chain(review.doubts).collect();
+        if findings.variance_ratios.iter().any(|&ratio| ratio < 1e-20) {
+            // The control variates leave nothing but rounding.
+            doubts.truncate(findings.doubts.len());
+        }
+
+        let relative_error = self.add_unseen_errors(&mut summary, &pooled, &means);
+        let is_lost = |&[mass, value]: &[f64; 2]| {
+            mass > (5.0 * relative_error).ln() && mass + (pooled.count as f64 / 8.0).ln() < value
+        };
+        doubts.extend(findings.sightings.iter().any(is_lost).then_some(Doubt::LostMass));
+        doubts.extend(
+            findings
+                .estimate
+                .as_ref()
+                .is_some_and(|pilot| disagree(pilot, &means))
+                .then_some(Doubt::PilotDisagrees),
+        );
+        let reported = &summary.values[..if integrand.log { 0 } else { integrand.outputs() }];
+        let beyond = reported
+            .iter()
+            .find(|value| value.mantissa != 0.0 && !(-1070..1024).contains(&value.exponent));
+        doubts.extend(beyond.map(|value| Doubt::OutOfRange { log: value.log() }));
+        let binomial = self.binomial(&summary, pooled.count);
+        if let Some(binomial) = &binomial {
+            doubts.retain(|doubt| !matches!(doubt, Doubt::FewPoints { .. } | Doubt::FewOutliers));
+            for (error, _) in summary
+                .errors
+                .iter_mut()
+                .zip(&summary.values)
+                .filter(|(_, value)| binomial.is_unanimous(value.to_f64()))
+            {
+                *error = binomial.least_error().into();
+            }
+        }
+
+        let weights = pooled.components.last().filter(|_| integrand.target.is_some());
+        let mut diagnostics = vec![(
+            "ess",
+            vec![
+                weights
+                    .map_or(review.effective_size, |weights| effective_size(weights, pooled.count)),
+            ],
+        )];
+        diagnostics.extend(review.shape.map(|shape| ("pareto_k", vec![shape])));
+        diagnostics
+            .extend((size.replicates > 1).then(|| ("replicates", vec![size.replicates as f64])));
+        for (name, values) in [
+            ("coefficients", &findings.coefficients),
+            ("variance_ratio", &findings.variance_ratios),
+        ] {
+            diagnostics.extend((!values.is_empty()).then(|| (name, values.clone())));
+        }
+        let (spent, calls) = (self.evaluations(*size), self.problem.calls);
+        let earlier = history
+            .iter()
+            .filter(|round| round.0 != *size)
+            .map(|(size, summary)| (self.evaluations(*size) * calls, summary.clone()));
+        Estimate {
+            history: earlier.chain([(spent * calls, summary.without_correlations())]).collect(),
+            summary,
+            spent: spent * calls,
+            used: (spent - findings.spent) * calls,
+            method: plan.name.clone(),
+            converged: true,
+            doubts,
+            diagnostics,
+            binomial,
+        }
+    }
+
+    /// The power of the number of points by which a component's error has lately been falling.
+    pub fn rate(&self, component: usize) -> f64 {
+        let State { history, plan, .. } = &self.state;
+        let [(early_size, early), .., (late_size, late)] =
+            &history[history.len().saturating_sub(5)..]
+        else {
+            return 0.5;
+        };
+        let rate = (early.errors[component] / late.errors[component]).log()
+            / (late_size.points() as f64 / early_size.points() as f64).ln();
+        let is_quasi = matches!(plan.parts[0].family, Family::Sobol | Family::Lattice);
+        if is_quasi && !rate.is_nan() { rate.clamp(0.5, 1.5) } else { 0.5 }
+    }
+}
+
+/// Whether two independent estimates differ by more than chance explains.
+fn disagree(pilot: &Summary, last: &Summary) -> bool {
+    pilot.values.iter().zip(&pilot.errors).zip(last.values.iter().zip(&last.errors)).any(
+        |((a, a_error), (b, b_error))| {
+            let unit = a_error.exponent.max(b_error.exponent);
+            let [a, b, a_error, b_error] = [a, b, a_error, b_error].map(|x| x.in_units(unit));
+            // A short pilot often misses mass that the final stage finds, and that is no fault.
+            a.abs() > b.abs()
+                && (a - b).abs() > 2.0 * pilot.critical_value(0.9999) * a_error.hypot(b_error)
+        },
+    )
+}

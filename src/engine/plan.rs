@@ -1,0 +1,69 @@
+//! Everything that is frozen before the final stage of a run.
+
+use serde::{Deserialize, Serialize};
+
+use super::Design;
+use crate::points::power_of_two_below;
+use crate::stats::Summary;
+use crate::stats::doubts::Doubt;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Plan {
+    pub name: String,
+    /// Each samples one piece of the integrand, with equally many points.
+    pub parts: Vec<Design>,
+    pub replication: Replication,
+    pub findings: Findings,
+}
+
+impl Plan {
+    /// The evaluations that it takes to add one point to one replicate.
+    pub fn evaluations_per_point(&self) -> u64 {
+        self.parts.iter().map(Design::group_size).sum()
+    }
+}
+
+/// Where the error comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Replication {
+    /// The spread of independent points.
+    None,
+    /// The spread of this many batches, of any equal length.
+    Batches(usize),
+    /// The spread of at least this many replicates, which grow by doubling their length.
+    AtLeast(usize),
+    /// The same, for replicates that cannot be made longer: a run grows by adding more.
+    Added(usize),
+}
+
+impl Replication {
+    /// The number of replicates and their length, for up to `points` points.
+    pub fn fill(self, points: u64) -> (usize, u64) {
+        match self {
+            Self::None => (1, points),
+            Self::Batches(count) => (count, points / count as u64),
+            Self::AtLeast(least) | Self::Added(least) => {
+                let length = power_of_two_below(points / least as u64);
+                ((points / length) as usize, length)
+            }
+        }
+    }
+}
+
+/// What a pilot knows that the final stage cannot see for itself.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Findings {
+    pub spent: u64,
+    pub doubts: Vec<Doubt>,
+    /// The fraction of the integral of |f| that no point can reach.
+    pub unresolved: f64,
+    /// The pilot's own, independent estimate of the components.
+    pub estimate: Option<Summary>,
+    /// Places where the pilot saw mass: the logs of that mass, and of the value that the final
+    /// stage would get there, both relative to the integral of |f|.
+    pub sightings: Vec<[f64; 2]>,
+    /// Of the control variates: a row for each component of the integrand.
+    pub coefficients: Vec<f64>,
+    /// For each component, its variance with the control variates over that without.
+    pub variance_ratios: Vec<f64>,
+}

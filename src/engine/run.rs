@@ -1,0 +1,295 @@
+//! The final stage of a run, as far as it has come.
+//!
+//! It grows in rounds. All replicates advance together, so each round ends in a valid estimate.
+
+use std::sync::{Arc, Mutex};
+
+use serde::{Deserialize, Serialize};
+
+use super::merger::Merger;
+use super::plan::{Plan, Replication};
+use super::witness::Witness;
+use super::{Engine, Extent, Pass, Points, Problem, Request, Sampler};
+use crate::error::{Result, require};
+use crate::maps::nudge::Nudge;
+use crate::points::{Seed, power_of_two_below};
+use crate::stats::leaders::{Merit, Ranking};
+use crate::stats::{Summary, Tally};
+
+/// Tails are watched for this many components.
+const MAX_WATCHED: usize = 64;
+
+/// Each replicate keeps its moments, so their number is bounded.
+const MAX_ADDED: u64 = 1 << 18;
+
+/// Points before an error is first relied on, in a run of open length.
+const FIRST_JUDGED: u64 = 2048;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Size {
+    pub replicates: usize,
+    pub length: u64,
+}
+
+impl Size {
+    pub fn points(self) -> u64 {
+        self.replicates as u64 * self.length
+    }
+}
+
+/// A round under way.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Round {
+    target: Size,
+    /// Of the parts that are done.
+    finished: Vec<Tally>,
+    /// Of the next part.
+    pub(super) merger: Merger,
+    chunk_len: u64,
+}
+
+/// What a checkpoint holds of a run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct State {
+    pub plan: Plan,
+    pub size: Size,
+    pub tally: Tally,
+    /// The size and the summary after each round.
+    pub history: Vec<(Size, Summary)>,
+    /// One of each for each part.
+    nudges: Vec<Nudge>,
+    scrambles: Vec<Vec<Vec<u64>>>,
+    witness: Option<Witness>,
+    pub(super) round: Option<Round>,
+}
+
+/// How far a run may go, and what it keeps.
+#[derive(Clone, Copy)]
+pub struct Scope {
+    /// Evaluations, the pilot's included.
+    pub budget: u64,
+    /// Whether the run may well stop far short of its budget, which then must not shape it.
+    pub is_open: bool,
+    /// Points in the first round, at least.
+    pub first_round: u64,
+    /// How many points to keep, and which.
+    pub leaders: Option<(usize, Merit)>,
+}
+
+pub struct Run {
+    key: String,
+    pub problem: Problem,
+    pub state: State,
+    pub(super) samplers: Vec<Sampler>,
+    scope: Scope,
+    first: Size,
+    judged: Size,
+    pub limit: Size,
+}
+
+/// The first size of a run, the first at which it is judged, and the last.
+fn sizes(plan: &Plan, scope: Scope, stored: Option<Size>) -> [Size; 3] {
+    let spent = plan.findings.spent;
+    let points = scope.budget.saturating_sub(spent) / plan.evaluations_per_point();
+    let (filled, longest) = plan.replication.fill(points);
+    let (replicates, longest) = match plan.replication {
+        Replication::Added(least) => {
+            let length = longest.min(if scope.is_open { 1 << 10 } else { 1 << 16 });
+            let length = stored.map_or(length, |size| size.length);
+            let most = (points / length).min(MAX_ADDED) as usize;
+            return [if scope.is_open { least } else { 4 }, least, most]
+                .map(|count| Size { replicates: count.min(most), length });
+        }
+        // In an open run, replicates beyond the least wait until the length can grow no more.
+        Replication::AtLeast(least) => {
+            let replicates = stored
+                .map_or(if scope.is_open { least.min(filled) } else { filled }, |size| {
+                    size.replicates
+                })
+                .max(1);
+            (replicates, power_of_two_below(points / replicates as u64))
+        }
+        Replication::None | Replication::Batches(_) => (filled, longest),
+    };
+    let near = |evaluations: u64| {
+        let length =
+            (evaluations / plan.evaluations_per_point() / replicates as u64).next_power_of_two();
+        Size { replicates, length: length.max(if replicates == 1 { 16 } else { 1 }).min(longest) }
+    };
+    let most = if let Replication::AtLeast(_) = plan.replication {
+        (points / longest) as usize
+    } else {
+        replicates
+    };
+    let limit = Size { replicates: most.max(replicates), length: longest };
+    [
+        near(scope.first_round.max(spent / 8)),
+        if scope.is_open { near(FIRST_JUDGED.max(spent)) } else { limit },
+        limit,
+    ]
+}
+
+impl Run {
+    /// Resumes the run that a checkpoint holds under `key`, or else starts one from `plan`.
+    pub fn open(
+        engine: &Engine<'_>,
+        key: &str,
+        problem: Problem,
+        plan: Plan,
+        seed: Seed,
+        scope: Scope,
+    ) -> Result<Self> {
+        let stored = engine.supervisor.stored(key, State::clone);
+        let size = stored
+            .as_ref()
+            .and_then(|state| state.round.as_ref().map(|round| round.target).or(Some(state.size)));
+        let size = size.filter(|size| size.points() > 0);
+        let plan = stored.as_ref().map_or(plan, |state| state.plan.clone());
+        let [first, judged, limit] = sizes(&plan, scope, size);
+        let least = 2 * plan.evaluations_per_point() + plan.findings.spent;
+        require!(
+            size.is_some() || scope.budget >= least && limit.points() >= 2,
+            "n is too small for this method, which needs at least {least} evaluations; raise it"
+        );
+
+        let (dimension, reach) = (problem.domain.dimension(), size.unwrap_or(limit));
+        let may_grow = scope.is_open || matches!(plan.replication, Replication::Added(_));
+        let nudges = plan.parts.iter().map(|design| {
+            Nudge::new(design.family, dimension, judged.replicates, judged.length, may_grow)
+        });
+        let (nudges, tally) = (nudges.collect(), Tally::default());
+        let is_resumed = stored.is_some();
+        let mut state = stored.unwrap_or(State {
+            plan,
+            size: Size::default(),
+            tally,
+            history: Vec::new(),
+            nudges,
+            scrambles: Vec::new(),
+            witness: None,
+            round: None,
+        });
+        let mut samplers = Vec::new();
+        for (part, (design, &nudge)) in state.plan.parts.iter().zip(&state.nudges).enumerate() {
+            let (replicates, max_length) =
+                (limit.replicates.max(reach.replicates), limit.length.max(reach.length));
+            let extent = Extent { replicates, nudge, max_length, parts: state.plan.parts.len() };
+            let mut sampler =
+                Sampler::new(design.clone(), &problem.domain, seed.child(part as u64), extent);
+            sampler.source.restore(state.scrambles.get(part).map_or(&[], Vec::as_slice));
+            samplers.push(sampler);
+        }
+        if let Some(witness) = &state.witness {
+            witness.verify(engine, &problem)?;
+        }
+        if engine.supervisor.is_saving() {
+            state.scrambles = samplers.iter().map(|sampler| sampler.source.scrambles()).collect();
+            if !is_resumed {
+                state.witness = Witness::new(engine, &problem, &samplers)?;
+            }
+        }
+        engine.supervisor.store(key, &state);
+        Ok(Self { key: key.into(), problem, state, samplers, scope, first, judged, limit })
+    }
+
+    /// Whether the run is long enough for its error to be relied on.
+    pub fn is_judged(&self) -> bool {
+        self.state.size.points() >= self.judged.points()
+    }
+
+    pub fn evaluations(&self, size: Size) -> u64 {
+        self.state.plan.findings.spent + size.points() * self.state.plan.evaluations_per_point()
+    }
+
+    /// The size after the next round, if the budget allows one. Designs that can are made
+    /// `growth` times as large; the others double.
+    pub fn next_size(&self, growth: f64) -> Option<Size> {
+        let (State { size, plan, round, .. }, limit) = (&self.state, self.limit);
+        let grown = |count: u64| (count as f64 * growth).ceil() as u64;
+        let unfinished = round
+            .as_ref()
+            .map(|round| round.target)
+            .filter(|target| target.points() <= limit.points());
+        let next = unfinished.unwrap_or(match plan.replication {
+            _ if size.points() == 0 => self.first,
+            Replication::Added(_) => Size {
+                replicates: limit.replicates.min(grown(size.replicates as u64) as usize),
+                ..*size
+            },
+            Replication::AtLeast(_) if size.length < limit.length => {
+                Size { length: 2 * size.length, ..*size }
+            }
+            Replication::AtLeast(_) if size.length == limit.length => limit,
+            _ => Size { length: limit.length.min(grown(size.length)), ..*size },
+        });
+        (next.points() > size.points() && self.evaluations(next) <= self.scope.budget)
+            .then_some(next)
+    }
+
+    /// Runs one round. After an error the same round can be taken up again.
+    pub fn grow(&mut self, engine: &Engine<'_>, target: Size) -> Result<()> {
+        let (size, components) = (self.state.size, self.problem.components());
+        let (replicates, indices) = if target.length > size.length {
+            (0..target.replicates, size.length..target.length)
+        } else {
+            (size.replicates..target.replicates, 0..target.length)
+        };
+        let tally = &mut self.state.tally;
+        let ranking = self.scope.leaders.map(|(count, merit)| Ranking {
+            merit,
+            count,
+            level: tally.leaders.trim(),
+        });
+        let request = Request {
+            partners: if target.replicates == 1 {
+                self.problem.readout().partners(components)
+            } else {
+                0
+            },
+            tail_levels: tally.tail_levels(components.min(MAX_WATCHED)),
+            scales: None,
+            ranking,
+        };
+        let fresh = Round { target, finished: Vec::new(), merger: Merger::default(), chunk_len: 0 };
+        let mut round =
+            self.state.round.take().filter(|round| round.target == target).unwrap_or(fresh);
+        while let Some(sampler) = self.samplers.get(round.finished.len()) {
+            let points =
+                Points::Drawn { sampler, replicates: replicates.clone(), indices: indices.clone() };
+            let pass = Pass::new(&self.problem, points, request.clone());
+            if round.chunk_len != pass.chunk_len() {
+                (round.merger, round.chunk_len) = (Merger::default(), pass.chunk_len());
+            }
+            if engine.supervisor.is_saving() {
+                engine
+                    .supervisor
+                    .store(&self.key, &State { round: Some(round.clone()), ..self.state.clone() });
+            }
+            let merger = Arc::new(Mutex::new(std::mem::take(&mut round.merger)));
+            let outcome = pass.resume(engine, Some(&self.key), &merger);
+            round.merger = std::mem::take(&mut *super::schedule::lock(&merger));
+            if outcome.is_err() {
+                self.state.round = Some(round);
+                engine.supervisor.store(&self.key, &self.state);
+                return outcome;
+            }
+            round.finished.push(std::mem::take(&mut round.merger).total());
+        }
+        round.finished.into_iter().for_each(|tally| self.state.tally.merge(tally));
+        self.state.size = target;
+        self.state.history.push((target, self.summary(&self.problem.readout(), false)));
+        engine.supervisor.store(&self.key, &self.state);
+        Ok(())
+    }
+
+    /// Counts the finished chunks of an unfinished round, where they are a valid sample.
+    pub fn keep_unfinished_round(&mut self) {
+        let State { plan, round, size, tally, .. } = &mut self.state;
+        if let Some(round) =
+            round.take().filter(|_| plan.replication == Replication::None && plan.parts.len() == 1)
+        {
+            *size = Size { replicates: 1, length: size.length + round.merger.points() };
+            tally.merge(round.merger.total());
+        }
+    }
+}

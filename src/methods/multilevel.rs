@@ -1,0 +1,345 @@
+//! Multilevel Monte Carlo (Giles, 2008): the mean of the coarsest approximation, plus the means
+//! of the differences between ever finer ones.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::direct::with_family;
+use super::levels::{self, Level, next_step};
+use crate::engine::{Design, Engine, Findings, Plan, Problem, Replication, Run, Scope};
+use crate::error::Result;
+use crate::function::{Function, Pace, Scratch, Shared, check_values};
+use crate::maps::Domain;
+use crate::points::{Family, Seed};
+use crate::rows::{Rows, View};
+use crate::stats::doubts::Doubt;
+use crate::stats::regression::slope;
+use crate::stats::{Estimate, Readout, Summary};
+
+/// The part of rmse that the bias may take. The variance gets the rest of its square.
+const BIAS_SHARE: f64 = 0.5;
+
+/// Levels that every run has, and their first samples.
+const FIRST_LEVELS: usize = 3;
+const FIRST_SAMPLES: u64 = 1024;
+
+/// A function from uniforms to the fine and the coarse approximation.
+pub struct Approximation {
+    pub function: Shared,
+    pub dimension: usize,
+    pub cost: f64,
+}
+
+/// Gives fine - coarse, fine, and the square of the first.
+#[derive(Serialize, Deserialize)]
+struct Difference {
+    function: Shared,
+    level: usize,
+}
+
+#[typetag::serde]
+impl Function for Difference {
+    fn outputs(&self) -> usize {
+        3
+    }
+
+    fn pace(&self) -> Pace {
+        self.function.pace()
+    }
+
+    fn evaluate(&self, u: View<'_>, out: &mut Rows, scratch: &mut Scratch) -> Result<()> {
+        scratch.with(|pair, scratch| {
+            self.function.evaluate(u, pair, scratch)?;
+            out.reshape(3, u.len());
+            let [difference, fine, square] = out.first_rows();
+            fine.copy_from_slice(pair.row(0));
+            difference.copy_from_slice(fine);
+            if self.level > 0 {
+                difference
+                    .iter_mut()
+                    .zip(pair.row(1))
+                    .for_each(|(difference, coarse)| *difference -= coarse);
+            }
+            square
+                .iter_mut()
+                .zip(&*difference)
+                .for_each(|(square, y)| *square = if y * y < f64::MAX { y * y } else { f64::MAX });
+            check_values(&format!("level {}", self.level), u, difference, f64::is_finite, || {
+                "fine and coarse must both be finite".into()
+            })
+        })
+    }
+}
+
+/// What is known of one level.
+#[derive(Clone, Debug, Default)]
+pub struct Row {
+    pub samples: u64,
+    pub cost: f64,
+    /// Of fine - coarse.
+    pub mean: f64,
+    pub error: f64,
+    pub variance: f64,
+    pub kurtosis: f64,
+    pub fine_mean: f64,
+    pub fine_variance: f64,
+}
+
+impl Row {
+    fn of(level: &Level) -> Self {
+        let (pooled, cost) = (level.run.state.tally.pooled(), level.cost);
+        let [y, fine, square] = &pooled.components[..] else {
+            return Self { cost, ..Self::default() };
+        };
+        let count = pooled.count as f64;
+        let variance = |k: usize| {
+            let part = &pooled.components[k];
+            part.wide((part.squares / (count - 1.0)).sqrt()).to_f64().powi(2)
+        };
+        // The variance of y^2 is (kurtosis - 1) times the square of that of y, where the mean is
+        // small beside the spread; and only there can the kurtosis be large.
+        let kurtosis = 1.0 + variance(2) / square.wide(square.mean).to_f64().powi(2);
+        Self {
+            samples: pooled.count,
+            cost,
+            mean: y.wide(y.mean).to_f64(),
+            error: level.run.summary(&Readout::default(), false).errors[0].to_f64(),
+            variance: variance(0),
+            kurtosis: if kurtosis.is_finite() { kurtosis } else { 0.0 },
+            fine_mean: fine.wide(fine.mean).to_f64(),
+            fine_variance: variance(1),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Table {
+    pub rows: Vec<Row>,
+    /// The powers of 2 by which, at each level, the mean and the variance fall and the cost grows.
+    pub rates: [f64; 3],
+    pub bias: f64,
+    /// What the finest level alone would cost for the same variance, over what was spent.
+    pub saving: f64,
+}
+
+impl Table {
+    fn new(rows: Vec<Row>) -> Self {
+        let rate = |value: fn(&Row) -> f64| {
+            let points: Vec<(f64, f64)> = rows
+                .iter()
+                .enumerate()
+                .skip(1)
+                .map(|(l, row)| (l as f64, value(row).log2()))
+                .collect();
+            slope(&points).unwrap_or(f64::NAN)
+        };
+        let rates = [
+            -rate(|row| row.mean.hypot(row.error)),
+            -rate(|row| row.variance),
+            rate(|row| row.cost),
+        ];
+        // The rest of a geometric series, from the last levels, since one may be small by chance.
+        let fall = 2f64.powf(rates[0].clamp(0.5, 3.0).max(0.5));
+        let beyond_noise =
+            |row: &Row| (row.mean.powi(2) - row.error.powi(2)).max(0.25 * row.error.powi(2)).sqrt();
+        let last = rows
+            .iter()
+            .skip(1)
+            .rev()
+            .zip(0..3)
+            .map(|(row, back)| beyond_noise(row) / fall.powi(back));
+        let bias = last.fold(0.0, f64::max) / (fall - 1.0);
+        let (spent, variance) = rows.iter().fold((0.0, 0.0), |sums, row| {
+            (sums.0 + row.samples as f64 * row.cost, sums.1 + row.error.powi(2))
+        });
+        // The finest level has few samples, and its variance is close to that of any other.
+        let typical = rows
+            .iter()
+            .rev()
+            .find(|row| row.samples >= FIRST_SAMPLES)
+            .or(rows.last())
+            .map_or(0.0, |row| row.fine_variance);
+        let saving =
+            rows.last().map_or(f64::NAN, |finest| typical / variance * finest.cost / spent);
+        Self { rows, rates, bias, saving }
+    }
+
+    fn error(&self) -> f64 {
+        self.rows.iter().map(|row| row.error).fold(0.0, f64::hypot)
+    }
+
+    fn is_uncoupled(&self) -> bool {
+        matches!(&self.rows[..], [_, _, .., finest] if finest.variance > 0.5 * finest.fine_variance && self.rates[1] < 0.3)
+    }
+
+    fn doubts(&self) -> Vec<Doubt> {
+        let mut doubts = Vec::new();
+        let broken = self.rows.windows(2).zip(1..).find_map(|(pair, level)| {
+            let [below, row] = [&pair[0], &pair[1]];
+            let error = |row: &Row, variance: f64| (variance / row.samples as f64).sqrt();
+            let allowed = 5.0
+                * error(below, below.fine_variance).hypot(
+                    error(row, row.fine_variance.max(below.fine_variance))
+                        + error(row, row.variance),
+                );
+            let (fine, coarse) = (below.fine_mean, row.fine_mean - row.mean);
+            ((fine - coarse).abs() > allowed + 1e-12 * fine.abs())
+                .then_some(Doubt::BrokenTelescope { level, fine, coarse })
+        });
+        doubts.extend(broken);
+        doubts
+            .extend(self.is_uncoupled().then_some(Doubt::Uncoupled { level: self.rows.len() - 1 }));
+        // A sample's kurtosis is noisy, so one level alone must be well over the limit.
+        let levels = || self.rows.iter().enumerate().skip(1);
+        let limit = if levels().filter(|(_, row)| row.kurtosis > 100.0).count() > 1 {
+            100.0
+        } else {
+            400.0
+        };
+        let peaked = levels()
+            .find(|(_, row)| row.kurtosis > limit && row.kurtosis > row.samples as f64 / 100.0);
+        doubts.extend(
+            peaked.map(|(level, row)| Doubt::HighKurtosis { level, kurtosis: row.kurtosis }),
+        );
+        doubts
+    }
+}
+
+pub struct Multilevel<'a> {
+    pub approximation: &'a dyn Fn(usize) -> Result<Approximation>,
+    pub rmse: f64,
+    pub max_level: usize,
+    pub family: Family,
+    pub replication: Replication,
+    /// Samples, of all levels together.
+    pub budget: u64,
+}
+
+impl Multilevel<'_> {
+    fn open(&self, engine: &Engine<'_>, level: usize, seed: Seed) -> Result<Level> {
+        let Approximation { function, dimension, cost } = (self.approximation)(level)?;
+        let problem =
+            Problem::new(Domain::unit_cube(dimension), Arc::new(Difference { function, level }));
+        let (family, replication) = if dimension <= self.family.max_dimension() {
+            (self.family, self.replication)
+        } else {
+            (Family::Plain, Replication::None)
+        };
+        let parts = vec![with_family(Design::direct(family, &problem.domain), family)];
+        let plan =
+            Plan { name: family.name().into(), parts, replication, findings: Findings::default() };
+        let first_round = if level < FIRST_LEVELS {
+            FIRST_SAMPLES.min(self.budget / 8)
+        } else {
+            levels::FIRST_ROUND
+        };
+        let scope = Scope { budget: self.budget, is_open: true, first_round, leaders: None };
+        Ok(Level {
+            run: Run::open(
+                engine,
+                &format!("level {level}"),
+                problem,
+                plan,
+                seed.child(level as u64),
+                scope,
+            )?,
+            cost,
+        })
+    }
+
+    fn estimate(&self, levels: &[Level], history: &[(u64, Summary)]) -> (Estimate, Table) {
+        let begun = levels.iter().take_while(|level| level.run.state.size.points() > 0);
+        let table = Table::new(begun.map(Row::of).collect());
+        let spent = levels::spent(levels);
+        if table.rows.len() < FIRST_LEVELS.min(self.max_level + 1) {
+            return (
+                Estimate { converged: false, ..Estimate::stopped_early(None, 1, spent) },
+                table,
+            );
+        }
+        let first = levels[0].run.summary(&Readout::default(), false);
+        let value: f64 = table.rows.iter().map(|row| row.mean).sum();
+        let summary = Summary {
+            values: vec![value.into()],
+            errors: vec![table.error().into()],
+            correlations: vec![1.0],
+            ..first
+        };
+        let mut estimate = Estimate {
+            doubts: table.doubts(),
+            ..Estimate::new(summary, spent, &format!("multilevel {}", self.family.name()))
+        };
+        estimate.history.splice(0..0, history.iter().filter(|entry| entry.0 < spent).cloned());
+        (estimate, table)
+    }
+
+    pub fn run(&self, engine: &Engine<'_>, seed: Seed) -> Result<(Estimate, Table)> {
+        let (mut levels, mut rows, mut history) = (Vec::new(), Vec::new(), Vec::new());
+        let allowed = self.rmse * (1.0 - BIAS_SHARE * BIAS_SHARE).sqrt();
+        let mut advance = || -> Result<()> {
+            loop {
+                let table = Table::new(rows.clone());
+                let (excess, next) = (table.error() / allowed, levels.len());
+                let have_begun = rows.iter().all(|row: &Row| row.samples > 0);
+                // The bias is judged once the means are known well enough to show it.
+                let is_biased = have_begun
+                    && table.bias > BIAS_SHARE * self.rmse
+                    && (excess <= 1.0 && !table.is_uncoupled()
+                        || rows[next - 1].mean.abs() > 4.0 * rows[next - 1].error);
+                let is_stored =
+                    engine.supervisor.stored(&format!("level {next}"), |_| ()).is_some();
+                if next <= self.max_level
+                    && (next < FIRST_LEVELS
+                        || is_stored
+                        || is_biased && levels::spent(&levels) + levels::FIRST_ROUND <= self.budget)
+                {
+                    levels.push(self.open(engine, next, seed)?);
+                    rows.push(Row::of(&levels[next]));
+                    continue;
+                }
+                let errors: Vec<f64> = rows.iter().map(|row| row.error).collect();
+                let step = next_step(&levels, &errors, excess.clamp(1.06, 2.0), self.budget)
+                    .filter(|_| !have_begun || excess > 1.0);
+                let Some((index, size)) = step else { return Ok(()) };
+                levels[index].run.grow(engine, size)?;
+                rows[index] = Row::of(&levels[index]);
+                let spent = levels::spent(&levels);
+                if have_begun
+                    && history
+                        .last()
+                        .is_none_or(|last: &(u64, Summary)| spent >= last.0 + last.0 / 2)
+                {
+                    history.push((
+                        spent,
+                        self.estimate(&levels, &[]).0.summary.without_correlations(),
+                    ));
+                }
+                if have_begun {
+                    engine.supervisor.publish(|| {
+                        (
+                            self.estimate(&levels, &history).0,
+                            ((spent as f64 * excess * excess) as u64).min(self.budget),
+                        )
+                    })?;
+                }
+            }
+        };
+        engine.supervisor.unless_stopped(advance())?;
+
+        let (mut estimate, table) = self.estimate(&levels, &history);
+        if estimate.converged && table.error().hypot(table.bias) > self.rmse {
+            estimate.converged = false;
+            estimate.doubts.push(if table.error() > allowed {
+                Doubt::NotConverged {
+                    spent: estimate.spent,
+                    needed: estimate.spent as f64 * (table.error() / allowed).powi(2),
+                    may_be_zero: false,
+                }
+            } else {
+                Doubt::BiasTooLarge { bias: table.bias, level: table.rows.len() - 1 }
+            });
+        }
+        Ok((estimate, table))
+    }
+}

@@ -1,0 +1,97 @@
+//! Turns any formula for a density on the line into a table that can be sampled.
+
+use super::integrate::Integral;
+use super::{Method, Sampling};
+use crate::distributions::{Distribution, piecewise_linear};
+use crate::engine::{Design, Engine, Goal, Problem};
+use crate::error::{Error, Result, require};
+use crate::function::{Scratch, Shared, check_values};
+use crate::maps::Domain;
+use crate::maps::axis::Interval;
+use crate::points::Seed;
+use crate::rows::{Rows, View};
+use crate::stats::doubts::Doubt;
+
+/// A cell is halved if that changes the total mass by more than this share.
+const TOLERANCE: f64 = 1e-11;
+const MAX_NODES: usize = 1 << 16;
+
+/// Evenly spread quantiles of a design, and ever more extreme ones.
+fn first_nodes(design: &Design, domain: &Domain) -> Vec<f64> {
+    let tails = (20..=100).map(|k| 0.5f64.powf(f64::from(k) / 2.0)).flat_map(|u| [u, 1.0 - u]);
+    let mut s: Vec<f64> = (1..1024).map(|k| f64::from(k) / 1024.0).chain(tails).collect();
+    if let Some(Some(spline)) = design.map.0.first() {
+        let mut weights = vec![1.0; s.len()];
+        spline.apply(&mut s, &mut weights);
+    }
+    let axis = &design.axes(domain)[0];
+    s.into_iter().map(|s| axis.at(s)).collect()
+}
+
+fn heights(pdf: &Shared, x: &[f64]) -> Result<Vec<f64>> {
+    let mut out = Rows::default();
+    pdf.evaluate(View::of(x), &mut out, &mut Scratch::default())?;
+    check_values(
+        "pdf",
+        View::of(x),
+        out.row(0),
+        |value| value >= 0.0 || value.is_nan(),
+        || "a density must not be negative".into(),
+    )?;
+    // The integral has been taken, so a value that is not finite lies where there is no mass.
+    Ok(out.row(0).iter().map(|&value| if value.is_finite() { value } else { 0.0 }).collect())
+}
+
+pub fn tabulate(engine: &Engine<'_>, pdf: &Shared, interval: Interval) -> Result<Distribution> {
+    let problem =
+        Problem::new(Domain { intervals: vec![interval], chart: None, sign: 1.0 }, pdf.clone());
+    let goal = Goal { budget: 1 << 17, tolerance: None, confidence_level: 0.95, keep: 0 };
+    let (estimate, run) = Integral::new(
+        &problem,
+        &Method { sampling: Sampling::Auto, symmetry: None },
+    )
+    .run(engine, &goal, Seed::new(&[0]))?;
+    let run = engine.supervisor.take_stop().map_or(run.ok_or(Error::TimedOut), Err)?;
+
+    let mut x: Vec<f64> = run
+        .state
+        .plan
+        .parts
+        .iter()
+        .flat_map(|design| first_nodes(design, &problem.domain))
+        .collect();
+    x.sort_by(f64::total_cmp);
+    x.dedup();
+    let mut nodes: Vec<(f64, f64)> = x.iter().copied().zip(heights(pdf, &x)?).collect();
+    let total = estimate.summary.values[0].to_f64();
+    let diverges = estimate
+        .doubts
+        .iter()
+        .any(|doubt| matches!(doubt, Doubt::DivergentEnd { .. } | Doubt::DivergentInside { .. }));
+    require!(
+        !diverges && total.is_finite(),
+        "the integral of pdf seems to be infinite; narrow the bounds"
+    );
+    require!(total > 0.0, "pdf was 0 at every point tried; pass bounds close round its mass");
+
+    let mut open: Vec<[(f64, f64); 2]> = nodes.windows(2).map(|pair| [pair[0], pair[1]]).collect();
+    while !open.is_empty() && nodes.len() + open.len() <= MAX_NODES {
+        let x: Vec<f64> = open.iter().map(|[a, b]| 0.5 * a.0 + 0.5 * b.0).collect();
+        let halves =
+            open.iter().zip(x.iter().copied().zip(heights(pdf, &x)?)).filter(|([a, b], middle)| {
+                a.0 < middle.0
+                    && middle.0 < b.0
+                    && (0.5 * a.1 + 0.5 * b.1 - middle.1).abs() * (b.0 - a.0) > TOLERANCE * total
+            });
+        open = halves.flat_map(|(&[a, b], middle)| [[a, middle], [middle, b]]).collect();
+        nodes.extend(open.iter().step_by(2).map(|half| half[1]));
+    }
+    nodes.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (distribution, mass) = piecewise_linear(&nodes);
+    let slack = 1e-4 * total + 8.0 * estimate.summary.errors[0].to_f64();
+    require!(
+        (mass - total).abs() < slack,
+        "pdf is too rough or too singular to tabulate; split its range and use a Mixture, or use Quantile"
+    );
+    Ok(distribution)
+}

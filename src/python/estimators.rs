@@ -1,0 +1,265 @@
+//! The entry points of the estimators.
+
+use numpy::ndarray::s;
+use numpy::{IntoPyArray, PyReadonlyArray2};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::estimate::to_dict;
+use super::function::PyFunction;
+use super::host::{RunSpec, detached, supervised};
+use super::specification::{MethodSpec, ProblemSpec};
+use super::trained::Trained;
+use super::transport::encode;
+use crate::engine::Replication;
+use crate::error::Error;
+use crate::maps::axis::Interval;
+use crate::methods::curve::{Curve, Node, Scheme, at_nodes};
+use crate::methods::fredholm::{Equation, Move, Wanted};
+use crate::methods::grid::{self, Rule};
+use crate::methods::integrate::{Integral, kept_points};
+use crate::methods::minimize::RandomSearch;
+use crate::methods::multilevel::{Approximation, Multilevel, Row};
+use crate::methods::series::{self, Series};
+use crate::methods::{Sampling, forecast};
+use crate::points::Family;
+use crate::rows::Rows;
+
+type Dict<'py> = PyResult<Bound<'py, PyDict>>;
+
+fn intervals(pairs: &[[f64; 2]]) -> Vec<Interval> {
+    pairs.iter().map(|&[low, high]| Interval { low, high }).collect()
+}
+
+#[pyfunction]
+pub fn integrate(
+    py: Python<'_>,
+    problem: ProblemSpec,
+    method: MethodSpec,
+    run: RunSpec,
+) -> Dict<'_> {
+    let ((problem, controls), method) = (problem.build()?, method.build()?);
+    let integral = Integral { controls: controls.as_ref(), ..Integral::new(&problem, &method) };
+    let (dict, run) = supervised(py, run, |engine, goal, seed| integral.run(engine, goal, seed))?;
+    if let Some(mut run) = run {
+        let (points, weights) = kept_points(&mut run);
+        dict.set_item("kept", (points.into_pyarray(py), weights.into_pyarray(py)))?;
+        if !matches!(method.sampling, Sampling::Direct { .. }) {
+            dict.set_item(
+                "map",
+                encode(&Trained {
+                    parts: run.state.plan.parts,
+                    intervals: problem.domain.intervals,
+                })?,
+            )?;
+        }
+    }
+    Ok(dict)
+}
+
+/// `samples` has a row for each observation.
+#[pyfunction]
+pub fn batch_means<'py>(
+    py: Python<'py>,
+    samples: PyReadonlyArray2<'py, f64>,
+    batches: Option<u64>,
+    threads: usize,
+) -> Dict<'py> {
+    let samples = samples.as_array();
+    let read = |start: usize, rows: &mut Rows| {
+        super::copy_rows(samples.slice(s![start..start + rows.len(), ..]).t(), rows)
+    };
+    let series = Series { len: samples.nrows() as u64, columns: samples.ncols(), read: &read };
+    to_dict(py, &detached(py, threads, |engine| series::batch_means(engine, &series, batches))?)
+}
+
+/// The rate, and the evaluations needed.
+#[pyfunction]
+pub fn predict(trials: Vec<(f64, f64)>, is_independent: bool) -> (f64, f64) {
+    let found = forecast::forecast(&trials, is_independent);
+    (found.rate, found.evaluations)
+}
+
+#[pyfunction]
+pub fn grid_rule(
+    py: Python<'_>,
+    function: PyFunction,
+    limits: Vec<[f64; 2]>,
+    rule: &str,
+    budget: u64,
+    threads: usize,
+) -> PyResult<Vec<f64>> {
+    let rule = match rule {
+        "rectangle" => Rule::Rectangle,
+        "trapezoid" => Rule::Trapezoid,
+        _ => Rule::Simpson,
+    };
+    detached(py, threads, |engine| grid::grid_rule(engine, &function.0, &limits, rule, budget))
+}
+
+#[pyfunction]
+pub fn minimize(
+    py: Python<'_>,
+    source: ProblemSpec,
+    is_plain: bool,
+    sign: f64,
+    refine_within: Vec<[f64; 2]>,
+    run: RunSpec,
+) -> Dict<'_> {
+    let (problem, family) =
+        (source.build()?.0, if is_plain { Family::Plain } else { Family::Sobol });
+    let function = problem
+        .integrand
+        .function
+        .ok_or_else(|| Error::Invalid("a search needs a function".into()))?;
+    let (dict, point) = supervised(py, run, |engine, goal, seed| {
+        let search = RandomSearch {
+            function,
+            sign,
+            source: problem.domain,
+            family,
+            refine_within: intervals(&refine_within),
+            budget: goal.budget,
+        };
+        let record = search.run(engine, seed)?;
+        Ok((record.estimate(), record.point))
+    })?;
+    dict.set_item("point", point.into_pyarray(py))?;
+    Ok(dict)
+}
+
+/// `approximation(level)` gives that level's function, its dimension and its cost.
+#[pyfunction]
+pub fn mlmc(
+    py: Python<'_>,
+    approximation: Py<PyAny>,
+    rmse: f64,
+    max_level: usize,
+    method: MethodSpec,
+    run: RunSpec,
+) -> Dict<'_> {
+    let approximation = |level: usize| {
+        let (function, dimension, cost): (PyFunction, _, _) =
+            Python::attach(|py| approximation.call1(py, (level,))?.extract(py))?;
+        Ok(Approximation { function: function.0, dimension, cost })
+    };
+    let (family, replication) = method.family().unwrap_or((Family::Plain, Replication::None));
+    let (dict, table) = supervised(py, run, |engine, goal, seed| {
+        Multilevel {
+            approximation: &approximation,
+            rmse,
+            max_level,
+            family,
+            replication,
+            budget: goal.budget,
+        }
+        .run(engine, seed)
+    })?;
+    let row = |row: &Row| {
+        (
+            row.samples,
+            row.cost,
+            row.mean,
+            row.error,
+            row.variance,
+            row.kurtosis,
+            row.fine_mean,
+            row.fine_variance,
+        )
+    };
+    dict.set_item(
+        "levels",
+        (table.rows.iter().map(row).collect::<Vec<_>>(), table.rates, table.bias, table.saving),
+    )?;
+    Ok(dict)
+}
+
+#[derive(FromPyObject)]
+pub struct NodesSpec {
+    nodes: Vec<Node>,
+    axes: Vec<Vec<f64>>,
+    scheme: String,
+}
+
+impl NodesSpec {
+    fn scheme(&self) -> Scheme {
+        match self.scheme.as_str() {
+            "independent" => Scheme::Independent,
+            "multilevel" => Scheme::Multilevel,
+            _ => Scheme::Dependent,
+        }
+    }
+}
+
+#[pyfunction]
+pub fn integrate_parametric(
+    py: Python<'_>,
+    problem: ProblemSpec,
+    grid: NodesSpec,
+    method: MethodSpec,
+    run: RunSpec,
+) -> Dict<'_> {
+    let (problem, method, scheme) = (problem.build()?.0, method.build()?, grid.scheme());
+    let (dict, ()) = supervised(py, run, |engine, goal, seed| {
+        let curve = Curve {
+            at: &|nodes| Ok(at_nodes(&problem, nodes)),
+            nodes: grid.nodes,
+            axes: grid.axes,
+            method,
+        };
+        Ok((curve.run(engine, scheme, goal, seed)?, ()))
+    })?;
+    Ok(dict)
+}
+
+#[derive(FromPyObject)]
+pub struct EquationSpec {
+    kernel: PyFunction,
+    source: PyFunction,
+    region: Vec<[f64; 2]>,
+    is_adjoint: bool,
+    /// "auto", "uniform" or "kernel", unless `own_move` is given.
+    moves: String,
+    own_move: Option<(PyFunction, PyFunction)>,
+    stop: Option<f64>,
+    functional: Option<PyFunction>,
+    smoothing: Option<f64>,
+}
+
+#[pyfunction]
+pub fn solve_fredholm(
+    py: Python<'_>,
+    spec: EquationSpec,
+    grid: NodesSpec,
+    method: MethodSpec,
+    run: RunSpec,
+) -> Dict<'_> {
+    let moves = match (spec.own_move, spec.moves.as_str()) {
+        (Some((step, density)), _) => Some(Move::Own { step: step.0, density: density.0 }),
+        (None, "uniform") => Some(Move::Uniform),
+        (None, "kernel") => Some(Move::Kernel),
+        _ => None,
+    };
+    let equation = Equation {
+        kernel: spec.kernel.0,
+        source: spec.source.0,
+        region: intervals(&spec.region),
+        is_adjoint: spec.is_adjoint,
+        moves,
+        stop: spec.stop,
+    };
+    let wanted = match spec.functional {
+        Some(function) => Wanted::Functional(function.0),
+        None => Wanted::Values {
+            scheme: grid.scheme(),
+            nodes: grid.nodes,
+            axes: grid.axes,
+            smoothing: spec.smoothing,
+        },
+    };
+    let method = method.build()?;
+    Ok(supervised(py, run, |engine, goal, seed| {
+        Ok((equation.solve(engine, wanted, method, goal, seed)?, ()))
+    })?
+    .0)
+}

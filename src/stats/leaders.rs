@@ -1,0 +1,80 @@
+//! The best points of a run, in bounded memory.
+
+use serde::{Deserialize, Serialize};
+
+use crate::wide::Wide;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Merit {
+    /// The least values of the function.
+    Lowest,
+    /// The greatest weighted values over uniform numbers. That is priority sampling (Duffield,
+    /// Lund and Thorup, 2007): a sample without replacement that favours heavy points.
+    Weight { component: usize },
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Ranking {
+    pub merit: Merit,
+    pub count: usize,
+    /// A key at or below this is known to be out of the running.
+    pub level: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Leader {
+    pub key: f64,
+    pub value: Wide,
+    /// The position in its pass.
+    pub index: u64,
+    pub point: Vec<f64>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Leaders {
+    count: usize,
+    entries: Vec<Leader>,
+}
+
+impl Leaders {
+    pub fn add(&mut self, count: usize, leaders: impl Iterator<Item = Leader>) {
+        self.count = self.count.max(count);
+        self.entries.extend(leaders);
+        if self.entries.len() > 2 * self.count {
+            self.trim();
+        }
+    }
+
+    pub fn merge(&mut self, later: Self) {
+        self.add(later.count, later.entries.into_iter());
+    }
+
+    /// Keeps the best, in order. Gives the key that a new point must pass to be kept.
+    pub fn trim(&mut self) -> f64 {
+        self.entries.sort_by(|a, b| b.key.total_cmp(&a.key));
+        self.entries.truncate(self.count);
+        self.entries
+            .last()
+            .filter(|_| self.entries.len() == self.count)
+            .map_or(f64::NEG_INFINITY, |last| last.key)
+    }
+
+    pub fn sorted(&mut self) -> &[Leader] {
+        self.trim();
+        &self.entries
+    }
+
+    /// A priority sample of one point fewer than were ranked. Each weight has the expectation of
+    /// the point's own value over `total`, counting 0 where the point is left out.
+    pub fn priority_sample(&mut self, total: Wide) -> Vec<(&[f64], f64)> {
+        let threshold = (Wide::from_log(self.trim()) / total).to_f64().abs();
+        let weight = |value: Wide| {
+            (value / total).to_f64().abs().max(threshold).copysign(value.mantissa * total.mantissa)
+        };
+        self.entries
+            .iter()
+            .take(self.count.saturating_sub(1))
+            .map(|leader| (&leader.point[..], weight(leader.value)))
+            .collect()
+    }
+}

@@ -1,0 +1,120 @@
+//! The checks of a run's values that find reasons to doubt its error bar.
+
+use super::doubts::Doubt;
+use super::moments::{Component, Moments};
+use super::tail::{Shape, Tail};
+use super::{Summary, Tally};
+
+/// (sum |v|)^2 / sum v^2: how many equal values would carry the same sum as steadily.
+pub fn effective_size(component: &Component, count: u64) -> f64 {
+    let squares = component.squares + count as f64 * component.mean * component.mean;
+    if component.is_zero() {
+        0.0
+    } else {
+        (component.sizes / squares * component.sizes).min(count as f64)
+    }
+}
+
+/// What the values of a run say of its error bar.
+#[derive(Debug, Default)]
+pub struct Review {
+    pub doubts: Vec<Doubt>,
+    /// The least over the components.
+    pub effective_size: f64,
+    /// Of the heaviest tail that was fitted.
+    pub shape: Option<f64>,
+}
+
+/// Below this many effective points, the mean is too skewed for a symmetric interval.
+const FEW: f64 = 25.0;
+
+/// The least part of the standard error that the most extreme value must account for.
+const INFLUENTIAL: f64 = 0.2;
+
+impl Review {
+    /// `means` summarises the components themselves. `may_vanish` tells which of them are known
+    /// to be 0. Each result has `parts` components: 2 if it is complex. `is_mapped` says that an
+    /// adaptive map has levelled the values.
+    pub fn new(
+        tally: &Tally,
+        pooled: &Moments,
+        means: &Summary,
+        parts: usize,
+        is_mapped: bool,
+        may_vanish: impl Fn(usize) -> bool,
+    ) -> Self {
+        let (count, components) = (pooled.count, &pooled.components);
+        let mut review = Self::default();
+        if components.iter().all(Component::is_zero) {
+            review.doubts.push(Doubt::AllZero { component: None, count });
+            return review;
+        }
+        let mut groups = components.chunks(parts).enumerate();
+        if let Some((index, _)) = groups.find(|(index, group)| {
+            group.iter().all(Component::is_zero) && !may_vanish(index * parts)
+        }) {
+            review.doubts.push(Doubt::AllZero { component: Some(index), count });
+        }
+        let sizes = components.iter().filter(|c| !c.is_zero()).map(|c| effective_size(c, count));
+        review.effective_size = sizes.fold(f64::INFINITY, f64::min);
+
+        let mut worst: Option<Doubt> = None;
+        for ((tails, component), error) in tally.tails.iter().zip(components).zip(&means.errors) {
+            let doubt = review.examine(tails, component, count, error.in_units(component.exponent));
+            // What a map leaves of a kink or a jump looks like a tail, beside values so level.
+            let is_level = is_mapped
+                && component.greatest.max(-component.least) * (count as f64)
+                    < 20.0 * component.sizes;
+            worst =
+                [worst, doubt.filter(|_| !is_level)].into_iter().flatten().max_by_key(|doubt| {
+                    match doubt {
+                        Doubt::Divergent { .. } => 2,
+                        Doubt::InfiniteVariance { .. } => 1,
+                        _ => 0,
+                    }
+                });
+        }
+        if review.effective_size < FEW.min(count as f64 / 10.0) {
+            worst = worst.filter(|doubt| *doubt != Doubt::FewOutliers);
+            review.doubts.extend(worst);
+            review.doubts.push(Doubt::FewPoints { effective: review.effective_size, count });
+        } else {
+            review.doubts.extend(worst);
+        }
+        review
+    }
+
+    /// Looks at the end of the values that reaches further from the mean.
+    fn examine(
+        &mut self,
+        tails: &[Tail; 2],
+        component: &Component,
+        count: u64,
+        error: f64,
+    ) -> Option<Doubt> {
+        let upper = component.greatest - component.mean >= component.mean - component.least;
+        let extremes = tails[usize::from(upper)].sorted(component.exponent);
+        let center = if upper { component.mean } else { -component.mean };
+        let reach = extremes.first()? - center;
+        // One value moves the estimate by reach / count. Where that is far below the error, the
+        // tail does not govern the error, whatever its shape.
+        let influence = reach / count as f64 / error;
+        if influence < INFLUENTIAL && self.shape.is_some() {
+            return None;
+        }
+        let shape = Shape::fit(&extremes, count);
+        self.shape = self.shape.into_iter().chain(shape.map(|shape| shape.broad)).reduce(f64::max);
+        if influence < INFLUENTIAL {
+            return None;
+        }
+        let dominance =
+            extremes.iter().take(3).map(|x| (x - center).powi(2)).sum::<f64>() / component.squares;
+        match shape {
+            Some(shape) if shape.exceeds(1.0) => Some(Doubt::Divergent { shape: shape.broad }),
+            Some(shape) if shape.exceeds(0.5) => {
+                Some(Doubt::InfiniteVariance { shape: shape.broad })
+            }
+            _ => (count >= 200 && dominance > 0.6 && influence > 0.4).then_some(Doubt::FewOutliers),
+        }
+    }
+}

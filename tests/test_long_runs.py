@@ -1,0 +1,209 @@
+import contextlib
+import io
+import pickle
+import random
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import ulam
+from checks import LINE, UNIT, assert_close
+from estimators import ESTIMATORS, facts
+
+FIXTURES = Path(__file__).parent / "fixtures"
+BALL = ulam.integrands.ball(5)
+
+
+def stop_at(call):
+    """A progress function that acts as Ctrl-C at its given call."""
+    seen = []
+
+    def progress(estimate):
+        seen.append(estimate)
+        if len(seen) == call:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_progress_reports_the_running_estimate(name):
+    seen = []
+    result = ESTIMATORS[name](rng=1, progress=seen.append)
+    assert len(seen) >= 3 and seen[0].n < seen[-1].n <= result.n
+    assert all(np.shape(estimate.value) == np.shape(result.value) for estimate in seen)
+    assert facts(result) == facts(ESTIMATORS[name](rng=1))
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.mark.parametrize(
+    ("stream", "progress", "shows"),
+    [
+        (io.StringIO, None, False),
+        (io.StringIO, True, True),
+        (Terminal, None, True),
+        (Terminal, False, False),
+    ],
+)
+def test_when_the_bar_shows(stream, progress, shows, monkeypatch):
+    monkeypatch.setattr(ulam._progress, "DELAY", 0.1)
+    with contextlib.redirect_stderr(stream()) as output:
+        ulam.integrate(BALL, method="plain", n=1e14, timeout=0.8, progress=progress)
+    assert (
+        ("±" in output.getvalue() and "left" in output.getvalue())
+        if shows
+        else output.getvalue() == ""
+    )
+
+
+@pytest.mark.parametrize("method", ["plain", "sobol", "stratified"])
+def test_a_timeout_gives_a_valid_estimate(method):
+    result = ulam.integrate(BALL, method=method, n=1e14, timeout=0.5, rng=1)
+    assert_close(result, BALL.exact, 5e-2)
+    assert result.diagnostics["timed_out"] and result.n < 1e12
+    if method == "sobol":
+        assert (result.n // result.diagnostics["replicates"]).bit_count() == 1
+
+
+def test_a_run_that_ends_in_its_pilot_is_unreliable():
+    slow = lambda x: time.sleep(0.05) or np.exp(x)
+    with pytest.warns(ulam.AccuracyWarning, match="stopped before"):
+        result = ulam.integrate(slow, UNIT, n=1e9, timeout=1, rng=1)
+    assert not result.reliable
+    assert np.isnan(result.value) or abs(result.value - (np.e - 1)) < 5 * result.stderr
+
+
+def test_ctrl_c_in_the_integrand_keeps_the_estimate():
+    calls = stop_at(30)
+    with pytest.raises(KeyboardInterrupt, match="±") as caught:
+        ulam.integrate(lambda x: calls(x) or np.exp(x), UNIT, method="sobol", rng=1)
+    assert_close(caught.value.estimate, np.e - 1, 1e-4)
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_resuming_gives_the_bits_of_an_unbroken_run(name, tmp_path):
+    run, path = ESTIMATORS[name], tmp_path / "run.ulam"
+    with pytest.raises(ulam.Interrupted) as caught:
+        run(checkpoint=path, progress=stop_at(3))
+    resumed = run(checkpoint=path)
+    assert resumed.seed == caught.value.estimate.seed
+    assert facts(resumed) == facts(run(rng=resumed.seed)) == facts(run(checkpoint=path))
+
+
+@pytest.mark.parametrize("method", ["plain", "sobol", "stratified", "auto"])
+def test_an_error_in_mid_round_loses_nothing(method, tmp_path):
+    counts, failing = [], [True]
+
+    def f(x):
+        counts.append(x.size)
+        if failing and sum(counts) > 800_000:
+            raise OSError("disk")
+        return np.exp(-x * x)
+
+    with pytest.raises(OSError, match="disk"):
+        ulam.integrate(f, LINE, method=method, rng=1, checkpoint=tmp_path / "a")
+    failing.clear()
+    resumed = ulam.integrate(f, LINE, method=method, rng=1, checkpoint=tmp_path / "a")
+    assert sum(counts) < resumed.n + 80_000
+    assert facts(resumed) == facts(ulam.integrate(f, LINE, method=method, rng=1))
+
+
+@pytest.mark.parametrize("method", ["plain", "sobol", "stratified", "auto"])
+@pytest.mark.parametrize("more", [{"n": 10**6}, {"rtol": 1e-3}])
+def test_a_finished_run_carries_on(method, more, tmp_path):
+    counts = []
+    f = lambda x: counts.append(x.shape[1]) or BALL(x)
+    first = ulam.integrate(
+        f, BALL.bounds, method=method, n=30_000, rng=1, checkpoint=tmp_path / "a"
+    )
+    second = ulam.integrate(f, BALL.bounds, method=method, rng=1, checkpoint=tmp_path / "a", **more)
+    assert_close(second, BALL.exact, 4e-3)
+    assert second.map == first.map and second.n > 20 * first.n and 0 <= sum(counts) - second.n < 120
+
+
+def test_files_that_are_refused_stay_as_they_were(tmp_path):
+    peak = lambda x, center=800: np.exp(-((x - center) ** 2))
+    call = {"f": peak, "bounds": LINE, "n": 2**15, "rng": 1, "checkpoint": tmp_path / "a"}
+    ulam.integrate(**call)
+    good = (tmp_path / "a").read_bytes()
+    cases = [
+        (good, {"bounds": (0, np.inf)}, "bounds"),
+        (good, {"method": "sobol"}, "method"),
+        (good, {"rng": 2}, "seed"),
+        (good, {"args": 800.001}, "values at its stored points"),
+        (good[:-9], {}, "damaged"),
+        (good[:200] + b"?" + good[201:], {}, "damaged"),
+        (b"my thesis", {}, "not a checkpoint"),
+        (good.replace(b"checkpoint 1", b"checkpoint 2"), {}, "newer"),
+    ]
+    for contents, changes, reason in cases:
+        (tmp_path / "a").write_bytes(contents)
+        with pytest.raises(ValueError, match=reason):
+            ulam.integrate(**call | changes)
+        assert (tmp_path / "a").read_bytes() == contents and len(list(tmp_path.iterdir())) == 1
+
+
+def test_an_unwritable_path_fails_first(tmp_path):
+    with pytest.raises(OSError, match="cannot be written"):
+        ulam.integrate(lambda x: 1 / 0, UNIT, checkpoint=tmp_path / "missing" / "a")
+
+
+def stored_problem(**keywords):
+    """The call behind the files in `fixtures`, which every release must open."""
+    return ulam.integrate(
+        lambda x, y: [np.exp(-x * x - y), y * np.exp(-x * x - y)], [LINE, UNIT], **keywords
+    )
+
+
+STORED_VALUES = np.sqrt(np.pi) * np.array([1 - 1 / np.e, 1 - 2 / np.e])
+
+
+def test_a_version_1_checkpoint_resumes(tmp_path):
+    path = shutil.copy(FIXTURES / "version1.checkpoint", tmp_path)
+    stored = pickle.loads((FIXTURES / "version1.pickle").read_bytes())["estimate"]
+    resumed = stored_problem(n=2**20, checkpoint=path)
+    assert_close(resumed, STORED_VALUES, 1e-6)
+    assert resumed.seed == stored.seed and resumed.n > 10 * stored.n
+    np.testing.assert_array_equal(resumed.history.value[len(stored.history.n) - 1], stored.value)
+
+
+def test_version_1_results_unpickle():
+    stored = pickle.loads((FIXTURES / "version1.pickle").read_bytes())
+    assert_close(stored["estimate"], STORED_VALUES, 1e-3)
+    assert_close(
+        stored_problem(method=ulam.Adaptive(stored["estimate"].map), rng=1), STORED_VALUES, 1e-6
+    )
+    assert stored["multilevel"].levels[0].samples > 0 and stored["search"].x.shape == (2,)
+    assert stored["curve"](1.0) > 0 and stored["importance"].weights.shape == (5,)
+    assert all(result.to_dict()["n"] == result.n > 0 for result in stored.values())
+
+
+KILLED = """
+import sys, numpy as np, ulam, ulam._checkpoint
+ulam._checkpoint.INTERVAL = 0.01
+print(flush=True)
+f = lambda x: np.sum(np.sin(x) ** 2, axis=0) < 2
+print(ulam.integrate(f, [(0, 2)] * 6, n=2**29, rng=1, checkpoint=sys.argv[1]).value.hex())
+"""
+
+
+def test_a_run_that_is_killed_twenty_times(tmp_path, python):
+    moments, sizes = random.Random(1), set()
+    for _ in range(20):
+        with subprocess.Popen(
+            [sys.executable, "-c", KILLED, tmp_path / "a"], stdout=subprocess.PIPE
+        ) as child:
+            child.stdout.readline()
+            time.sleep(moments.uniform(0.05, 0.3))
+            child.kill()
+        sizes.add((tmp_path / "a").exists() and (tmp_path / "a").read_bytes())
+    assert len(sizes) > 2
+    assert python(KILLED, tmp_path / "a") == python(KILLED, tmp_path / "b")
