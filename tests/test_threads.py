@@ -96,7 +96,8 @@ def test_another_thread_runs_and_ctrl_c_stops_an_endless_run(python, keywords):
 def test_a_forked_child_works_after_the_parent(python):
     script = """
         import os, numpy as np, ulam
-        run = lambda: [ulam.integrate(np.cos, 0, 1, rng=1, workers=2, jit=jit).value for jit in (True, False)]
+        one = lambda jit: ulam.integrate(np.cos, 0, 1, rng=1, workers=2, jit=jit).value
+        run = lambda: [one(True), one(False)]
         expected = run()
         if os.fork() == 0:
             os._exit(0 if run() == expected else 1)

@@ -76,7 +76,8 @@ def batch_means(
     for name in ("bounds", "n", "rtol", "atol", "jit", "layout", "checkpoint"):
         if given[name] is not None:
             raise TypeError(
-                f"{name} applies to an integrand, not to samples; to set the number of batches, pass batches="
+                f"{name} applies to an integrand, not to samples; to set the number of "
+                "batches, pass batches="
             )
     if isinstance(samples, np.ndarray) and np.any(getattr(samples, "mask", False)):
         raise ValueError("samples has masked values; pass samples.compressed()")

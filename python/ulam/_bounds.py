@@ -118,7 +118,8 @@ def region_of(bounds: Bounds, usage: Usage) -> Region:
     for axis, pair in enumerate(bounds.pairs):
         if not any(map(callable, pair)):
             continue
-        values, natives = [], []
+        values: list[Any] = []
+        natives: list[Any] = []
         for limit in pair:
             if callable(limit):
                 probe = Probe(x[:axis], scalar=axis == 1)
@@ -127,7 +128,7 @@ def region_of(bounds: Bounds, usage: Usage) -> Region:
                 values.append(np.nan_to_num(ready.function(x[:axis])[0]))
                 natives.append(ready.function)
             else:
-                values.append(limit)  # type: ignore[arg-type]
-                natives.append(limit)  # type: ignore[arg-type]
+                values.append(limit)
+                natives.append(limit)
         limits[axis], x[axis] = tuple(natives), between(values[0], values[1], u[axis])
     return Region(limits, Probe(x, bounds.scalar), functions)

@@ -41,7 +41,8 @@ class Checkpoint:
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(
-            f"the checkpoint {self.path} {reason}. Pass another path, or delete the file to start anew"
+            f"the checkpoint {self.path} {reason}. Pass another path, or delete the file to "
+            "start anew"
         )
 
     def _read(self, first_line: bytes, file: Any) -> None:

@@ -211,7 +211,7 @@ class Estimate:
             )
         reals, errors = as_reals(self.value), as_reals(self.stderr)
 
-        def at(point: Floats) -> Array:
+        def at(point: Floats) -> Any:
             return (
                 np.asarray(
                     g(from_reals(point.copy(), np.shape(self.value), np.iscomplexobj(self.value)))
@@ -222,7 +222,7 @@ class Estimate:
         center = at(reals)
         # Each column is the change in g for one standard error of one input.
         changes = np.zeros((as_reals(center).size, reals.size))
-        for k in np.flatnonzero(errors):
+        for k in np.flatnonzero(errors).tolist():
             step = np.eye(1, reals.size, k)[0] * max(0.1 * errors[k], 1e-8 * abs(reals[k]))
             changes[:, k] = as_reals(at(reals + step) - at(reals - step)) * (
                 errors[k] / (2 * step[k])
@@ -301,7 +301,8 @@ class Estimate:
         ]
         body = "".join(f'<div style="{style}">{html.escape(text)}</div>' for style, text in lines)
         color = "#0072b2" if self.reliable else "#e69f00"
-        return f'<div style="border-left:4px solid {color};padding:4px 10px;max-width:48em">{body}</div>'
+        frame = f"border-left:4px solid {color};padding:4px 10px;max-width:48em"
+        return f'<div style="{frame}">{body}</div>'
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = vars(self) | {"diagnostics": dict(self.diagnostics)}

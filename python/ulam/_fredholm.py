@@ -59,7 +59,9 @@ def _points(at: Any, box: Floats) -> tuple[Floats, tuple[int, ...], list[Floats]
         raise ValueError(
             f"in {d} dimensions, pass the points as at, with shape ({d}, m), or a functional"
         )
-    points = np.linspace(*box[0], DEFAULT_NODES) if at is None else real_array("at", at)
+    points = (
+        np.linspace(box[0, 0], box[0, 1], DEFAULT_NODES) if at is None else real_array("at", at)
+    )
     points = points[None] if d == 1 and (points.ndim < 2 or len(points) != 1) else points
     points = points.T if points.ndim == 2 and len(points) != d else points
     if points.shape[:1] != (d,):
@@ -180,7 +182,8 @@ def solve_fredholm(
         )
         if step.function.outputs != len(box):
             raise ValueError(
-                f"the chain's move must return {len(box)} coordinates for each point, and returned shape {step.shape}"
+                f"the chain's move must return {len(box)} coordinates for each point, and "
+                f"returned shape {step.shape}"
             )
         own_move = (
             step.function,

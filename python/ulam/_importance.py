@@ -115,7 +115,8 @@ def importance_sample(
     >>> r = ulam.importance_sample(np.cos, Linear(0, np.pi / 2, 1, 0), rng=1)
     >>> round(r.value, 6)
     1.0
-    >>> r = ulam.importance_sample(lambda x: x, Normal(0, 3), log_target=lambda x: -(x - 1)**2, rng=1)
+    >>> target = lambda x: -(x - 1)**2
+    >>> r = ulam.importance_sample(lambda x: x, Normal(0, 3), log_target=target, rng=1)
     >>> round(r.value, 4), round(r.log_normalizer, 4)
     (1.0, 0.5724)
     """
@@ -128,7 +129,8 @@ def importance_sample(
         raise TypeError("f is None, which needs a log_target to integrate; pass one of them")
     if any(native.log_density is None for native in source.natives):
         raise TypeError(
-            "a proposal must be continuous, with a normalised density; for a mean under it, use ulam.expect"
+            "a proposal must be continuous, with a normalised density; for a mean under it, "
+            "use ulam.expect"
         )
     limits = None if bounds is None else read_bounds(bounds)
     box = None if limits is None else limits.fixed("importance_sample")

@@ -184,7 +184,8 @@ def over_region(
         log or any(limit in (-np.inf, np.inf) for pair in limits.pairs for limit in pair)
     ):
         raise ValueError(
-            "HitOrMiss cannot be combined with log=True or with infinite bounds; pass another method"
+            "HitOrMiss cannot be combined with log=True or with infinite bounds; pass another "
+            "method"
         )
     problem = ProblemSpec(
         region.limits,

@@ -28,7 +28,7 @@ def _gauss(order: int, low: float, high: float) -> tuple[Floats, Floats]:
 
 
 class Reduced(Compiled):
-    """What `integrate_out` returns. Call it on points of shape ``(d, n)``, or ``(n,)`` if d is 1."""
+    """What `integrate_out` returns. It takes points of shape ``(d, n)``, or ``(n,)`` if d is 1."""
 
     def __init__(self, f: Any, axis: int, limits: tuple[float, float], antiderivative: Any) -> None:
         self.f, self.axis, self.limits, self.antiderivative = f, axis, limits, antiderivative
@@ -74,9 +74,8 @@ class Reduced(Compiled):
             return self._sum(inner, axis, [high, low], [1.0, -1.0], usage, probe)
 
         def by_gauss(order: int, usage: Usage) -> Prepared:
-            return self._sum(
-                inner, axis, *(part.tolist() for part in _gauss(order, low, high)), usage, probe
-            )
+            nodes, weights = _gauss(order, low, high)
+            return self._sum(inner, axis, nodes.tolist(), weights.tolist(), usage, probe)
 
         values = by_gauss(ORDERS[0], called).values
         for order in ORDERS[1:]:
@@ -84,8 +83,10 @@ class Reduced(Compiled):
             if (error := discrepancy(earlier, values)) <= ACCURACY:
                 break
         doubt = (
-            f"The Gauss rule of integrate_out has not converged: it may be off by the fraction {error:.0e},"
-            " which the stated error leaves out. Pass an antiderivative, or leave that variable to the sampler."
+            "The Gauss rule of integrate_out has not converged: it may be off by the fraction "
+            f"{error:.0e},"
+            " which the stated error leaves out. Pass an antiderivative, or leave that "
+            "variable to the sampler."
         )
         return dataclasses.replace(
             by_gauss(order, usage), doubts=(doubt,) if error > 1e3 * ACCURACY else ()

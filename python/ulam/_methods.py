@@ -102,7 +102,8 @@ class Adaptive:
             raise TypeError(f"map must be the .map of an earlier result, and got {brief(self.map)}")
         if not isinstance(method_of(self.base, "base"), Plain | _Replicated):
             raise ValueError(
-                f"Adaptive cannot have the base {brief(self.base)}; pass 'sobol', 'lattice', 'stratified' or 'plain'"
+                f"Adaptive cannot have the base {brief(self.base)}; pass 'sobol', 'lattice', "
+                "'stratified' or 'plain'"
             )
 
     def _spec(self) -> MethodSpec:
@@ -197,5 +198,6 @@ def method_of(method: object, name: str = "method") -> _Method:
     kind = ValueError if isinstance(method, str) else TypeError
     choices = ", ".join(map(repr, _NAMED))
     raise kind(
-        f"{name} must be one of {choices}, or an object such as ulam.Sobol(), and got {brief(method)}"
+        f"{name} must be one of {choices}, or an object such as ulam.Sobol(), and got "
+        f"{brief(method)}"
     )

@@ -104,7 +104,8 @@ class _SelfDrawing:
             coarse.dtype.kind,
         ):
             raise ValueError(
-                f"{name} must return two real arrays of shape ({count},), and returned {fine.shape} and {coarse.shape}"
+                f"{name} must return two real arrays of shape ({count},), and returned "
+                f"{fine.shape} and {coarse.shape}"
             )
         return np.array([fine, coarse], dtype=float)
 
@@ -205,7 +206,8 @@ def mlmc(
             )
         if ready.shape != (2,) or ready.is_complex:
             raise ValueError(
-                f"{name} must return two real numbers for each sample, and returned shape {ready.shape}"
+                f"{name} must return two real numbers for each sample, and returned shape "
+                f"{ready.shape}"
             )
         run.functions.append(ready)
         return (

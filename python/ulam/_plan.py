@@ -41,7 +41,9 @@ class Candidate(NamedTuple):
 def _estimate(f: Any, bounds: Any, candidate: Any, **keywords: Any) -> Estimate:
     if is_method(candidate):
         return integrate(f, bounds, method=candidate, **keywords)
-    return importance_sample(f, candidate, bounds, **{"method": "plain"} | keywords)
+    return importance_sample(
+        f, candidate, bounds, method=keywords.pop("method", "plain"), **keywords
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,7 +78,7 @@ class Plan:
         return float(self.table[0].seconds)
 
     def run(self, **keywords: Any) -> Estimate:
-        """Run the winner to the tolerance, on fresh points. It takes the keywords of `integrate`."""
+        """Run the winner to the tolerance, on fresh points. Keywords are as for `integrate`."""
         cap = min(max(DEFAULT_CAP, 8 * self.n), MAX_COUNT)
         return _estimate(self._f, self._bounds, self.best, **{"n": cap} | self._keywords | keywords)
 
@@ -102,12 +104,15 @@ def _try(
         results.append(result)
         if index > 0 and result.elapsed > PATIENCE:
             break
-    is_independent = "replicates" not in result.diagnostics
-    # Near the tolerance, the trials on either side of it say more than the longest.
-    met = next(
-        (k for k, (_, ratio) in enumerate(trials) if ratio <= 1 and not is_independent), len(trials)
-    )
-    rate, needed = _core.predict(trials[: max(met + 1, 2)], is_independent)
+    is_independent, basis = "replicates" not in result.diagnostics, trials
+    if "stratified" in result.method:
+        # Under a tolerance it adds replicates, each as long as those of the second trial.
+        is_independent, basis = True, trials[1:2]
+    elif not is_independent:
+        # The trials on either side of the tolerance say more than longer ones.
+        met = next((k for k, (_, ratio) in enumerate(trials) if ratio <= 1), len(trials))
+        basis = trials[: max(met + 1, 2)]
+    rate, needed = _core.predict(basis, is_independent)
     n = math.ceil(min(max(needed, 0 if is_independent else 2048), 1e18))
     # The clock is noisy, and only ever adds time.
     again = (

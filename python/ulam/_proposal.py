@@ -42,7 +42,8 @@ class Proposal(NamedTuple):
         if bounds is not None:
             if len(bounds) != len(x):
                 raise ValueError(
-                    f"bounds has {len(bounds)} axes and the distribution {len(x)}; give each axis one"
+                    f"bounds has {len(bounds)} axes and the distribution {len(x)}; give each "
+                    "axis one"
                 )
             low, high = np.sort(bounds).T[:, :, None]
             x = np.where((low < x) & (x < high), x, between(low, high, fractions(len(x))))
@@ -56,7 +57,8 @@ class Proposal(NamedTuple):
         ):
             if gap := _first_gap(pieces, low, high):
                 return [
-                    f"The proposal's support does not cover the bounds from {gap[0]:g} to {gap[1]:g} on axis {axis},"
+                    f"The proposal's support does not cover the bounds from {gap[0]:g} to "
+                    f"{gap[1]:g} on axis {axis},"
                     " so that part of the integral is left out. Use a wider proposal."
                 ]
         return []

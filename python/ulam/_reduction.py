@@ -39,7 +39,8 @@ def _coefficients(given: Any, integrand: Prepared, control: Prepared) -> Array:
         integrand.is_complex,
     ) or np.iscomplexobj(given):
         raise ValueError(
-            "a control variate with several outputs needs the shape of f and a real coefficient, or none"
+            "a control variate with several outputs needs the shape of f and a real "
+            "coefficient, or none"
         )
     return np.diag(
         np.broadcast_to(given, control.shape).astype(float).repeat(1 + control.is_complex)
@@ -74,7 +75,8 @@ def reduce_variance(
         and all(isinstance(x, list | tuple) and len(x) in (2, 3) for x in entries)
     ):
         raise TypeError(
-            f"control_variates must be a list of (g, integral) or (g, integral, c), and got {brief(entries)}"
+            "control_variates must be a list of (g, integral) or (g, integral, c), and got "
+            f"{brief(entries)}"
         )
     functions, integrals, coefficients = [], [], []
     for index, (g, integral, *given) in enumerate(entries):

@@ -49,7 +49,8 @@ class SearchResult(Estimate):
         return getattr(self, index) if isinstance(index, str) else super().__getitem__(index)
 
     def __str__(self) -> str:
-        return f"{self.fun:.10g} at x = {np.array2string(np.asarray(self.x), separator=', ', threshold=12)}"
+        point = np.array2string(np.asarray(self.x), separator=", ", threshold=12)
+        return f"{self.fun:.10g} at x = {point}"
 
 
 def _search(run: Run, f: Any, bounds: Any, source: Any, refine: bool, sign: float) -> SearchResult:

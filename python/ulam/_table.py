@@ -8,7 +8,7 @@ import numpy as np
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, int):
+    if type(value) is int:
         return f"{value:,}"
     return f"{value:.3g}" if isinstance(value, float) else str(value)
 
@@ -63,4 +63,5 @@ class Table:
         )
         head, *body = (f"<tr>{row}</tr>" for row in rows)
         caption = f'<div style="opacity:.75;padding:4px 8px">{html.escape(self.caption)}</div>'
-        return f'<table style="margin-left:0"><thead>{head}</thead><tbody>{"".join(body)}</tbody></table>{caption}'
+        cells = f"<thead>{head}</thead><tbody>{''.join(body)}</tbody>"
+        return f'<table style="margin-left:0">{cells}</table>{caption}'

@@ -58,7 +58,7 @@ class Integrand(Compiled):
         name: str,
         formula: Callable[[Any], Any],
         dimension: int,
-        exact: float,
+        exact: Any,
         interval: tuple[float, float] = (0.0, 1.0),
     ) -> None:
         self._name, self._formula = name, formula

@@ -158,7 +158,7 @@ def hit_or_miss(
     rng: Rng = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Random points under and over a curve `f` between `heights`, or in and out of a plane region."""
+    """Points under and over a curve `f` between `heights`, or in and out of a plane region."""
     box = read_bounds(bounds).finite("hit_or_miss")
     if len(box) + (heights is not None) != 2:
         raise ValueError(
@@ -170,9 +170,10 @@ def hit_or_miss(
     ).reshape(2, -1)
     hits = function(points)[0] != 0 if heights is None else points[1] <= function(points[:1])[0]
     ax = _axes(ax, xlabel="x", ylabel="y", xlim=sides[0], ylim=sides[1])
-    ax.scatter(*points[:, hits], s=8, color=_BLUE, label=f"{hits.sum()} hits")
+    ax.scatter(points[0, hits], points[1, hits], s=8, color=_BLUE, label=f"{hits.sum()} hits")
     ax.scatter(
-        *points[:, ~hits],
+        points[0, ~hits],
+        points[1, ~hits],
         s=10,
         color=_ORANGE,
         marker="x",
@@ -182,7 +183,7 @@ def hit_or_miss(
     if heights is None:
         ax.set_aspect("equal")
     else:
-        x = np.linspace(*box[0], 400)
+        x = np.linspace(box[0, 0], box[0, 1], 400)
         ax.plot(x, function(x[None])[0], color=_GREY)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
@@ -195,7 +196,8 @@ def proposal(f: Any, distribution: Any, bounds: Any = None, *, ax: "Axes | None"
         raise ValueError("proposal plots one variable; pass a distribution on the line")
     bulk = parts[0].ppf([0.001, 0.999])
     given = bulk if bounds is None else np.sort(read_bounds(bounds).fixed("proposal")[0])
-    edges = np.linspace(*np.where(np.isfinite(given), given, bulk), 501)
+    low, high = np.where(np.isfinite(given), given, bulk)
+    edges = np.linspace(low, high, 501)
     x = (edges[1:] + edges[:-1]) / 2
     sizes = abs(_formula(f, edges[None, [0, -1]])(x[None])[0])
     ax = _axes(ax, xlabel="x", ylabel="density")
@@ -207,7 +209,10 @@ def proposal(f: Any, distribution: Any, bounds: Any = None, *, ax: "Axes | None"
 
 
 def weights(result: ImportanceEstimate, *, ax: "Axes | None" = None) -> "Axes":
-    """The kept weights by rank. A tail that falls more steeply than the line has infinite variance."""
+    """The kept weights by rank. A tail that is steeper than the line has infinite variance.
+
+    The level stretch is where each kept point stands for several light ones.
+    """
     if getattr(result, "weights", None) is None or result.weights is None:
         raise ValueError("this result has no weights; call importance_sample with keep=10_000")
     sizes = np.sort(abs(result.weights))[::-1]
@@ -244,6 +249,7 @@ def batch_means(samples: Any, *, batches: int | None = None, ax: "Axes | None" =
         color=_BLUE,
         label="batch means",
     )
+    ax.locator_params(axis="x", integer=True)
     ax.axhline(result.value, color=_ORANGE, label=str(result))
     ax.axhspan(
         *result.confidence_interval(), color=_ORANGE, alpha=0.3, linewidth=0, label="95% interval"
@@ -284,12 +290,12 @@ def plan(result: Plan, *, ax: "Axes | None" = None) -> "Axes":
         [f" n = {row.n:.2g}" + ("" if row.reliable else ", unreliable") for row in rows],
         fontsize="small",
     )
-    ax.margins(x=0.25)
+    ax.margins(x=0.4)
     return ax
 
 
 def levels(result: MultilevelEstimate, *, ax: "Axes | None" = None) -> "Axes":
-    """How the corrections' means and variances fall from level to level, and the samples with them."""
+    """How the corrections' means and variances fall with the level, and the samples with them."""
     table, rates = result.levels, result.rates
     ax = _axes(ax, yscale="log", xlabel="level", ylabel="size", xticks=table["level"])
     lines = {
@@ -300,14 +306,14 @@ def levels(result: MultilevelEstimate, *, ax: "Axes | None" = None) -> "Axes":
     }
     for index, (label, values) in enumerate(lines.items()):
         ax.plot(table["level"], values, marker="os^D"[index], label=label, **_style(index))
-    ax.legend(fontsize="small")
+    ax.legend(fontsize="small", loc="lower left")
     return ax
 
 
 def curve(
     result: Curve, *, exact: Any = None, label: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """A curve of one parameter in its confidence band. `exact` is a function or values on the grid."""
+    """A curve of one parameter in its confidence band. `exact` is a function or an array."""
     if not isinstance(result, Curve) or np.ndim(result.value) != 1 or np.iscomplexobj(result.value):
         raise ValueError("curve plots real values over one parameter")
     ax, grid = _axes(ax, xlabel="parameter", ylabel="value"), np.ravel(result.grid)

@@ -151,7 +151,7 @@ impl Function for Polyline {
             let after = self.0.partition_point(|node| node.0 < x).clamp(1, self.0.len() - 1);
             let (a, b) = (self.0[after - 1], self.0[after]);
             let fraction = (x - a.0) / (b.0 - a.0);
-            *height = if fraction < 0.0 || fraction > 1.0 {
+            *height = if (fraction - 0.5).abs() > 0.5 {
                 0.0
             } else {
                 a.1 * (1.0 - fraction) + b.1 * fraction

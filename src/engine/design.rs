@@ -207,7 +207,7 @@ impl Sampler {
         weights.reset(len);
         for &span in spans {
             self.source.fill(span, x, cursor);
-            self.extent.nudge.apply(self.design.family, self.seed.child(1), span, x, weights);
+            self.extent.nudge.apply(self.design.family, self.seed.key(), span, x, weights);
         }
         self.design.ends.apply(x, weights, scratch);
         if let Some(parts) = self.design.symmetry {

@@ -7,12 +7,11 @@
 //! The Jacobian averages to exactly 1, so constants stay exact. That would not hold for two axes
 //! at once, so in many dimensions each stretch of a replicate has its own axis.
 
-use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::Weights;
 
-use crate::points::{Family, Seed, Span, power_of_two_below};
+use crate::points::{Family, Span, hashed_uniform, power_of_two_below};
 use crate::rows::Rows;
 use crate::simd::kernel;
 use crate::simd::vector::*;
@@ -70,32 +69,28 @@ impl Nudge {
         !covers && range > 2.5 * self.amplitude + 1e-10
     }
 
-    pub fn apply(
-        &self,
-        family: Family,
-        seed: Seed,
-        span: Span,
-        x: &mut Rows,
-        weights: &mut Weights,
-    ) {
+    pub fn apply(&self, family: Family, key: u64, span: Span, x: &mut Rows, weights: &mut Weights) {
         let (mut start, end) = (span.start, span.start + span.len as u64);
         while start < end && self.amplitude > 0.0 {
             // Beyond the planned length, stretches grow with the replicate.
-            let stretch = self
-                .stretch
-                .max(power_of_two_below(start) / self.stretches * u64::from(self.stretches > 1));
+            let stretch = self.stretch.max(if self.stretches > 1 {
+                power_of_two_below(start) >> self.stretches.ilog2()
+            } else {
+                0
+            });
             let (len, first) = (
-                (end - start).min(stretch - start % stretch) as usize,
+                (end - start).min(stretch - (start & (stretch - 1))) as usize,
                 span.column + (start - span.start) as usize,
             );
-            let turn = span.replicate as u64 * self.stretches + start / stretch % self.stretches;
-            let mut random = seed.child(turn).generator();
-            let amplitude = self.amplitude * random.random_range(-1.0..1.0);
+            let turn = span.replicate as u64 * self.stretches
+                + (start >> stretch.ilog2() & (self.stretches - 1));
+
+            let amplitude = self.amplitude * (2.0 * hashed_uniform(key, 2 * turn) - 1.0);
             let axis = turn as usize % x.rows();
             let (u, weights) =
                 (&mut x.row_mut(axis)[first..][..len], &mut weights.linear_mut()[first..][..len]);
             match family {
-                Family::Lattice => ripple(u, weights, amplitude, random.random()),
+                Family::Lattice => ripple(u, weights, amplitude, hashed_uniform(key, 2 * turn + 1)),
                 _ => bend_halves(u, weights, amplitude),
             }
             start += len as u64;

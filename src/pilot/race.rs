@@ -10,6 +10,8 @@ use crate::points::{Family, power_of_two_below};
 use crate::stats::{Readout, Summary, Tally};
 
 const REPLICATES: usize = 8;
+/// The shortest replicates whose spread says anything of a design.
+const LEAST_HEAT: u64 = 8;
 
 struct Runner {
     sampler: Sampler,
@@ -76,8 +78,9 @@ pub fn race(
 ) -> Result<Design> {
     let end = pilot.findings.spent + budget;
     let cost = |runners: usize, length: u64| (runners * REPLICATES) as u64 * length;
-    let heat = power_of_two_below(budget / 3 / cost(designs.len(), 1));
-    if designs.len() == 1 || heat < 8 || pilot.problem.components() > 4096 {
+    designs.truncate((budget * 4 / 5 / cost(1, LEAST_HEAT)).max(1) as usize);
+    let heat = power_of_two_below(budget / 3 / cost(designs.len(), 1)).max(LEAST_HEAT);
+    if designs.len() == 1 || pilot.problem.components() > 4096 {
         return Ok(designs.swap_remove(0));
     }
     let enter = |design: Design| {
@@ -92,7 +95,7 @@ pub fn race(
     };
     let mut runners: Vec<Runner> = designs.into_iter().map(enter).collect();
 
-    let mut indices = 0..(heat / 4).max(8);
+    let mut indices = 0..(heat / 4).max(LEAST_HEAT);
     loop {
         for runner in &mut runners {
             let points = Points::Drawn {
@@ -112,7 +115,7 @@ pub fn race(
         runners.sort_by(|a, b| a.forecast(doublings).total_cmp(&b.forecast(doublings)));
         // The further the forecast reaches, the less it can be trusted.
         let cutoff = runners[0].forecast(doublings) + 0.3 + 0.25 * doublings;
-        let affordable = (end - pilot.findings.spent) / cost(1, length);
+        let affordable = end.saturating_sub(pilot.findings.spent) / cost(1, length);
         let close = runners.iter().filter(|runner| runner.forecast(doublings) < cutoff).count();
         let is_exact = runners[0].log_errors.last().is_some_and(|&log| log < -32.0);
         runners.truncate(close.min((affordable as usize / 2).max(2)).max(1));

@@ -17,62 +17,72 @@ pub enum Bend {
     Absolute,
 }
 
-/// The function bend((x + shift) * inner) * outer + offset, without the steps that are `None`.
+/// The function bend((x + shift) * inner) * outer + offset.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Term {
-    pub shift: Option<f64>,
-    pub inner: Option<f64>,
+    pub shift: f64,
+    pub inner: f64,
     pub bend: Bend,
-    pub outer: Option<f64>,
-    pub offset: Option<f64>,
+    pub outer: f64,
+    pub offset: f64,
 }
 
 impl Term {
+    /// Adding -0 changes nothing, not even the sign of a zero.
     pub const IDENTITY: Self =
-        Self { shift: None, inner: None, bend: Bend::None, outer: None, offset: None };
+        Self { shift: -0.0, inner: 1.0, bend: Bend::None, outer: 1.0, offset: -0.0 };
 
     #[inline(always)]
-    fn apply<S: Simd, const N: usize>(&self, mut tile: [Vector<S>; N]) -> [Vector<S>; N] {
-        macro_rules! step {
-            (|$x:ident| $new:expr) => {
-                for slot in &mut tile {
-                    let $x = *slot;
-                    *slot = $new;
-                }
-            };
-        }
-        if let Some(shift) = self.shift {
-            step!(|x| x + shift);
-        }
-        if let Some(inner) = self.inner {
-            step!(|x| x * inner);
-        }
+    fn apply<S: Simd>(&self, x: Vector<S>) -> Vector<S> {
         match self.bend {
-            Bend::None => {}
-            Bend::Square => step!(|x| x * x),
-            Bend::Absolute => step!(|x| x.abs()),
+            Bend::None => self.apply_as::<S, 0, true>(x),
+            Bend::Square => self.apply_as::<S, 1, true>(x),
+            Bend::Absolute => self.apply_as::<S, 2, true>(x),
         }
-        if let Some(outer) = self.outer {
-            step!(|x| x * outer);
-        }
-        if let Some(offset) = self.offset {
-            step!(|x| x + offset);
-        }
-        tile
+    }
+
+    /// With `BEND` as the bend. Without `FULL`, `inner` and `offset` are taken to be neutral.
+    #[inline(always)]
+    fn apply_as<S: Simd, const BEND: usize, const FULL: bool>(&self, x: Vector<S>) -> Vector<S> {
+        let x = if FULL { (x + self.shift) * self.inner } else { x + self.shift };
+        let x = [x, x * x, x.abs()][BEND] * self.outer;
+        if FULL { x + self.offset } else { x }
     }
 }
 
 /// Vectors that go through a term together.
 const TILE: usize = 4;
 
+/// Whole tiles, where the terms after the first share a form. That leaves no branch in the loop.
 #[inline(always)]
-fn load_tile<S: Simd>(simd: S, row: &[f64], start: usize) -> [Vector<S>; TILE] {
-    let part = &row[start..start + TILE * LANES];
-    let mut tile = [Vector::splat(simd, 0.0); TILE];
-    for (k, vector) in tile.iter_mut().enumerate() {
-        *vector = Vector::from_slice(simd, &part[k * LANES..][..LANES]);
+fn tiles<S: Simd, const PRODUCT: bool, const BEND: usize, const FULL: bool>(
+    simd: S,
+    terms: &[Term],
+    rows: &[&[f64]],
+    out: &mut [f64],
+) {
+    let rows = &rows[..terms.len()];
+    for (index, out) in out.as_chunks_mut::<{ TILE * LANES }>().0.iter_mut().enumerate() {
+        let start = index * TILE * LANES;
+        let (mut total, first) =
+            ([Vector::splat(simd, 0.0); TILE], &rows[0][start..start + TILE * LANES]);
+        for (k, total) in total.iter_mut().enumerate() {
+            *total = terms[0].apply(Vector::from_slice(simd, &first[k * LANES..][..LANES]));
+        }
+        for next in 1..terms.len() {
+            let (term, row) = (&terms[next], &rows[next][start..start + TILE * LANES]);
+            for (k, total) in total.iter_mut().enumerate() {
+                let x = term.apply_as::<S, BEND, FULL>(Vector::from_slice(
+                    simd,
+                    &row[k * LANES..][..LANES],
+                ));
+                *total = if PRODUCT { *total * x } else { *total + x };
+            }
+        }
+        for (k, total) in total.iter().enumerate() {
+            total.store_slice(&mut out[k * LANES..][..LANES]);
+        }
     }
-    tile
 }
 
 #[inline(always)]
@@ -82,26 +92,20 @@ fn combine<S: Simd, const PRODUCT: bool>(
     rows: &[&[f64]],
     out: &mut [f64],
 ) {
-    let tiled = out.len() - out.len() % (TILE * LANES);
-    for start in (0..tiled).step_by(TILE * LANES) {
-        let mut total = terms[0].apply(load_tile(simd, rows[0], start));
-        for k in 1..terms.len() {
-            let (term, row) = (&terms[k], rows[k]);
-            let tile = term.apply(load_tile(simd, row, start));
-            for k in 0..TILE {
-                total[k] = if PRODUCT { total[k] * tile[k] } else { total[k] + tile[k] };
-            }
-        }
-        let part = &mut out[start..start + TILE * LANES];
-        for (k, vector) in total.iter().enumerate() {
-            vector.store_slice(&mut part[k * LANES..][..LANES]);
-        }
+    let is_full = terms[1..]
+        .iter()
+        .any(|term| term.inner != 1.0 || term.offset.to_bits() != Term::IDENTITY.offset.to_bits());
+    match (terms[terms.len() - 1].bend, is_full) {
+        (Bend::None, false) => tiles::<S, PRODUCT, 0, false>(simd, terms, rows, out),
+        (Bend::None, true) => tiles::<S, PRODUCT, 0, true>(simd, terms, rows, out),
+        (Bend::Square, false) => tiles::<S, PRODUCT, 1, false>(simd, terms, rows, out),
+        (Bend::Square, true) => tiles::<S, PRODUCT, 1, true>(simd, terms, rows, out),
+        (Bend::Absolute, _) => tiles::<S, PRODUCT, 2, true>(simd, terms, rows, out),
     }
-    for start in (tiled..out.len()).step_by(LANES) {
-        let [mut total] = terms[0].apply([load(simd, rows[0], start)]);
-        for k in 1..terms.len() {
-            let (term, row) = (&terms[k], rows[k]);
-            let [x] = term.apply([load(simd, row, start)]);
+    for start in (out.len() - out.len() % (TILE * LANES)..out.len()).step_by(LANES) {
+        let mut total = terms[0].apply(load(simd, rows[0], start));
+        for next in 1..terms.len() {
+            let x = terms[next].apply(load(simd, rows[next], start));
             total = if PRODUCT { total * x } else { total + x };
         }
         store(total, out, start);
@@ -109,10 +113,12 @@ fn combine<S: Simd, const PRODUCT: bool>(
 }
 
 kernel! {
+    /// The terms after the first must have the same bend.
     pub fn sum(simd, terms: &[Term], rows: &[&[f64]], out: &mut [f64]) {
         combine::<S, false>(simd, terms, rows, out);
     }
 
+    /// As for [`sum`].
     pub fn product(simd, terms: &[Term], rows: &[&[f64]], out: &mut [f64]) {
         combine::<S, true>(simd, terms, rows, out);
     }

@@ -89,6 +89,7 @@ impl Graph {
             }
             (Add | Multiply, Some(_), None) => self.binary(operation, y, x),
             (Multiply | Divide | Power, _, Some(1.0)) => x,
+            (Add, _, Some(zero @ 0.0)) if zero.is_sign_negative() => x,
             (Multiply, _, Some(-1.0)) if self.with_constant(x, Multiply).is_some() => {
                 let (inner, factor) = self.with_constant(x, Multiply).unwrap_or((x, 1.0));
                 self.scale(inner, -factor)

@@ -9,15 +9,14 @@ use super::operation::{Binary, Unary};
 use super::tape::{Slot, Tape};
 
 fn term(graph: &mut Graph, term: &Term, x: Id) -> Id {
-    let shifted = term.shift.map_or(x, |shift| graph.affine(x, 1.0, shift));
-    let inner = graph.scale(shifted, term.inner.unwrap_or(1.0));
+    let shifted = graph.affine(x, 1.0, term.shift);
+    let inner = graph.scale(shifted, term.inner);
     let bent = match term.bend {
         Bend::None => inner,
         Bend::Square => graph.unary(Unary::Square, inner),
         Bend::Absolute => graph.unary(Unary::Absolute, inner),
     };
-    let outer = graph.scale(bent, term.outer.unwrap_or(1.0));
-    term.offset.map_or(outer, |offset| graph.affine(outer, 1.0, offset))
+    graph.affine(bent, term.outer, term.offset)
 }
 
 fn fold(graph: &mut Graph, operation: Binary, terms: &[Term], x: &[Id]) -> Id {

@@ -88,16 +88,16 @@ impl<'a> Lowering<'a> {
             *id = operand;
             Some(constant)
         };
-        let offset = peel(&mut id, Binary::Add);
-        let outer = peel(&mut id, Binary::Multiply);
+        let offset = peel(&mut id, Binary::Add).unwrap_or(Term::IDENTITY.offset);
+        let outer = peel(&mut id, Binary::Multiply).unwrap_or(1.0);
         let bend;
         (bend, id) = match self.graph.nodes[id as usize] {
             Node::Unary(Unary::Square, x) if is_free(id) => (Bend::Square, x),
             Node::Unary(Unary::Absolute, x) if is_free(id) => (Bend::Absolute, x),
             _ => (Bend::None, id),
         };
-        let inner = peel(&mut id, Binary::Multiply);
-        let shift = peel(&mut id, Binary::Add);
+        let inner = peel(&mut id, Binary::Multiply).unwrap_or(1.0);
+        let shift = peel(&mut id, Binary::Add).unwrap_or(Term::IDENTITY.shift);
         (Term { shift, inner, bend, outer, offset }, id)
     }
 
@@ -122,6 +122,13 @@ impl<'a> Lowering<'a> {
         while let Some((x, y)) = link(rest).filter(|_| parts.len() + 1 < MAX_TERMS) {
             let (deeper, other) =
                 if link(x).is_none() && link(y).is_some() { (y, x) } else { (x, y) };
+            // The terms after the first share their bend.
+            if parts
+                .first()
+                .is_some_and(|&last| self.term(last, root).0.bend != self.term(other, root).0.bend)
+            {
+                break;
+            }
             parts.push(other);
             rest = deeper;
         }

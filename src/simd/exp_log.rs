@@ -1,17 +1,18 @@
-//! The exponential, the logarithm and their relatives, on one vector. They need a fused
+//! The exponential, the logarithm and their relatives, on a pair of vectors. They need a fused
 //! multiply-add.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 use super::coefficients::{EXP, LOG, LOG_FINE};
-use super::vector::*;
+use super::pair::*;
+use super::vector::ROUNDER;
 
 /// What `LN_2` leaves out of log 2.
 const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
 
 /// Splits `x` into k log 2 + r. Gives k + `ROUNDER`, and e^(r + `extra`) - 1.
 #[inline(always)]
-fn reduce<S: Simd>(x: Vector<S>, extra: Option<Vector<S>>) -> (Vector<S>, Vector<S>) {
+fn reduce<S: Simd>(x: Reals<S>, extra: Option<Reals<S>>) -> (Reals<S>, Reals<S>) {
     let shifted = x.mul_add(LOG2_E, ROUNDER);
     let k = shifted - ROUNDER;
     let r = k.mul_add(-LN_2, x);
@@ -24,19 +25,19 @@ fn reduce<S: Simd>(x: Vector<S>, extra: Option<Vector<S>>) -> (Vector<S>, Vector
 
 /// 2^k, from k + `ROUNDER`, for k from -1022 to 1023.
 #[inline(always)]
-fn power_of_two<S: Simd>(shifted: Vector<S>) -> Vector<S> {
-    from_bits((to_bits(shifted) + 1023) << 52)
+fn power_of_two<S: Simd>(shifted: Reals<S>) -> Reals<S> {
+    from_bits((to_bits(shifted) + 1023u64) << 52)
 }
 
 /// Where e^x is a normal number with room to spare.
 #[inline(always)]
-pub fn is_moderate<S: Simd>(x: Vector<S>) -> Mask<S> {
+pub fn is_moderate<S: Simd>(x: Reals<S>) -> Flags<S> {
     x.abs().simd_lt(707.0)
 }
 
 /// e^(x + extra), for an `extra` of the order of the rounding error of `x`.
 #[inline(always)]
-pub fn exp_of_sum<S: Simd>(x: Vector<S>, extra: Option<Vector<S>>) -> Vector<S> {
+pub fn exp_of_sum<S: Simd>(x: Reals<S>, extra: Option<Reals<S>>) -> Reals<S> {
     if is_moderate(x).all_true() {
         let (shifted, growth) = reduce(x, extra);
         return from_bits(to_bits(growth + 1.0) + (to_bits(shifted) << 52));
@@ -44,10 +45,7 @@ pub fn exp_of_sum<S: Simd>(x: Vector<S>, extra: Option<Vector<S>>) -> Vector<S> 
     // Lanes that underflow compute e^0 instead: making a subnormal is slow on some CPUs.
     let zero = all(x, 0.0);
     let (vanishes, overflows) = (x.simd_lt(-745.2), x.simd_gt(710.0));
-    let extra = match extra {
-        Some(extra) => Some((vanishes | overflows).select(zero, extra)),
-        None => None,
-    };
+    let extra = Some((vanishes | overflows).select(zero, extra.unwrap_or(zero)));
     let (shifted, growth) =
         reduce(vanishes.select(zero, overflows.select(all(x, 710.0), x)), extra);
     let k = shifted - ROUNDER;
@@ -58,49 +56,49 @@ pub fn exp_of_sum<S: Simd>(x: Vector<S>, extra: Option<Vector<S>>) -> Vector<S> 
 
 /// e^x - 1, for x below 707.
 #[inline(always)]
-pub fn expm1<S: Simd>(x: Vector<S>) -> Vector<S> {
+pub fn expm1<S: Simd>(x: Reals<S>) -> Reals<S> {
     let (shifted, growth) = reduce(x.simd_lt(-40.0).select(all(x, -40.0), x), None);
     let scale = power_of_two(shifted);
     growth.mul_add(scale, scale - 1.0).copysign(x)
 }
 
 #[inline(always)]
-pub fn tanh<S: Simd>(x: Vector<S>) -> Vector<S> {
+pub fn tanh<S: Simd>(x: Reals<S>) -> Reals<S> {
     let t = expm1(x.abs() * -2.0);
     (t / (t + 2.0)).copysign(x)
 }
 
 /// For moderate `x`.
 #[inline(always)]
-pub fn sinh<S: Simd>(x: Vector<S>) -> Vector<S> {
+pub fn sinh<S: Simd>(x: Reals<S>) -> Reals<S> {
     let t = expm1(x.abs());
     ((t + t / (t + 1.0)) * 0.5).copysign(x)
 }
 
 /// For moderate `x`.
 #[inline(always)]
-pub fn cosh<S: Simd>(x: Vector<S>) -> Vector<S> {
+pub fn cosh<S: Simd>(x: Reals<S>) -> Reals<S> {
     let t = exp_of_sum(x.abs(), None);
     (t + all(x, 1.0) / t) * 0.5
 }
 
 #[inline(always)]
-pub fn is_positive_normal<S: Simd>(x: Vector<S>) -> Mask<S> {
+pub fn is_positive_normal<S: Simd>(x: Reals<S>) -> Flags<S> {
     x.simd_ge(f64::MIN_POSITIVE) & x.simd_le(f64::MAX)
 }
 
 /// Splits a positive normal number into (k, m) with x = 2^k m and m near 1.
 #[inline(always)]
-fn split<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
+fn split<S: Simd>(x: Reals<S>) -> (Reals<S>, Reals<S>) {
     let root = FRAC_1_SQRT_2.to_bits();
     let bits = to_bits(x) + (1f64.to_bits() - root);
     let k = from_bits((bits >> 52) | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
-    (k, from_bits((bits & ((1 << 52) - 1)) + root))
+    (k, from_bits((bits & ((1u64 << 52) - 1)) + root))
 }
 
 /// log x where [`is_positive_normal`] holds, by the series of 2 atanh((m - 1) / (m + 1)).
 #[inline(always)]
-pub fn log<S: Simd>(x: Vector<S>) -> Vector<S> {
+pub fn log<S: Simd>(x: Reals<S>) -> Reals<S> {
     let (k, m) = split(x);
     let f = m - 1.0;
     let s = f / (m + 1.0);
@@ -111,21 +109,21 @@ pub fn log<S: Simd>(x: Vector<S>) -> Vector<S> {
 
 /// log(1 + x), where 1 + x is positive and normal.
 #[inline(always)]
-pub fn log1p<S: Simd>(x: Vector<S>) -> Vector<S> {
+pub fn log1p<S: Simd>(x: Reals<S>) -> Reals<S> {
     let sum = x + 1.0;
     (log(sum) + (x - (sum - 1.0)) / sum).copysign(x)
 }
 
 /// A sum and its rounding error, where `large` is zero or has the larger exponent.
 #[inline(always)]
-fn ordered_sum<S: Simd>(large: Vector<S>, small: Vector<S>) -> (Vector<S>, Vector<S>) {
+fn ordered_sum<S: Simd>(large: Reals<S>, small: Reals<S>) -> (Reals<S>, Reals<S>) {
     let sum = large + small;
     (sum, small - (sum - large))
 }
 
 /// log x as the sum of two doubles, good to about 64 bits.
 #[inline(always)]
-fn log_extended<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
+fn log_extended<S: Simd>(x: Reals<S>) -> (Reals<S>, Reals<S>) {
     const TWO_THIRDS: (f64, f64) = (2.0 / 3.0, 3.700_743_415_417_188e-17);
     let (k, m) = split(x);
     let f = m - 1.0;
@@ -152,7 +150,7 @@ fn log_extended<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
 
 /// y log |x|, as the sum of two doubles, for a normal `x` and a finite `y`.
 #[inline(always)]
-pub fn log_of_power<S: Simd>(x: Vector<S>, y: Vector<S>) -> (Vector<S>, Vector<S>) {
+pub fn log_of_power<S: Simd>(x: Reals<S>, y: Reals<S>) -> (Reals<S>, Reals<S>) {
     let (log, log_rest) = log_extended(x.abs());
     let product = y * log;
     (product, y.mul_add(log_rest, y.mul_sub(log, product)))
@@ -160,7 +158,7 @@ pub fn log_of_power<S: Simd>(x: Vector<S>, y: Vector<S>) -> (Vector<S>, Vector<S
 
 /// x^y, from |x|^y.
 #[inline(always)]
-pub fn signed_power<S: Simd>(x: Vector<S>, y: Vector<S>, size: Vector<S>) -> Vector<S> {
+pub fn signed_power<S: Simd>(x: Reals<S>, y: Reals<S>, size: Reals<S>) -> Reals<S> {
     let negative = x.simd_lt(0.0);
     if !negative.any_true() {
         return size;

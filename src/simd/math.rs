@@ -1,6 +1,6 @@
 //! Elementary functions over arrays, with NumPy's results for nan, infinities and zeros.
 
-use super::vector::*;
+use super::pair::*;
 use super::{exp_log, kernel, normal, trig};
 
 /// Defines `name(x, out)`: the `fast` form everywhere, and then the `general` function in the
@@ -31,7 +31,7 @@ macro_rules! elementwise {
 /// Recomputes the lanes whose bit in `sound` is clear.
 #[cold]
 fn mend(sound: u64, out: &mut [f64], general: &dyn Fn(usize) -> f64) {
-    for (k, out) in out.iter_mut().take(LANES).enumerate() {
+    for (k, out) in out.iter_mut().take(WIDTH).enumerate() {
         if sound >> k & 1 == 0 {
             *out = general(k);
         }
@@ -63,7 +63,7 @@ kernel! {
             let applies = exp_log::is_positive_normal(spread);
             if !applies.all_true() {
                 let spread = spread.to_array();
-                mend(applies.to_bitmask(), &mut out[start..], &|k| spread[k].ln());
+                mend(applies.to_bitmask(), &mut out[start..], &|k| spread.as_flattened()[k].ln());
             }
         }
         for start in starts(p.len()) {

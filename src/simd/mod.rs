@@ -9,6 +9,7 @@ mod exp_log;
 pub mod linear;
 pub mod math;
 mod normal;
+mod pair;
 pub mod reduce;
 mod trig;
 pub mod vector;

@@ -58,26 +58,6 @@ pub fn from_bits<S: Simd>(bits: Bits<S>) -> Vector<S> {
     bits.bitcast()
 }
 
-/// The polynomial with the given coefficients, highest power first.
-///
-/// The last steps are Horner's, for accuracy. Before them the even and the odd terms form two
-/// chains, which halves the latency.
-#[inline(always)]
-pub fn polynomial<S: Simd, const N: usize>(x: Vector<S>, c: &[f64; N]) -> Vector<S> {
-    let square = x * x;
-    let pairs = (N - 1) / 2;
-    let (mut odd, mut even) = (all(x, c[0]), all(x, c[1]));
-    for k in 1..pairs {
-        odd = odd.mul_add(square, c[2 * k]);
-        even = even.mul_add(square, c[2 * k + 1]);
-    }
-    let mut sum = odd.mul_add(x, even);
-    for &coefficient in &c[2 * pairs..] {
-        sum = sum.mul_add(x, coefficient);
-    }
-    sum
-}
-
 /// The two fields of a record for each lane, as two vectors.
 #[inline(always)]
 pub fn transpose<S: Simd>(simd: S, records: [&[f64]; LANES]) -> [Vector<S>; 2] {

@@ -102,7 +102,7 @@ impl Review {
         if influence < INFLUENTIAL && self.shape.is_some() {
             return None;
         }
-        let shape = Shape::fit(&extremes, count);
+        let shape = Shape::fit(&extremes, count, center);
         self.shape = self.shape.into_iter().chain(shape.map(|shape| shape.broad)).reduce(f64::max);
         if influence < INFLUENTIAL {
             return None;

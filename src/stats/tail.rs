@@ -67,21 +67,26 @@ pub struct Shape {
     /// not here.
     pub summit: f64,
     fitted: usize,
+    /// How many times further from the mean the greatest value is than the least one fitted.
+    span: f64,
 }
 
 impl Shape {
     /// From the greatest of `count` values, in falling order.
-    pub fn fit(greatest: &[f64], count: u64) -> Option<Self> {
+    pub fn fit(greatest: &[f64], count: u64, mean: f64) -> Option<Self> {
         let fitted = greatest.len().saturating_sub(1).min((count / 5) as usize);
         let broad = fit(greatest.get(..=fitted)?)?;
-        Some(Self { broad, summit: fit(&greatest[..=fitted / 4]).unwrap_or(broad), fitted })
+        let span = (greatest[0] - mean) / (greatest[fitted] - mean).max(0.0);
+        Some(Self { broad, summit: fit(&greatest[..=fitted / 4]).unwrap_or(broad), fitted, span })
     }
 
     /// Whether the shape lies above `level` by more than half of its own standard error, and
-    /// the summit does not speak against that.
+    /// neither the summit nor the span speaks against that. Values in lumps can fit any shape.
     pub fn exceeds(&self, level: f64) -> bool {
         let error = (1.0 + level) / (self.fitted as f64).sqrt();
-        self.broad > level + 0.5 * error && self.summit > level - 2.0 * error
+        self.broad > level + 0.5 * error
+            && self.summit > level - 2.0 * error
+            && self.span > (self.fitted as f64).sqrt() / 3.0
     }
 }
 
@@ -131,7 +136,7 @@ mod tests {
                 let ranks = (0..1000).map(|k| f64::from(k * 100 + block) + 0.5);
                 tail.add(ranks.map(|rank| (rank / 1e5).powf(-shape) / shape), 0);
             }
-            let fit = Shape::fit(&tail.sorted(0), 100_000).unwrap();
+            let fit = Shape::fit(&tail.sorted(0), 100_000, 0.0).unwrap();
             assert!((fit.broad - shape).abs() < 0.03, "{shape}: {fit:?}");
             assert_eq!(fit.exceeds(0.5), shape > 0.5);
         }

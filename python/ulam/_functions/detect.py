@@ -110,7 +110,8 @@ def _read(call: Call, first: Array, x: Floats, count: int) -> Reading:
         return Reading(call, x[:, :count], values, discrepancy(values[:, :2], again) > 0, 0.0)
 
     wrong = WrongShapeError(
-        f"{name} returned shape {first.shape} for {count} points in {d} dimensions; it must return one value"
+        f"{name} returned shape {first.shape} for {count} points in {d} dimensions; it must "
+        "return one value"
         f" for each point, with shape ({count},), or (k, {count}) for k integrals"
     )
     if count not in first.shape:

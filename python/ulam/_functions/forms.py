@@ -78,7 +78,7 @@ def candidates(
     layout: Layout | None,
     joined: tuple[tuple[int, bool], ...],
 ) -> list[list[Form]]:
-    """The forms to try, in order. There are two lists where the signature leaves the choice open."""
+    """The forms to try, in order. Two lists, where the signature leaves the choice open."""
     together, apart = [COLUMNS, ROWS, POINT], [APART, POINT_APART]
     least, most = (count - extra for count in _arity(f) or (0, np.inf))
     if joined:
@@ -89,7 +89,8 @@ def candidates(
         )
         if not forms:
             raise TypeError(
-                f"{name} must take two points, or each of their {d} coordinates, and then the {extra} in args"
+                f"{name} must take two points, or each of their {d} coordinates, and then the "
+                f"{extra} in args"
             )
         return [[form for form in forms if layout in (None, form.layout)] or forms]
     if most < 1 or (least > 1 and least != d and not (layout == "args" and least < d <= most)):
@@ -160,7 +161,7 @@ class Call:
         arguments = point.tolist() if self.form.packing == "apart" else self.form.pack(point)
         return self.f(*arguments, *self.args)
 
-    def raw(self, x: Floats) -> Array:
+    def raw(self, x: Floats) -> Any:
         """The values as the function arranges them. Pointwise ones have the points first."""
         if not self.form.pointwise:
             return numbers(self.f(*self.form.pack(x), *self.args), self.name)
@@ -186,7 +187,8 @@ class Call:
         if values.shape != expected:
             if [n for n in values.shape if n != 1] != [n for n in expected if n != 1]:
                 raise ValueError(
-                    f"{self.name} returned shape {values.shape} for {count} points, where {expected} was"
+                    f"{self.name} returned shape {values.shape} for {count} points, where "
+                    f"{expected} was"
                     " expected; it must return the same number of values for every point"
                 )
             values = values.reshape(expected)
@@ -207,8 +209,10 @@ class Call:
             self.calls += count
             if self.calls - count < LONG_RUN <= self.calls:
                 warn(
-                    f"{self.name} is being called one point at a time, which is slow. Write it with NumPy"
-                    " functions that take arrays (np.where for an if), or pass a smaller n or a tolerance.",
+                    f"{self.name} is being called one point at a time, which is slow. Write it "
+                    "with NumPy"
+                    " functions that take arrays (np.where for an if), or pass a smaller n or "
+                    "a tolerance.",
                     PerformanceWarning,
                 )
         return self.arrange(self.raw(x), count)

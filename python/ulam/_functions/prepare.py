@@ -128,7 +128,8 @@ class _Study:
             values = np.where(np.isnan(reading.values), np.nan, values)
         if values.shape != reading.values.shape or discrepancy(values, reading.values) > 1e-9:
             raise UntraceableError(
-                "gave other values when traced: it may depend on the size of the batch, on the type of its"
+                "gave other values when traced: it may depend on the size of the batch, on the "
+                "type of its"
                 " argument, or on the order of rounding"
             )
         return traced
@@ -169,8 +170,10 @@ class _Study:
         if mixed[0].mixing <= 1e-4:
             return mixed[0]
         return ValueError(
-            f"the value of {self.name} at a point depends on the other points of its batch. Give each sum,"
-            " norm, mean or maximum an axis (axis=0 runs over the coordinates), or pass layout='point'"
+            f"the value of {self.name} at a point depends on the other points of its batch. "
+            "Give each sum,"
+            " norm, mean or maximum an axis (axis=0 runs over the coordinates), or pass "
+            "layout='point'"
             " if it is written for one point at a time"
         )
 
@@ -192,7 +195,8 @@ class _Study:
         one, other = (reading.values[:, :9] for reading in (readings[0], readings[-1]))
         if one.shape != other.shape or discrepancy(one, other) > 1e-9:
             raise TypeError(
-                f"{self.name} accepts the point as one argument and as several, with different results;"
+                f"{self.name} accepts the point as one argument and as several, with different "
+                "results;"
                 " pass layout='dn' or layout='args'"
             )
         return readings[0]

@@ -210,7 +210,7 @@ class Traced:
         return RULES["cast"](self, kind_of(dtype)).copy()  # type: ignore[no-any-return]
 
     def reshape(self, *shape: Any) -> Any:
-        return np.reshape(self, shape[0] if len(shape) == 1 else shape)  # type: ignore[call-overload]
+        return np.reshape(self, shape[0] if len(shape) == 1 else shape)
 
     def transpose(self, *axes: Any) -> Any:
         return RULES[np.transpose](self, axes[0] if len(axes) == 1 else axes or None)

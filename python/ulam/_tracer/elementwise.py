@@ -39,14 +39,16 @@ def common_frame(operands: Sequence[Traced]) -> tuple[tuple[int, ...], int | Non
     if axis is not None and shape[axis] != 1:
         raise ValueError("operands could not be broadcast together")
     mask = next((x.mask for x in operands if x.mask is not None), None)
-    for x in operands if mask is not None else ():
+    if mask is None:
+        return shape, axis, None
+    for x in operands:
         is_fixed = x.mask is None and x.axis is None and (x.ids.size == 1 or mask.ids.size == 1)
         if not is_fixed and (x.mask is None or not np.array_equal(x.mask.ids, mask.ids)):
             raise UntraceableError("combines entries that different masks select; use np.where")
     return shape, axis, mask
 
 
-def primitive(name: str, *operands: Any, kind: str = "f") -> Traced:
+def primitive(name: str, *operands: Any, kind: str = "f") -> Any:
     """One of the core's own operations, on real operands."""
     lifted = lift_all(*operands)
     shape, axis, mask = common_frame(lifted)
@@ -56,7 +58,7 @@ def primitive(name: str, *operands: Any, kind: str = "f") -> Traced:
     )
 
 
-def make_complex(real: Any, imag: Any) -> Traced:
+def make_complex(real: Any, imag: Any) -> Any:
     real, imag = lift_all(real, imag)
     _, axis, mask = common_frame([real, imag])
     return Traced(real.recorder, np.asarray(real.ids | imag.ids << NODE_BITS), "c", axis, mask)
@@ -67,7 +69,7 @@ def widest(operands: Sequence[Traced]) -> str:
 
 
 @rule("cast")
-def cast(x: Traced, kind: str) -> Traced:
+def cast(x: Traced, kind: str) -> Any:
     if kind == x.kind:
         return x
     if kind == "c":
@@ -89,7 +91,7 @@ def where(condition: Any, *choices: Any) -> Any:
     return primitive("where", cast(condition, "b"), x, y, kind=widest([x, y]))
 
 
-def _truth(x: Traced) -> Traced:
+def _truth(x: Traced) -> Any:
     return cast(x, "b")
 
 

@@ -30,7 +30,7 @@ def _arranged(operand: Operand, letters: str) -> Any:
     return array[tuple(slice(None) if letter in own else None for letter in letters)]
 
 
-def _times_matrix(x: Traced, matrix: Any) -> Traced:
+def _times_matrix(x: Traced, matrix: Any) -> Any:
     """Applies a constant matrix to the last axis."""
     if x.kind == "c" or matrix.dtype.kind == "c":
         real: Any = _times_matrix(x.real, matrix.real)

@@ -112,14 +112,15 @@ def accumulate(ufunc: np.ufunc, a: Any, axis: Any = None, dtype: Any = None) -> 
     return a.like(np.moveaxis(running.ids, -1, axes[0]), running.kind)  # type: ignore[no-any-return]
 
 
-for _functions, _ufunc in [
+_REDUCTIONS: list[tuple[list[Any], np.ufunc]] = [
     ([np.sum], np.add),
     ([np.prod], np.multiply),
     ([np.min, np.amin], np.minimum),
     ([np.max, np.amax], np.maximum),
     ([np.all], np.logical_and),
     ([np.any], np.logical_or),
-]:
+]
+for _functions, _ufunc in _REDUCTIONS:
     rule(*_functions)(partial(reduce, _ufunc))
 RULES[np.cumsum] = partial(accumulate, np.add)
 RULES[np.cumprod] = partial(accumulate, np.multiply)

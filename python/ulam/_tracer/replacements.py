@@ -111,7 +111,7 @@ def _is_instance(value: Any, kinds: Any) -> bool:
 
 
 def _table() -> dict[Any, Any]:
-    names = (
+    names: tuple[str, ...] = (
         "exp",
         "expm1",
         "log1p",
@@ -164,34 +164,11 @@ def _table() -> dict[Any, Any]:
     table[math.fsum] = lambda items: (sum if holds_traced(items := list(items)) else math.fsum)(
         items
     )
-    for function in (
-        np.sum,
-        np.prod,
-        np.mean,
-        np.min,
-        np.max,
-        np.amin,
-        np.amax,
-        np.all,
-        np.any,
-        np.std,
-        np.var,
-    ):
-        table[function] = _Gathering(function)
-    for other in (
-        np.cumsum,
-        np.cumprod,
-        np.linalg.norm,
-        np.dot,
-        np.sort,
-        np.transpose,
-        np.exp,
-        np.abs,
-        np.square,
-    ):
-        table[other] = _Gathering(other)
-    for ufunc in (np.add, np.multiply, np.minimum, np.maximum, np.logical_and, np.logical_or):
-        table[ufunc] = _Gathering(ufunc)
+    gathering: list[Any] = [np.sum, np.prod, np.mean, np.min, np.max, np.amin, np.amax, np.all]
+    gathering += [np.any, np.std, np.var, np.cumsum, np.cumprod, np.linalg.norm, np.dot, np.sort]
+    gathering += [np.transpose, np.exp, np.abs, np.square, np.add, np.multiply, np.minimum]
+    gathering += [np.maximum, np.logical_and, np.logical_or]
+    table |= {gatherer: _Gathering(gatherer) for gatherer in gathering}
     return table
 
 

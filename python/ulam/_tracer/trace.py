@@ -59,13 +59,14 @@ def trace(
             continue
         except Exception as error:
             if isinstance(error, OverflowError) and recorder.graph.is_full:
-                reason = f"has more than {MAX_OPERATIONS:,} operations for each point, or 50,000 calls of NumPy"
+                reason = f"has more than {MAX_OPERATIONS:,} operations, or 50,000 calls of NumPy"
             elif recorder.was_converted:
                 reason = (
                     "passes its argument to code that needs a real array, such as most of SciPy"
                 )
             else:
-                reason = f"does something that cannot be traced ({type(error).__name__}: {' '.join(str(error).split())[:120]})"
+                text = " ".join(str(error).split())[:120]
+                reason = f"does something that cannot be traced ({type(error).__name__}: {text})"
             raise UntraceableError(reason) from None
     raise BatchSizeError
 
@@ -77,7 +78,7 @@ def trace_formula(formula: Callable[[Any], Any], d: int) -> _core.Function:
 
 
 def inline(function: _core.Function, x: Traced) -> Traced:
-    """One of the core's functions, with one output, at points whose first axis has the coordinates."""
+    """One of the core's functions, with one output, at points with the coordinates first."""
     ids = x.recorder.graph.inline(function, np.moveaxis(x.ids, 0, -1))
     if ids is None or x.kind == "c":
         raise UntraceableError("uses a distribution that is drawn from a table or a callback")

@@ -85,7 +85,8 @@ class Distribution:
         x = x[None] if self._is_scalar else x
         if x.shape[:1] != (self.dimension,):
             raise ValueError(
-                f"x must have its {self.dimension} coordinates along the first axis, and has shape {x.shape}"
+                f"x must have its {self.dimension} coordinates along the first axis, and has "
+                f"shape {x.shape}"
             )
         if isinstance(x, Traced):
             return inline(function, x)

@@ -18,13 +18,14 @@ def _weights(weights: Any, count: int) -> Floats:
     array = np.ones(count) if weights is None else real_array("weights", weights).copy()
     if array.shape != (count,) or count == 0:
         raise ValueError(
-            f"there must be one weight for each of at least one entry, and got {array.shape} for {count}"
+            f"there must be one weight for each of at least one entry, and got {array.shape} "
+            f"for {count}"
         )
     return array
 
 
 class Discrete(Distribution):
-    """Atoms at `values`, of shape ``(m,)`` or ``(d, m)``, with relative `weights` (default: equal)."""
+    """Atoms at `values`, of shape ``(m,)`` or ``(d, m)``, with equal or relative `weights`."""
 
     def __init__(self, values: Any, weights: Any = None) -> None:
         values = real_array("values", values).copy()
@@ -70,7 +71,8 @@ class Density(Distribution):
         box = np.sort(limits.fixed("Density"))
         if len(box) > 1 or limits.is_empty:
             raise ValueError(
-                "Density needs one range (low, high) that is not empty; in more dimensions use Rejection"
+                "Density needs one range (low, high) that is not empty; in more dimensions use "
+                "Rejection"
             )
         formula = prepare(
             pdf, "pdf", region_of(limits._replace(scalar=True), Usage()).probe, Usage()

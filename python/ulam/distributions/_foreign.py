@@ -30,7 +30,8 @@ class _Foreign(Distribution):
         median = quantile(np.array(0.5))
         if median.shape != ():
             raise ValueError(
-                "a SciPy distribution must have scalar parameters; pass a list with one for each coordinate"
+                "a SciPy distribution must have scalar parameters; pass a list with one for "
+                "each coordinate"
             )
         if not np.isfinite(median):
             raise ValueError(f"{brief(source)} has invalid parameters: its median is {median}")
@@ -40,7 +41,7 @@ class _Foreign(Distribution):
         log_density = (
             _core.Function.callback(_Method(source, "logpdf"), 1, False) if is_continuous else None
         )
-        reason = "a SciPy distribution is drawn through its own ppf; those in ulam.distributions are native"
+        reason = "a SciPy distribution is drawn through its ppf; ulam.distributions are native"
         called = Prepared(draw, "the distribution", backend="numpy", reason=reason)
         self._set(
             _core.Distribution(1, draw, log_density), [ends], {"source": source}, functions=[called]

@@ -90,7 +90,8 @@ class MultivariateNormal(Distribution):
         mean, cov = real_array("mean", mean).copy(), real_array("cov", cov).copy()
         if mean.ndim != 1 or cov.shape != mean.shape * 2:
             raise ValueError(
-                f"mean and cov must have shapes (d,) and (d, d), and got {mean.shape} and {cov.shape}"
+                f"mean and cov must have shapes (d,) and (d, d), and got {mean.shape} and "
+                f"{cov.shape}"
             )
         native = _core.Distribution.multivariate_normal(mean.tolist(), cov.ravel().tolist())
         self._set(native, _LINE * len(mean), {"mean": mean, "cov": cov}, is_scalar=False)

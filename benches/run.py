@@ -1,0 +1,68 @@
+"""Runs the benchmarks, and prints their tables or writes them into docs/benchmarks.md."""
+
+import argparse
+import datetime
+import os
+import platform
+import re
+import time
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import ulam
+
+PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+
+
+def machine(quick: bool) -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "numba", "vegas", "qmcpy"))
+    return (
+        f"Measured on {datetime.date.today()}: {found[1] if found else platform.processor()}, "
+        f"{os.cpu_count()} virtual cores, {ulam._core.instruction_set()}, {platform.system()}, "
+        f"Python {platform.python_version()}, {packages}."
+    )
+
+
+def main() -> None:
+    # Worker processes import this file, and have no use for the peers.
+    import accuracy
+    import honesty
+    import long_runs
+    import multilevel
+    import speed
+    import toolbox
+
+    benchmarks = [machine, speed.engine, speed.limit, speed.tracing, speed.scaling]
+    benchmarks += [accuracy.errors, accuracy.time_to_accuracy, accuracy.cubature]
+    benchmarks += [honesty.coverage, honesty.hard_coverage, honesty.tolerance]
+    benchmarks += [toolbox.sampling, toolbox.variance_reduction]
+    benchmarks += [multilevel.option, multilevel.curves, multilevel.equation, long_runs.overheads]
+    named = {benchmark.__name__: benchmark for benchmark in benchmarks}
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"by default all of: {', '.join(named)}")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--quick", action="store_true", help="small budgets and few seeds")
+    mode.add_argument("--write", action="store_true", help="update the page and its plot")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(named):
+        parser.error(f"unknown benchmarks: {', '.join(unknown)}")
+
+    warnings.simplefilter("ignore")
+    for name in options.names or named:
+        start = time.perf_counter()
+        text = named[name](options.quick)
+        print(f"## {name} ({time.perf_counter() - start:.0f} s)\n\n{text}\n", flush=True)
+        if options.write:
+            before, _, rest = PAGE.read_text().partition(f"<!-- {name} -->")
+            _, end, after = rest.partition("<!-- end -->")
+            PAGE.write_text(f"{before}<!-- {name} -->\n\n{text}\n\n{end}{after}")
+            if name == "errors":
+                accuracy.draw_work_precision(PAGE.with_name("work-precision.png"))
+
+
+if __name__ == "__main__":
+    main()
