@@ -12,7 +12,10 @@ OPTION = ulam.models.EuropeanCall(scheme="milstein")
 
 
 def numpy_levels(samples: list[int]) -> float:
-    """The option with these samples at each level, which spares the peer the search for them."""
+    """The option with these samples at each level, which spares the peer the search for them.
+
+    It keeps the six sums that a table of levels is made of.
+    """
     rng, total, r, sigma = np.random.default_rng(1), 0.0, OPTION.rate, OPTION.volatility
 
     def step(s: Any, h: float, dw: Any) -> Any:
@@ -22,7 +25,7 @@ def numpy_levels(samples: list[int]) -> float:
         return math.exp(-r) * np.maximum(s - OPTION.strike, 0)
 
     for level, count in enumerate(samples):
-        h, sums = 2.0**-level, np.zeros(2)
+        h, sums = 2.0**-level, np.zeros(6)
         for start in range(0, count, 8192):
             size = min(8192, count - start)
             fine = coarse = OPTION.spot
@@ -34,8 +37,11 @@ def numpy_levels(samples: list[int]) -> float:
                 )
             if level == 0:
                 fine, coarse = step(fine, h, rng.standard_normal(size)), 0.0
-            difference = payoff(fine) - payoff(coarse)
-            sums += difference.sum(), difference @ difference
+            fine = payoff(fine)
+            difference = fine - payoff(coarse)
+            square = difference * difference
+            sums[:4] += difference.sum(), square.sum(), square @ difference, square @ square
+            sums[4:] += fine.sum(), fine @ fine
         total += sums[0] / count
     return total
 

@@ -21,7 +21,7 @@ def machine(quick: bool) -> str:
     packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "numba", "vegas", "qmcpy"))
     return (
         f"Measured on {datetime.date.today()}: {found[1] if found else platform.processor()}, "
-        f"{os.cpu_count()} virtual cores, {ulam._core.instruction_set()}, {platform.system()}, "
+        f"{os.cpu_count()} virtual cores, {os.environ.get('ULAM_SIMD') or ulam._core.instruction_sets()[0]}, {platform.system()}, "
         f"Python {platform.python_version()}, {packages}."
     )
 

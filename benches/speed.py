@@ -1,6 +1,7 @@
 """The time and the memory that a point costs."""
 
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -122,6 +123,10 @@ def scaling(quick: bool) -> str:
     script = (
         "import time, numpy; t = time.perf_counter(); import ulam; print(time.perf_counter() - t)"
     )
-    imports = [float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(7)]
+    with tempfile.TemporaryDirectory() as cache:
+        # With compiled bytecode, as pip leaves it.
+        env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        command = [sys.executable, "-c", script]
+        imports = [float(subprocess.check_output(command, env=env)) for _ in range(9)]
     rows.append(["`import ulam` after NumPy, ms", 1e3 * min(imports)])
     return table(["measure", "value"], rows)

@@ -67,7 +67,7 @@ def test_an_offset_does_not_change_the_error():
 
 def test_a_volume_beyond_the_range_of_a_double():
     assert_close(
-        ulam.integrate(lambda x: 1e-300 * x[0], [(0, 4)] * 700, method="sobol", n=4096, rng=1),
+        ulam.integrate(lambda x: 1e-300 * x[0], [(0, 4)] * 700, method="sobol", n=2**14, rng=1),
         2e-300 * 4.0**350 * 4.0**350,
         1e-3,
     )

@@ -4,14 +4,11 @@ import os as _os
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ulam import _core, distributions, integrands, models
+from ulam import _core, distributions, integrands
 from ulam._batch_means import batch_means
-from ulam._curve import Curve, integrate_parametric
 from ulam._errors import AccuracyWarning, IntegrandError, Interrupted, PerformanceWarning
 from ulam._estimate import Estimate
-from ulam._fredholm import Chain, solve_fredholm
 from ulam._grid_rule import grid_rule
-from ulam._importance import ImportanceEstimate, expect, importance_sample
 from ulam._integrate import integrate, volume
 from ulam._integrate_out import integrate_out
 from ulam._methods import (
@@ -24,9 +21,6 @@ from ulam._methods import (
     Stratified,
     TrainedMap,
 )
-from ulam._mlmc import MultilevelEstimate, mlmc
-from ulam._plan import Plan, plan
-from ulam._search import SearchResult, maximize, minimize
 from ulam._table import Table
 
 __version__: str = _core.VERSION
@@ -72,13 +66,36 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
-    from ulam import plot
+    from ulam import models, plot
+    from ulam._curve import Curve, integrate_parametric
+    from ulam._fredholm import Chain, solve_fredholm
+    from ulam._importance import ImportanceEstimate, expect, importance_sample
+    from ulam._mlmc import MultilevelEstimate, mlmc
+    from ulam._plan import Plan, plan
+    from ulam._search import SearchResult, maximize, minimize
+
+# These load on first use, which keeps `import ulam` quick.
+_LATE = {
+    "_curve": ("Curve", "integrate_parametric"),
+    "_fredholm": ("Chain", "solve_fredholm"),
+    "_importance": ("ImportanceEstimate", "expect", "importance_sample"),
+    "_mlmc": ("MultilevelEstimate", "mlmc"),
+    "_plan": ("Plan", "plan"),
+    "_search": ("SearchResult", "maximize", "minimize"),
+}
 
 
 def __getattr__(name: str) -> object:
-    if name == "plot":
-        return _import_module("ulam.plot")
+    if name in ("models", "plot"):
+        return _import_module(f"ulam.{name}")
+    for module, names in _LATE.items():
+        if name in names:
+            return getattr(_import_module(f"ulam.{module}"), name)
     raise AttributeError(f"module 'ulam' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
 
 
 if _os.environ.get("ULAM_SIMD"):

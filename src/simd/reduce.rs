@@ -68,6 +68,28 @@ kernel! {
         sum.reduce_sum() + rest.sum::<f64>()
     }
 
+    /// The dot product of each row with itself and each later one, in the upper triangle of `out`.
+    /// The rows are whole vectors, and their number is a multiple of 4.
+    pub fn gram(simd, rows: &[[f64; LANES]], count: usize, out: &mut [f64]) {
+        let len = rows.len() / count;
+        let row = |i: usize| &rows[i * len..][..len];
+        for first in (0..count).step_by(4) {
+            let others = [row(first), row(first + 1), row(first + 2), row(first + 3)];
+            for i in 0..first + 4 {
+                let (own, mut sums) = (row(i), [Vector::splat(simd, 0.0); 4]);
+                for k in 0..len {
+                    let x = Vector::load_array(simd, own[k]);
+                    for (sum, other) in sums.iter_mut().zip(others) {
+                        *sum = Vector::load_array(simd, other[k]).mul_add(x, *sum);
+                    }
+                }
+                for (out, sum) in out[i * count + first..].iter_mut().zip(sums) {
+                    *out = sum.reduce_sum();
+                }
+            }
+        }
+    }
+
     pub fn all_finite(_simd, values: &[f64]) -> bool {
         values.iter().fold(0, |bad, x| bad | u64::from(!x.is_finite())) == 0
     }

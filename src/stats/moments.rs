@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::rows::View;
+use crate::simd::linear;
 use crate::simd::reduce::{self, Survey};
+use crate::simd::vector::LANES;
 use crate::wide::{Wide, scaled};
 
 /// The moments of one component, in units of 2^`exponent`.
@@ -115,6 +117,19 @@ impl Moments {
             rescaled.iter().find(|(index, _)| *index == k).map_or(values.row(k), |(_, row)| row)
         };
         let first_partner = values.rows() - partners;
+        // Many outputs are centred once, and multiplied in tiles.
+        let (padded, mut gram) = (partners.next_multiple_of(4), Vec::new());
+        if first_partner == 0 && partners >= 8 {
+            let len = values.len().div_ceil(LANES);
+            let mut centered = vec![[0.0; LANES]; padded * len];
+            for (i, (out, own)) in centered.chunks_mut(len).zip(&self.components).enumerate() {
+                let out = &mut out.as_flattened_mut()[..values.len()];
+                out.copy_from_slice(row(i));
+                linear::scale_and_shift(out, 1.0, -own.mean);
+            }
+            gram.resize(padded * padded, 0.0);
+            reduce::gram(&centered, padded, &mut gram);
+        }
         self.cross.clear();
         for (i, a) in self.components.iter().enumerate().filter(|_| partners > 0) {
             for (j, b) in self.components.iter().enumerate().skip(first_partner) {
@@ -123,7 +138,8 @@ impl Moments {
                 } else if j < i {
                     self.cross[j * partners + i - first_partner]
                 } else {
-                    reduce::centered_dot(row(i), a.mean, row(j), b.mean)
+                    let dot = || reduce::centered_dot(row(i), a.mean, row(j), b.mean);
+                    gram.get(i * padded + j).copied().unwrap_or_else(dot)
                         - count * a.mean_rest * b.mean_rest
                 });
             }
@@ -160,9 +176,19 @@ impl Moments {
             }
         }
         let partners = &changes[changes.len() - self.partners..];
-        let pairs = changes.iter().flat_map(|i| partners.iter().map(move |j| (i, j)));
-        for ((a, &b), (i, j)) in self.cross.iter_mut().zip(&other.cross).zip(pairs) {
-            *a = scaled(*a, i.1.0 + j.1.0) + scaled(b, i.1.1 + j.1.1) + i.0 * j.0 * weight;
+        let same_units = changes.iter().all(|change| change.1 == (0, 0));
+        let width = self.partners.max(1);
+        for ((own, added), i) in
+            self.cross.chunks_mut(width).zip(other.cross.chunks(width)).zip(&changes)
+        {
+            let cells = own.iter_mut().zip(added).zip(partners);
+            if same_units {
+                cells.for_each(|((a, b), j)| *a = *a + b + i.0 * j.0 * weight);
+            } else {
+                for ((a, &b), j) in cells {
+                    *a = scaled(*a, i.1.0 + j.1.0) + scaled(b, i.1.1 + j.1.1) + i.0 * j.0 * weight;
+                }
+            }
         }
         self.count += other.count;
     }
@@ -185,6 +211,20 @@ mod tests {
     use crate::rows::Rows;
     use crate::simd::for_each_instruction_set;
     use crate::testing::seeded;
+
+    #[test]
+    fn many_outputs_have_the_covariance_of_each_pair() {
+        let flat: Vec<f64> = (0..11 * 37).map(|k| f64::from(k * k % 101) + 1e6).collect();
+        let rows = Rows::from_flat(&flat, 11);
+        for_each_instruction_set(|| {
+            let (mut all, mut pair) = (Moments::default(), Moments::default());
+            all.measure(rows.view(), &[0; 11], 11);
+            for (i, j) in (0..11).flat_map(|i| (0..11).map(move |j| (i, j))) {
+                pair.measure(Rows::from_flat(&[rows.row(i), rows.row(j)].concat(), 2).view(), &[0; 2], 2);
+                assert!((all.cross(i, j).unwrap() - pair.cross(0, 1).unwrap()).abs() < 1e-9);
+            }
+        });
+    }
 
     proptest! {
         #![proptest_config(seeded(200))]

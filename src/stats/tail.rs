@@ -69,6 +69,9 @@ pub struct Shape {
     fitted: usize,
     /// How many times further from the mean the greatest value is than the least one fitted.
     span: f64,
+    /// The estimate of Hill (1975), from distances to the mean. Values that come in lumps can
+    /// fit any shape, but they do not fool this.
+    hill: f64,
 }
 
 impl Shape {
@@ -77,16 +80,18 @@ impl Shape {
         let fitted = greatest.len().saturating_sub(1).min((count / 5) as usize);
         let broad = fit(greatest.get(..=fitted)?)?;
         let span = (greatest[0] - mean) / (greatest[fitted] - mean).max(0.0);
-        Some(Self { broad, summit: fit(&greatest[..=fitted / 4]).unwrap_or(broad), fitted, span })
+        let summit = fit(&greatest[..=fitted / 4]).unwrap_or(broad);
+        let logs = greatest[..fitted].iter().map(|x| (span * (x - mean) / (greatest[0] - mean)).ln());
+        Some(Self { broad, summit, fitted, span, hill: logs.sum::<f64>() / fitted as f64 })
     }
 
     /// Whether the shape lies above `level` by more than half of its own standard error, and
-    /// neither the summit nor the span speaks against that. Values in lumps can fit any shape.
+    /// neither the summit nor the span speaks against that.
     pub fn exceeds(&self, level: f64) -> bool {
         let error = (1.0 + level) / (self.fitted as f64).sqrt();
         self.broad > level + 0.5 * error
             && self.summit > level - 2.0 * error
-            && self.span > (self.fitted as f64).sqrt() / 3.0
+            && self.span > (self.fitted as f64).sqrt() / if self.hill > 0.5 { 3.0 } else { 1.0 }
     }
 }
 

@@ -69,6 +69,8 @@ def _members(value: Any) -> dict[Any, Any]:
         return {}
     members = dict(getattr(value, "__dict__", {}))
     if isinstance(value, type):
+        if value.__module__.startswith("ulam."):
+            return {}
         return {
             name: member
             for name, member in members.items()

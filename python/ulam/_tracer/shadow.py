@@ -59,7 +59,10 @@ def _module_name(value: Any) -> str:
 
 def is_library(value: Any) -> bool:
     """Whether `value` belongs to a numerical library, whose insides are left alone."""
-    return any(_module_name(x).partition(".")[0] in _LIBRARIES for x in (value, type(value)))
+    return (
+        _module_name(value).partition(".")[0] in _LIBRARIES
+        or _module_name(type(value)).partition(".")[0] in _LIBRARIES
+    )
 
 
 @functools.lru_cache(maxsize=256)
