@@ -1,4 +1,6 @@
 PYTHON ?= python3
+OLDEST_PYTHON ?= python3.10
+NEWEST_PYTHON ?= python3.13
 VENV := .venv
 BIN := $(VENV)/bin
 SOURCES := Cargo.toml Cargo.lock $(shell find src -type f)
@@ -6,7 +8,7 @@ SOURCES := Cargo.toml Cargo.lock $(shell find src -type f)
 export VIRTUAL_ENV := $(abspath $(VENV))
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 
-.PHONY: demo test lint bench bench-quick
+.PHONY: demo test test-install lint bench bench-quick
 
 demo: $(VENV)/.built
 	$(BIN)/python examples/demo.py
@@ -14,6 +16,9 @@ demo: $(VENV)/.built
 test: $(VENV)/.built $(VENV)/.group-test
 	cargo test --locked
 	$(BIN)/pytest -q
+
+test-install: $(VENV)/.group-build
+	$(BIN)/python tools/check_install.py $(OLDEST_PYTHON) $(NEWEST_PYTHON)
 
 lint: $(VENV)/.group-lint
 	cargo fmt --check

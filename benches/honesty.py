@@ -15,7 +15,7 @@ def outcomes(case: Case, n: int, seeds: int) -> np.ndarray:
     rows = []
     for seed in range(seeds):
         result = ulam.integrate(case.f, case.bounds, log=case.log, n=n, rng=seed)
-        value, error = (result.log_value, result.log_stderr) if case.log else result
+        value, error = result
         miss, error = np.abs(np.ravel(value - np.asarray(case.exact))[0]), np.ravel(error)[0]
         width = stats.t.ppf(0.975, result.dof) * error
         warned = not result.reliable

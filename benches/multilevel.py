@@ -127,14 +127,17 @@ def equation(quick: bool) -> str:
         partial(solve, chain=ulam.Chain(stop=0.3), rng=1), partial(numpy_walks, n, 0.3)
     )
     rows = []
-    for estimator in ("adjoint", "direct"):
+    for estimator, chain in [("adjoint", "uniform"), ("direct", "uniform"), ("direct", "kernel")]:
         for scheme in ("dependent", "independent", "multilevel"):
             runs = [
-                solve(estimator=estimator, scheme=scheme, rng=s) for s in range(4 if quick else 24)
+                solve(estimator=estimator, chain=chain, scheme=scheme, rng=s)
+                for s in range(4 if quick else 12)
             ]
             error = rms([run.value - SOLUTION for run in runs])
             elapsed = float(np.median([run.elapsed for run in runs]))
-            rows.append([estimator, scheme, error, elapsed * 1e3, error**2 * elapsed])
+            rows.append(
+                [f"{estimator}, {chain} chain", scheme, error, elapsed * 1e3, error**2 * elapsed]
+            )
     speed = f"The same adjoint walks take {theirs / mine:.1f} times as long in vectorised NumPy."
     return (
         table(["estimator", "scheme", "true error", "ms", "error^2 times seconds"], rows)

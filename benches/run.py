@@ -19,9 +19,10 @@ def machine(quick: bool) -> str:
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "numba", "vegas", "qmcpy"))
+    simd = os.environ.get("ULAM_SIMD") or ulam._core.instruction_sets()[0]
     return (
         f"Measured on {datetime.date.today()}: {found[1] if found else platform.processor()}, "
-        f"{os.cpu_count()} virtual cores, {os.environ.get('ULAM_SIMD') or ulam._core.instruction_sets()[0]}, {platform.system()}, "
+        f"{os.cpu_count()} virtual cores, {simd}, {platform.system()}, "
         f"Python {platform.python_version()}, {packages}."
     )
 

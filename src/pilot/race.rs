@@ -38,27 +38,21 @@ impl Runner {
     }
 }
 
-/// The logarithm of the root mean square of the components' scaled errors.
+/// The logarithm of the root mean square of the components' relative errors.
 fn log_error(pilot: &Pilot<'_>, tally: &Tally, family: Family) -> f64 {
     let mut summary = Summary::new(tally, &Readout::default(), pilot.problem.rounding(), false);
-    if family == Family::Sobol {
-        // Most scrambles of a smooth integrand come out far better than their root mean square,
-        // which rare ones carry. That cannot fall below the spread of the values over length^1.5.
-        let (pooled, length) = (tally.pooled(), tally.replicates[0].count as f64);
-        for (row, component) in pooled.components.iter().enumerate() {
-            summary.widen(
-                row,
-                component.wide(component.squares.sqrt() / pooled.count as f64 / length),
-            );
+    let (pooled, length) = (tally.pooled(), tally.replicates[0].count as f64);
+    let mut logs = Vec::new();
+    for (row, component) in pooled.components.iter().enumerate().filter(|(_, c)| !c.is_zero()) {
+        let count = pooled.count as f64;
+        if family == Family::Sobol {
+            // Most scrambles of a smooth integrand come out far better than their root mean square,
+            // which rare ones carry. That cannot fall below the spread of the values over length^1.5.
+            summary.widen(row, component.wide(component.squares.sqrt() / count / length));
         }
+        // Against the design's own mean size, since one that misses the mass has a small error too.
+        logs.push((summary.errors[row] / component.wide(component.sizes / count)).log());
     }
-
-    let logs: Vec<f64> = summary
-        .errors
-        .iter()
-        .zip(&pilot.scales)
-        .map(|(&error, &scale)| (error / scale).log())
-        .collect();
     let top = super::greatest(&logs);
     // A design that has seen only zeros has not earned its error of 0.
     if top.is_finite() {

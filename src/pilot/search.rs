@@ -88,13 +88,14 @@ impl Search {
         pilot: &mut Pilot<'_>,
         sightings: &mut Vec<Sighting>,
     ) -> Result<Option<Sighting>> {
-        'sightings: for attempt in 0..(pilot.size / 1024).clamp(8, 32) {
+        'sightings: for attempt in 0..(pilot.size / 256).clamp(16, 64) {
             // The heaviest may all be on the flanks of known peaks, so distance counts every other time.
             let distance = |seen: &Sighting| {
                 self.peaks.iter().map(|peak| peak.distance(&seen.point)).fold(1e3, f64::min)
             };
+            let pull = if attempt % 4 == 1 { 1.0 } else { 2.5 };
             let merit = |seen: &Sighting| {
-                if attempt % 2 == 0 { seen.log_mass } else { seen.log_size + distance(seen) }
+                if attempt % 2 == 0 { seen.log_mass } else { seen.log_size + pull * distance(seen) }
             };
             let masses: Vec<f64> = sightings.iter().map(merit).collect();
             let Some(&best) = leaders(&masses, 1).first() else { break };

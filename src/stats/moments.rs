@@ -220,7 +220,11 @@ mod tests {
             let (mut all, mut pair) = (Moments::default(), Moments::default());
             all.measure(rows.view(), &[0; 11], 11);
             for (i, j) in (0..11).flat_map(|i| (0..11).map(move |j| (i, j))) {
-                pair.measure(Rows::from_flat(&[rows.row(i), rows.row(j)].concat(), 2).view(), &[0; 2], 2);
+                pair.measure(
+                    Rows::from_flat(&[rows.row(i), rows.row(j)].concat(), 2).view(),
+                    &[0; 2],
+                    2,
+                );
                 assert!((all.cross(i, j).unwrap() - pair.cross(0, 1).unwrap()).abs() < 1e-9);
             }
         });

@@ -81,7 +81,8 @@ impl Shape {
         let broad = fit(greatest.get(..=fitted)?)?;
         let span = (greatest[0] - mean) / (greatest[fitted] - mean).max(0.0);
         let summit = fit(&greatest[..=fitted / 4]).unwrap_or(broad);
-        let logs = greatest[..fitted].iter().map(|x| (span * (x - mean) / (greatest[0] - mean)).ln());
+        let logs =
+            greatest[..fitted].iter().map(|x| (span * (x - mean) / (greatest[0] - mean)).ln());
         Some(Self { broad, summit, fitted, span, hill: logs.sum::<f64>() / fitted as f64 })
     }
 

@@ -129,8 +129,7 @@ class _Study:
         if values.shape != reading.values.shape or discrepancy(values, reading.values) > 1e-9:
             raise UntraceableError(
                 "gave other values when traced: it may depend on the size of the batch, on the "
-                "type of its"
-                " argument, or on the order of rounding"
+                "type of its argument, or on the order of rounding"
             )
         return traced
 
@@ -171,10 +170,8 @@ class _Study:
             return mixed[0]
         return ValueError(
             f"the value of {self.name} at a point depends on the other points of its batch. "
-            "Give each sum,"
-            " norm, mean or maximum an axis (axis=0 runs over the coordinates), or pass "
-            "layout='point'"
-            " if it is written for one point at a time"
+            "Give each sum, norm, mean or maximum an axis (axis=0 runs over the coordinates), or "
+            "pass layout='point' if it is written for one point at a time"
         )
 
     def reading(self) -> Reading:
@@ -196,8 +193,7 @@ class _Study:
         if one.shape != other.shape or discrepancy(one, other) > 1e-9:
             raise TypeError(
                 f"{self.name} accepts the point as one argument and as several, with different "
-                "results;"
-                " pass layout='dn' or layout='args'"
+                "results; pass layout='dn' or layout='args'"
             )
         return readings[0]
 
