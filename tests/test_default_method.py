@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 import ulam
-from checks import HALF, LINE, UNIT, assert_close, assert_rate, covers, quietly
+from checks import HALF, LINE, UNIT, assert_calibrated, assert_close, assert_rate, covers, quietly
 from hard import DIVERGENT, HARDER, REPORTED
 from suite import SUITE
 
@@ -188,3 +188,18 @@ def test_zero_with_rtol_alone_ends_and_suggests_atol():
         result = ulam.integrate(np.sin, -5, 5, rtol=1e-6, rng=1)
     assert not result.converged and abs(result.value) < 1e-12
     assert ulam.integrate(np.sin, -5, 5, atol=1e-6, rng=1).converged
+
+
+def test_a_ridge_across_the_axes_is_mirrored_onto_one():
+    slopes = np.linspace(-1, 2, 20) / np.linalg.norm(np.linspace(-1, 2, 20))
+    run = lambda seed, **keywords: ulam.expect(
+        lambda z: np.maximum(slopes @ z, 0),
+        [ulam.distributions.Normal()] * 20,
+        n=2**17,
+        rng=seed,
+        **keywords,
+    )
+    result = run(1)
+    assert "mirror" in result.method and result.stderr < run(1, method="sobol").stderr / 5
+    assert_calibrated(run, 1 / np.sqrt(2 * np.pi), seeds=40)
+    assert_close(run(2, method=ulam.Adaptive(result.map, "lattice")), 1 / np.sqrt(2 * np.pi), 1e-3)

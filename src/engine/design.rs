@@ -7,6 +7,7 @@ use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::axis::{Axis, Interval, Shape};
 use crate::maps::ends::Ends;
 use crate::maps::frame::Frame;
+use crate::maps::mirror::Mirror;
 use crate::maps::nudge::Nudge;
 use crate::maps::window::Window;
 use crate::maps::{Domain, Weights, symmetry};
@@ -27,6 +28,8 @@ pub struct Design {
     /// Makes each point an antithetic group, with this many cells along each axis.
     pub symmetry: Option<u64>,
     pub map: AdaptiveMap,
+    #[serde(default)]
+    pub mirror: Option<Mirror>,
     pub shapes: Vec<Shape>,
     /// For each axis, the part of the unit interval, after `map`, where the mass lies. A point
     /// outside it is extreme: if a formula breaks down there, the point counts as 0.
@@ -45,6 +48,7 @@ impl Design {
             ends: Ends::Kept,
             symmetry: None,
             map: AdaptiveMap::default(),
+            mirror: None,
             shapes: vec![Shape::default(); domain.dimension()],
             core: vec![if is_box { [0.0, 1.0] } else { [RIM, 1.0 - RIM] }; domain.dimension()],
             window: None,
@@ -63,6 +67,7 @@ impl Design {
             Some(self.family.name()),
             self.ends.name(),
             map,
+            self.mirror.as_ref().map(|_| "mirror"),
             self.frame.as_ref().map(|_| "tilted frame"),
         ]
         .into_iter()
@@ -214,6 +219,9 @@ impl Sampler {
             symmetry::spread(parts, x, weights, scratch);
         }
         self.design.map.apply(x, weights, scratch);
+        if let Some(mirror) = &self.design.mirror {
+            mirror.apply(x, scratch);
+        }
     }
 
     /// Takes points from the cube to the domain's intervals.

@@ -8,6 +8,7 @@ pub mod adaptive;
 pub mod axis;
 pub mod ends;
 pub mod frame;
+pub mod mirror;
 pub mod nested;
 pub mod nudge;
 pub mod proposal;

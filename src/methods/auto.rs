@@ -6,11 +6,14 @@ use crate::engine::{Design, Findings, Goal, Plan, RIM, Replication};
 use crate::error::{Result, require};
 use crate::pilot::search::Search;
 
-use crate::pilot::{Pilot, Sample, limits, race, scan, train};
+use crate::pilot::{Pilot, Sample, limits, race, ridge, scan, train};
 use crate::points::{Family, power_of_two_below};
 use crate::stats::{Readout, Summary};
 
-const REPLICATES: usize = 16;
+/// Fewer and longer replicates have less error, and know it less well. A run that stops when its
+/// error looks small must know it better.
+const REPLICATES: usize = 12;
+const REPLICATES_UNDER_TOLERANCE: usize = 16;
 
 /// Below these budgets the method is plain sampling, and Sobol' with no map.
 const LEAST_QUASI: u64 = 256;
@@ -30,6 +33,8 @@ struct Trained {
     parts: Vec<Design>,
     /// Absent if uniform points saw enough, so that a design without the map has some hope.
     search: Option<Search>,
+    /// The uniform points, where they saw enough.
+    sample: Option<Sample>,
 }
 
 /// Samples a bounded domain uniformly. Under a tolerance, this also sets the pilot's size.
@@ -70,14 +75,14 @@ fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Trained> {
             limits::probe(pilot, &mut design, &anchor)?;
             let first = (design.shapes == sample.sampler.design.shapes).then_some(&sample);
             train::train(pilot, &mut design, first, pilot.size / 12)?;
-            return Ok(Trained { parts: vec![design], search: None });
+            return Ok(Trained { parts: vec![design], search: None, sample: Some(sample) });
         }
         sightings = scan::best_of(pilot, &sample);
     }
     let search = Search::run(pilot, sightings)?;
     let mut parts = search.designs(pilot, true)?;
     if parts.is_empty() {
-        return Ok(Trained { parts: vec![design], search: Some(search) });
+        return Ok(Trained { parts: vec![design], search: Some(search), sample: None });
     }
     let budget = pilot.room(0.55).min(pilot.size / 4);
     let (count, mut worst) = (parts.len() as u64, 0f64);
@@ -93,7 +98,7 @@ fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Trained> {
             parts = vec![whole];
         }
     }
-    Ok(Trained { parts, search: Some(search) })
+    Ok(Trained { parts, search: Some(search), sample: None })
 }
 
 fn named(parts: Vec<Design>, replication: Replication, findings: Findings) -> Plan {
@@ -109,26 +114,31 @@ fn named(parts: Vec<Design>, replication: Replication, findings: Findings) -> Pl
 }
 
 pub fn plan(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Plan> {
-    let replication = Replication::AtLeast(REPLICATES);
+    let replication = Replication::AtLeast(if goal.tolerance.is_some() {
+        REPLICATES_UNDER_TOLERANCE
+    } else {
+        REPLICATES
+    });
     if goal.budget < LEAST_QUASI || pilot.dimension() > Family::Sobol.max_dimension() {
         return direct::plan(pilot, Family::Plain, Replication::None);
     }
     if goal.budget < LEAST_ADAPTIVE {
         return direct::plan(pilot, Family::Sobol, replication);
     }
-    let Trained { parts, search } = adapt(pilot, goal)?;
+    let Trained { parts, search, sample } = adapt(pilot, goal)?;
+    let mut mirrored = sample.map_or(Ok(None), |sample| ridge::follow(pilot, &sample))?;
     let count = parts.len() as u64;
     let budget = pilot.room(0.6).min(pilot.size / 12) / count;
     let points = if goal.tolerance.is_some() { pilot.size } else { goal.budget };
     let (_, final_length) = replication.fill(points * 3 / 4 / count);
     let mut winners = Vec::new();
     for part in &parts {
-        winners.push(race::race(
-            pilot,
-            race::candidates(part, search.is_none()),
-            final_length,
-            budget,
-        )?);
+        let mut designs = race::candidates(part, search.is_none());
+        if let Some(design) = mirrored.take() {
+            // It keeps what the probes learned of the ends.
+            designs.insert(1, Design { mirror: design.mirror, map: design.map, ..part.clone() });
+        }
+        winners.push(race::race(pilot, designs, final_length, budget)?);
     }
     search.inspect(|search| search.report(pilot, &winners));
     Ok(named(winners, replication, std::mem::take(&mut pilot.findings)))
@@ -166,7 +176,7 @@ pub fn plan_adaptive(
             dimension <= most,
             "a map can be trained in at most {most} dimensions; pass method=\"auto\""
         );
-        let Trained { parts, search } = adapt(pilot, goal)?;
+        let Trained { parts, search, .. } = adapt(pilot, goal)?;
         search.inspect(|search| search.report(pilot, &parts));
         (parts, std::mem::take(&mut pilot.findings))
     };

@@ -12,6 +12,7 @@ pub mod limits;
 mod peak;
 mod profile;
 pub mod race;
+pub mod ridge;
 pub mod scan;
 pub mod search;
 pub mod train;

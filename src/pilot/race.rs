@@ -26,15 +26,16 @@ impl Runner {
         let (count, design) = (self.log_errors.len(), &self.sampler.design);
         let recent = &self.log_errors[count.saturating_sub(4)..];
         let (first, last) = (recent[0], recent[recent.len() - 1]);
-        let smoothed = matches!(design.ends, Ends::Eased | Ends::Flattened);
+        let smoothed =
+            matches!(design.ends, Ends::Eased | Ends::Flattened) || design.mirror.is_some();
         // The fall in one doubling: what was measured, drawn towards what is usual.
         let usual = std::f64::consts::LN_2 * if smoothed { 1.2 } else { 0.9 };
         let fall = ((first - last + 3.0 * usual) / (recent.len() + 2) as f64).clamp(0.35, 1.8);
         let level =
             if count > 1 { 0.7 * last + 0.3 * (self.log_errors[count - 2] - fall) } else { last };
-        // A map takes time, so it must earn its place.
+        // A map takes time, and a mirror more, so they must earn their place.
         let handicap = if design.map.is_identity() { 0.0 } else { 0.1 };
-        level - fall * doublings + handicap
+        level - fall * doublings + handicap + if design.mirror.is_some() { 0.7 } else { 0.0 }
     }
 }
 
