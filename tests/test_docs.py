@@ -20,7 +20,9 @@ def run(*arguments, folder=ROOT):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem
+)
 def test_the_examples_run(page, tmp_path):
     run("-c", "\n".join(examples(page)), folder=tmp_path)
 

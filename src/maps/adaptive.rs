@@ -103,7 +103,7 @@ kernel! {
                 }
                 let ([a, b], [c, d]) = (transpose(simd, lower), transpose(simd, upper));
                 let t = load(simd, &fractions, start);
-let inner = d.mul_add(t, c);
+                let inner = d.mul_add(t, c);
                 let secant = inner.mul_add(t, b);
                 store(secant.mul_add(t, a).max(least).min(greatest), u, start);
                 let slope = d.mul_add(t, inner).mul_add(t, secant);

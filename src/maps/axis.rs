@@ -260,7 +260,10 @@ kernel! {
         }
     }
 
-    fn focus(simd, t: &[f64], rest: &[f64], lens: &Lens, interval: Interval, x: &mut [f64], weights: &mut [f64]) {
+    fn focus(
+        simd, t: &[f64], rest: &[f64], lens: &Lens, interval: Interval, x: &mut [f64],
+        weights: &mut [f64]
+    ) {
         let (least, greatest) = interval.inside();
         let (start_inverse, end_inverse) = (lens.start.map(f64::recip), lens.end.map(f64::recip));
         for start in starts(t.len()) {
@@ -271,12 +274,16 @@ kernel! {
             let mut point = (over_rest - over_y).mul_add(lens.gain, lens.center);
             // Near a finite end, measure from that end.
             if interval.low.is_finite() {
-                let distance = gone * over_y.mul_add(start_inverse[0], over_rest * start_inverse[1]) * lens.gain;
-                point = distance.simd_lt((point - lens.center).abs().mul_add(2.0, lens.gain)).select(distance + interval.low, point);
+                let inverse = over_y.mul_add(start_inverse[0], over_rest * start_inverse[1]);
+                let distance = gone * inverse * lens.gain;
+                let reach = (point - lens.center).abs().mul_add(2.0, lens.gain);
+                point = distance.simd_lt(reach).select(distance + interval.low, point);
             }
             if interval.high.is_finite() {
-                let distance = left * over_y.mul_add(end_inverse[0], over_rest * end_inverse[1]) * lens.gain;
-                point = distance.simd_lt((point - lens.center).abs().mul_add(2.0, lens.gain)).select(-distance + interval.high, point);
+                let inverse = over_y.mul_add(end_inverse[0], over_rest * end_inverse[1]);
+                let distance = left * inverse * lens.gain;
+                let reach = (point - lens.center).abs().mul_add(2.0, lens.gain);
+                point = distance.simd_lt(reach).select(-distance + interval.high, point);
             }
             store(point.max(least).min(greatest), x, start);
             let slope = over_y.mul_add(over_y, over_rest * over_rest) * 0.125;

@@ -1,8 +1,9 @@
 //! Changes of variable, from the unit cube to the points that a user's function sees.
 //!
-//! In order: `nudge`, `ends`, `symmetry` and `adaptive` move points within the cube; `axis` takes each
-//! coordinate to its interval; a `frame` may tilt the axes and a `window` cut out one peak; and a [`Chart`] (`nested` limits or a `proposal`) may go on from
-//! there. Each multiplies its Jacobian into the [`Weights`].
+//! In order: `nudge`, `ends`, `symmetry`, `adaptive` and `mirror` move points within the cube; `axis`
+//! takes each coordinate to its interval; a `frame` may tilt the axes and a `window` cut out one
+//! peak; and a [`Chart`] (`nested` limits or a `proposal`) may go on from there. Each multiplies its
+//! Jacobian into the [`Weights`].
 
 pub mod adaptive;
 pub mod axis;

@@ -18,7 +18,8 @@ struct Proposal {
     parts: Vec<Arc<Distribution>>,
     /// Outside these the integrand counts as 0. May be empty.
     bounds: Vec<Interval>,
-    /// Whether to divide by the density, which all parts must then have: true for an integral, false for an expectation.
+    /// Whether to divide by the density, which all parts must then have: true for an integral,
+    /// false for an expectation.
     weighted: bool,
 }
 

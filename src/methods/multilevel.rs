@@ -170,7 +170,8 @@ impl Table {
     }
 
     fn is_uncoupled(&self) -> bool {
-        matches!(&self.rows[..], [_, _, .., finest] if finest.variance > 0.5 * finest.fine_variance && self.rates[1] < 0.3)
+        matches!(&self.rows[..], [_, _, .., finest]
+            if finest.variance > 0.5 * finest.fine_variance && self.rates[1] < 0.3)
     }
 
     fn doubts(&self) -> Vec<Doubt> {

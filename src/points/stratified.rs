@@ -58,11 +58,14 @@ kernel! {
     /// The cell is the index under a keyed permutation, in the manner of Kensler (2013). Each
     /// step is invertible on the low `bits` bits, and the last makes the cell uniform.
     fn permuted_cells(_simd, u: &mut [f64], start: u32, bits: u32, key: u64) {
-        let (mask, half, width) = ((1u32 << bits) - 1, bits.div_ceil(2).max(1), 0.5f64.powi(bits as i32));
+        let (mask, half) = ((1u32 << bits) - 1, bits.div_ceil(2).max(1));
+        let width = 0.5f64.powi(bits as i32);
         let (inner, outer) = (key as u32, (key >> 32) as u32);
         for (k, u) in u.iter_mut().enumerate() {
-            let mut cell = (start.wrapping_add(k as u32) ^ inner).wrapping_mul(inner.rotate_left(13) | 1) & mask;
-            cell = (cell ^ cell >> half).wrapping_add(inner.rotate_left(21)).wrapping_mul(0x9e37_79b1) & mask;
+            let mut cell = start.wrapping_add(k as u32) ^ inner;
+            cell = cell.wrapping_mul(inner.rotate_left(13) | 1) & mask;
+            cell = (cell ^ cell >> half).wrapping_add(inner.rotate_left(21));
+            cell = cell.wrapping_mul(0x9e37_79b1) & mask;
             cell = (cell ^ cell >> half).wrapping_mul(inner.rotate_left(7) | 1) & mask;
             cell = (cell ^ cell >> half).wrapping_add(outer) & mask;
             *u = in_cell(f64::from(cell as i32), *u, width);
