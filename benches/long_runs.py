@@ -32,8 +32,8 @@ def overheads(quick: bool) -> str:
     problem = SUITE["gaussian8"]
     native = partial(ulam.integrate, problem.f, problem.bounds, method="sobol", rng=1)
     python = partial(ulam.integrate, slow, 0, 1, method="plain", jit=False, layout="point", rng=1)
-    python = partial(python, n=2**13 if quick else 2**16)
-    run, repeats = partial(native, n=2**24 if quick else 2**29), 2 if quick else 5
+    python = partial(python, n=2**13 if quick else 2**17)
+    run, repeats = partial(native, n=2**24 if quick else 2**28), 2 if quick else 9
     with CountingPool(2, multiprocessing.get_context("spawn")) as pool:
         here, there = seconds(python, partial(python, workers=pool), repeats=3)
         pool.tasks, start = 0, time.process_time()

@@ -1,7 +1,6 @@
 """The result of every estimator."""
 
 import dataclasses
-import html
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
@@ -299,6 +298,8 @@ class Estimate:
             ("background:#e69f0030;padding:2px 6px;margin-top:4px", f"⚠ {text}")
             for text in self.warnings
         ]
+        import html
+
         body = "".join(f'<div style="{style}">{html.escape(text)}</div>' for style, text in lines)
         color = "#0072b2" if self.reliable else "#e69f00"
         frame = f"border-left:4px solid {color};padding:4px 10px;max-width:48em"

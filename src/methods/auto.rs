@@ -126,6 +126,7 @@ pub fn plan(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Plan> {
         return direct::plan(pilot, Family::Sobol, replication);
     }
     let Trained { parts, search, sample } = adapt(pilot, goal)?;
+    let has_edges = sample.as_ref().is_some_and(Sample::has_edges);
     let mut mirrored = sample.map_or(Ok(None), |sample| ridge::follow(pilot, &sample))?;
     let count = parts.len() as u64;
     let budget = pilot.room(0.6).min(pilot.size / 12) / count;
@@ -138,7 +139,7 @@ pub fn plan(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Plan> {
             // It keeps what the probes learned of the ends.
             designs.insert(1, Design { mirror: design.mirror, map: design.map, ..part.clone() });
         }
-        winners.push(race::race(pilot, designs, final_length, budget)?);
+        winners.push(race::race(pilot, designs, final_length, budget, has_edges)?);
     }
     search.inspect(|search| search.report(pilot, &winners));
     Ok(named(winners, replication, std::mem::take(&mut pilot.findings)))

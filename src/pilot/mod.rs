@@ -55,6 +55,12 @@ impl Sample {
         self.sampler.point(index / length, (index % length) as u64)
     }
 
+    /// Whether the integrand is 0 on a fair part of the domain, as an indicator or a payoff is.
+    pub fn has_edges(&self) -> bool {
+        let sizes = &self.tally.log_sizes;
+        50 * sizes.iter().filter(|&&log| log == f64::NEG_INFINITY).count() > sizes.len()
+    }
+
     /// A point where the integrand is large, but not exceptional.
     pub fn typical_point(&self) -> Vec<f64> {
         let sizes = &self.tally.log_sizes;

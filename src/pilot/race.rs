@@ -18,6 +18,8 @@ struct Runner {
     tally: Tally,
     /// The logarithm of the error at each length so far.
     log_errors: Vec<f64>,
+    /// Whether the design usually converges faster than the others.
+    is_promising: bool,
 }
 
 impl Runner {
@@ -26,10 +28,8 @@ impl Runner {
         let (count, design) = (self.log_errors.len(), &self.sampler.design);
         let recent = &self.log_errors[count.saturating_sub(4)..];
         let (first, last) = (recent[0], recent[recent.len() - 1]);
-        let smoothed =
-            matches!(design.ends, Ends::Eased | Ends::Flattened) || design.mirror.is_some();
         // The fall in one doubling: what was measured, drawn towards what is usual.
-        let usual = std::f64::consts::LN_2 * if smoothed { 1.2 } else { 0.9 };
+        let usual = std::f64::consts::LN_2 * if self.is_promising { 1.2 } else { 0.9 };
         let fall = ((first - last + 3.0 * usual) / (recent.len() + 2) as f64).clamp(0.35, 1.8);
         let level =
             if count > 1 { 0.7 * last + 0.3 * (self.log_errors[count - 2] - fall) } else { last };
@@ -64,12 +64,14 @@ fn log_error(pilot: &Pilot<'_>, tally: &Tally, family: Family) -> f64 {
 }
 
 /// The best design for replicates of `final_length`, found with at most `budget` points. On a
-/// tie, or with too few points to tell, the earlier wins.
+/// tie, or with too few points to tell, the earlier wins. An integrand that `has_edges` inside the
+/// domain gains no order of convergence from smooth ends.
 pub fn race(
     pilot: &mut Pilot<'_>,
     mut designs: Vec<Design>,
     final_length: u64,
     budget: u64,
+    has_edges: bool,
 ) -> Result<Design> {
     let end = pilot.findings.spent + budget;
     let cost = |runners: usize, length: u64| (runners * REPLICATES) as u64 * length;
@@ -82,7 +84,9 @@ pub fn race(
         let nudge = Nudge::new(design.family, pilot.dimension(), REPLICATES, 4 * heat, true);
         let extent =
             Extent { replicates: REPLICATES, nudge, max_length: final_length.max(heat), parts: 1 };
+        let is_smoothed = matches!(design.ends, Ends::Eased | Ends::Flattened) && !has_edges;
         Runner {
+            is_promising: is_smoothed || design.mirror.is_some(),
             sampler: pilot.sampler(design, extent),
             tally: Tally::default(),
             log_errors: Vec::new(),
