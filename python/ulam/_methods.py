@@ -39,7 +39,6 @@ class _Replicated:
         object.__setattr__(self, "replicates", count)
 
 
-@dataclass(frozen=True)
 class Sobol(_Replicated):
     """Scrambled Sobol' points, in up to 21,201 dimensions.
 
@@ -54,7 +53,6 @@ class Sobol(_Replicated):
         return MethodSpec("sobol", self.replicates)
 
 
-@dataclass(frozen=True)
 class Lattice(_Replicated):
     """A randomly shifted rank-1 lattice with the tent transform, in up to 1,024 dimensions.
 
@@ -68,7 +66,6 @@ class Lattice(_Replicated):
         return MethodSpec("lattice", self.replicates)
 
 
-@dataclass(frozen=True)
 class Stratified(_Replicated):
     """One random point in each of equal cells; above 4 dimensions, a Latin hypercube.
 

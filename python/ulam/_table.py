@@ -1,6 +1,5 @@
 """A table that reads well in a terminal and in a notebook."""
 
-import html
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -54,6 +53,8 @@ class Table:
         return "\n".join([*lines, self.caption])
 
     def _repr_html_(self) -> str:
+        import html
+
         rows = (
             "".join(
                 f'<{tag} style="text-align:right;padding:2px 8px">{html.escape(cell)}</{tag}>'

@@ -93,7 +93,9 @@ pub fn distribute(
     while next < end || !in_flight.is_empty() {
         while next < end && in_flight.len() < DEPTH * workers {
             let by_time = (TASK_TIME.as_secs_f64() / engine.chunk_seconds.get()) as u64;
-            let size = power_of_two_below(by_time.min((end - first) / workers as u64))
+            // Tasks shrink towards the end, so that no worker is left alone with a long one.
+            let share = ((end - next) / (2 * workers) as u64).max(by_time / 32);
+            let size = power_of_two_below(by_time.min(share).min((end - first) / workers as u64))
                 .min(1 << next.trailing_zeros().min(62));
             let chunks = next..end.min(next + size);
             next = chunks.end;

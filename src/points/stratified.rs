@@ -61,14 +61,18 @@ kernel! {
         let (mask, half) = ((1u32 << bits) - 1, bits.div_ceil(2).max(1));
         let width = 0.5f64.powi(bits as i32);
         let (inner, outer) = (key as u32, (key >> 32) as u32);
-        for (k, u) in u.iter_mut().enumerate() {
-            let mut cell = start.wrapping_add(k as u32) ^ inner;
-            cell = cell.wrapping_mul(inner.rotate_left(13) | 1) & mask;
-            cell = (cell ^ cell >> half).wrapping_add(inner.rotate_left(21));
-            cell = cell.wrapping_mul(0x9e37_79b1) & mask;
-            cell = (cell ^ cell >> half).wrapping_mul(inner.rotate_left(7) | 1) & mask;
-            cell = (cell ^ cell >> half).wrapping_add(outer) & mask;
-            *u = in_cell(f64::from(cell as i32), *u, width);
+        // In a loop of their own, twice as many integers as doubles fit a vector.
+        let mut cells = [0; 64];
+        for (u, first) in u.chunks_mut(64).zip((0..).step_by(64)) {
+            for (out, k) in cells.iter_mut().zip(0..64u32) {
+                let mut cell = start.wrapping_add(first).wrapping_add(k) ^ inner;
+                cell = cell.wrapping_mul(inner.rotate_left(13) | 1) & mask;
+                cell = (cell ^ cell >> half).wrapping_add(inner.rotate_left(21));
+                cell = cell.wrapping_mul(0x9e37_79b1) & mask;
+                cell = (cell ^ cell >> half).wrapping_mul(inner.rotate_left(7) | 1) & mask;
+                *out = ((cell ^ cell >> half).wrapping_add(outer) & mask) as i32;
+            }
+            u.iter_mut().zip(&cells).for_each(|(u, &cell)| *u = in_cell(cell.into(), *u, width));
         }
     }
 }
