@@ -24,6 +24,15 @@ pub struct View<'a> {
     len: usize,
 }
 
+impl Clone for Rows {
+    /// The copy has its own alignment.
+    fn clone(&self) -> Self {
+        let mut copy = Self::default();
+        copy.copy_from(self.view());
+        copy
+    }
+}
+
 impl Rows {
     pub fn new(rows: usize, len: usize) -> Self {
         let mut new = Self::default();

@@ -2,18 +2,16 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::function::Scratch;
 use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::axis::{Axis, Interval, Shape};
 use crate::maps::ends::Ends;
 use crate::maps::frame::Frame;
 use crate::maps::mirror::Mirror;
-use crate::maps::nudge::Nudge;
+use crate::maps::polar::{self, Sphere};
 use crate::maps::window::Window;
-use crate::maps::{Domain, Weights, symmetry};
-use crate::points::{Cursor, Family, Seed, Source, Span};
+use crate::maps::{Domain, scores, symmetry};
+use crate::points::Family;
 use crate::rows::Rows;
-use crate::simd::linear::Matrix;
 use crate::simd::reduce::dot;
 use crate::wide::Wide;
 
@@ -37,6 +35,15 @@ pub struct Design {
     pub window: Option<Window>,
     /// With a frame, the axes are its own: whole lines.
     pub frame: Option<Frame>,
+    /// With this, the axes are a radius and a direction: in the frame, or else in normal scores.
+    #[serde(default)]
+    pub polar: Option<Polar>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Polar {
+    /// A further [`Design::core`], in the domain's own intervals.
+    pub core: Vec<[f64; 2]>,
 }
 
 impl Design {
@@ -53,6 +60,7 @@ impl Design {
             core: vec![if is_box { [0.0, 1.0] } else { [RIM, 1.0 - RIM] }; domain.dimension()],
             window: None,
             frame: None,
+            polar: None,
         }
     }
 
@@ -62,29 +70,57 @@ impl Design {
     }
 
     pub fn name(&self) -> String {
+        let coordinates = match (&self.polar, &self.frame) {
+            (Some(_), Some(_)) => Some("polar coordinates"),
+            (Some(_), None) => Some("polar normal scores"),
+            (None, Some(_)) => Some("tilted frame"),
+            (None, None) => None,
+        };
         let map = (!self.map.is_identity()).then_some("adaptive map");
-        [
-            Some(self.family.name()),
-            self.ends.name(),
-            map,
-            self.mirror.as_ref().map(|_| "mirror"),
-            self.frame.as_ref().map(|_| "tilted frame"),
-        ]
-        .into_iter()
-        .flatten()
-        .collect::<Vec<_>>()
-        .join(" + ")
+        let mirror = self.mirror.as_ref().map(|_| "mirror");
+        let words = [Some(self.family.name()), self.ends.name(), map, mirror, coordinates];
+        words.into_iter().flatten().collect::<Vec<_>>().join(" + ")
     }
 
     pub fn axes(&self, domain: &Domain) -> Vec<Axis> {
-        let interval = |&interval| if self.frame.is_some() { Interval::LINE } else { interval };
-        domain
-            .intervals
-            .iter()
-            .map(interval)
-            .zip(&self.shapes)
-            .map(|(interval, &shape)| Axis::new(interval, shape))
-            .collect()
+        let interval = |axis: usize| match (&self.polar, &self.frame) {
+            (Some(_), _) if axis > 0 => Interval::UNIT,
+            (Some(_), frame) => {
+                let reach = frame.as_ref().map(|frame| frame.reach(&domain.intervals));
+                Interval { low: 0.0, high: reach.unwrap_or(scores::reach(domain.dimension())) }
+            }
+            (None, Some(_)) => Interval::LINE,
+            (None, None) => domain.intervals[axis],
+        };
+        let shapes = self.shapes.iter().enumerate();
+        shapes.map(|(axis, &shape)| Axis::new(interval(axis), shape)).collect()
+    }
+
+    /// Whether it works in normal scores, which only a finite box has.
+    pub fn needs_box(&self) -> bool {
+        self.polar.is_some() && self.frame.is_none()
+    }
+
+    pub fn sphere(&self, domain: &Domain) -> Option<Sphere> {
+        self.polar.as_ref().map(|_| Sphere::new(self.frame.as_ref(), &domain.intervals))
+    }
+
+    /// The part of the Jacobian that is the same at every point, of the maps after the axes.
+    pub fn outer_constant(&self, domain: &Domain) -> Wide {
+        let area = self.sphere(domain).map(|sphere| sphere.area());
+        match &self.frame {
+            Some(frame) => frame.determinant() * area.unwrap_or(Wide::ONE),
+            None => area.map_or(Wide::ONE, |area| area * scores::constant(&domain.intervals)),
+        }
+    }
+
+    /// The points `x` of the domain, in the frame or the normal scores if there are such.
+    pub fn coordinates(&self, domain: &Domain, x: &mut Rows) {
+        match &self.frame {
+            Some(frame) => frame.invert(x),
+            None if self.polar.is_some() => scores::from_box(&domain.intervals, x),
+            None => {}
+        }
     }
 
     /// Whether a boundary of the domain comes near the centre of the frame.
@@ -97,145 +133,25 @@ impl Design {
             })
     }
 
-    /// Roughly the logarithm of the weight of a point at `x`.
-    pub fn log_weight(&self, domain: &Domain, x: &[f64]) -> f64 {
-        let y = self.frame.as_ref().map_or_else(|| x.to_vec(), |frame| frame.coordinates(x));
-        let axes = self.axes(domain).into_iter().zip(y).enumerate().map(|(index, (axis, y))| {
-            let (s, spline) = (axis.invert(y), self.map.0.get(index).and_then(Option::as_ref));
-            (axis.slope(s) / spline.map_or(1.0, |spline| spline.density(s))).ln()
-        });
-        let frame = self.frame.iter().map(|frame| frame.determinant().log());
-        axes.chain(frame).chain(self.window.iter().map(|window| window.log_share(x))).sum()
-    }
-}
-
-/// A design with its random numbers drawn.
-#[derive(Debug)]
-pub struct Sampler {
-    pub design: Design,
-    pub source: Source,
-    pub seed: Seed,
-    pub extent: Extent,
-    axes: Vec<Axis>,
-    intervals: Vec<Interval>,
-    /// The matrix of the frame.
-    matrix: Option<Matrix>,
-    /// The factor that every weight shares.
-    pub(super) constant: Wide,
-    /// The axes that leave every point as it is.
-    is_idle: Vec<bool>,
-}
-
-/// The size of a sampler.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Extent {
-    pub replicates: usize,
-    pub nudge: Nudge,
-    pub max_length: u64,
-    /// The number of samplers that share the integral, each with its own window.
-    pub parts: usize,
-}
-
-impl Sampler {
-    pub fn new(design: Design, domain: &Domain, seed: Seed, extent: Extent) -> Self {
-        let (family, dimension) = (design.family, domain.dimension());
-        let axes = design.axes(domain);
-        let signed = design
-            .frame
-            .iter()
-            .fold(Wide::from(domain.sign * extent.parts as f64), |sign, frame| {
-                sign * frame.determinant()
-            });
-        let stays_inside =
-            design.ends == Ends::Kept && family != Family::Lattice && design.symmetry.is_none();
-        let is_idle = axes.iter().enumerate().map(|(index, axis)| {
-            let is_warped = design.map.0.get(index).is_some_and(Option::is_some);
-            axis.is_linear()
-                && domain.intervals[index] == Interval::UNIT
-                && (stays_inside || is_warped)
-        });
-        Self {
-            source: Source::new(
-                family,
-                seed.child(0),
-                dimension,
-                extent.replicates,
-                extent.max_length,
-            ),
-            seed,
-            extent,
-            constant: axes.iter().fold(signed, |product, axis| product * axis.constant()),
-            intervals: domain.intervals.clone(),
-            matrix: design.frame.as_ref().map(Frame::packed),
-            is_idle: is_idle.collect(),
-            axes,
-            design,
+    /// Roughly the logarithms of the weights of the points `x`, leaving out the window.
+    pub fn log_weights(&self, domain: &Domain, mut x: Rows) -> Vec<f64> {
+        self.coordinates(domain, &mut x);
+        let mut logs = vec![self.outer_constant(domain).log(); x.len()];
+        if self.polar.is_some() {
+            let radii = polar::radii(&x);
+            let (power, decay) = ((x.rows() - 1) as f64, 0.5 * f64::from(self.frame.is_none()));
+            for (log, r) in logs.iter_mut().zip(&radii) {
+                *log += power * r.ln() - decay * r * r;
+            }
+            x = Rows::from_flat(&radii, 1);
         }
-    }
-
-    /// Whether every point has the same weight, but for the nudge.
-    pub fn is_uniform(&self) -> bool {
-        let Design { ends, map, window, frame, .. } = &self.design;
-        matches!(ends, Ends::Kept | Ends::Tent)
-            && map.is_identity()
-            && window.is_none()
-            && frame.is_none()
-            && self.axes.iter().all(Axis::is_linear)
-    }
-
-    /// One point, in the domain's intervals.
-    pub fn point(&self, replicate: usize, index: u64) -> Vec<f64> {
-        let (mut x, weights, scratch) =
-            (Rows::default(), &mut Weights::default(), &mut Scratch::default());
-        self.in_cube(
-            &[Span { replicate, start: index, len: 1, column: 0 }],
-            &mut x,
-            weights,
-            &mut Cursor::default(),
-            scratch,
-        );
-        self.onto_intervals(&mut x, weights, scratch);
-        x.column(0)
-    }
-
-    /// The points of the spans, after the maps that stay within the unit cube.
-    pub fn in_cube(
-        &self,
-        spans: &[Span],
-        x: &mut Rows,
-        weights: &mut Weights,
-        cursor: &mut Cursor,
-        scratch: &mut Scratch,
-    ) {
-        let len = spans.iter().map(|span| span.len).sum();
-        x.reshape(self.axes.len(), len);
-        weights.reset(len);
-        for &span in spans {
-            self.source.fill(span, x, cursor);
-            self.extent.nudge.apply(self.design.family, self.seed.key(), span, x, weights);
+        for (index, (axis, row)) in self.axes(domain).iter().zip(x.iter()).enumerate() {
+            for (log, &y) in logs.iter_mut().zip(row) {
+                let s = axis.invert(y);
+                let density = self.map.spline(index).map_or(1.0, |spline| spline.density(s));
+                *log += (axis.slope(s) / density).ln();
+            }
         }
-        self.design.ends.apply(x, weights, scratch);
-        if let Some(parts) = self.design.symmetry {
-            symmetry::spread(parts, x, weights, scratch);
-        }
-        self.design.map.apply(x, weights, scratch);
-        if let Some(mirror) = &self.design.mirror {
-            mirror.apply(x, scratch);
-        }
-    }
-
-    /// Takes points from the cube to the domain's intervals.
-    pub fn onto_intervals(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
-        for ((axis, row), _) in
-            self.axes.iter().zip(x.iter_mut()).zip(&self.is_idle).filter(|(_, is_idle)| !**is_idle)
-        {
-            axis.apply(row, weights, scratch);
-        }
-        if let Some((frame, matrix)) = self.design.frame.as_ref().zip(self.matrix.as_ref()) {
-            frame.apply(matrix, &self.intervals, x, weights, scratch);
-        }
-        if let Some(window) = &self.design.window {
-            window.apply(x, weights.linear_mut(), scratch);
-        }
+        logs
     }
 }

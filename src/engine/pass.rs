@@ -3,19 +3,19 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::design::Sampler;
 use super::merger::Merger;
 use super::notes::{Request, note_leaders, note_sizes, note_tails};
 use super::problem::Problem;
 use super::remote::{OwnedPoints, Work, distribute};
+use super::sampler::{Sampler, Workspace};
 use super::schedule::{Engine, Job, lock};
 use super::supervisor::Current;
 use super::weigh::Values;
 use crate::error::Result;
-use crate::function::{Pace, Scratch};
-use crate::maps::{Weights, symmetry};
-use crate::points::{Cursor, Seed, Span, power_of_two_below};
-use crate::rows::{Rows, View};
+use crate::function::Pace;
+use crate::maps::symmetry;
+use crate::points::{Seed, Span, power_of_two_below};
+use crate::rows::View;
 use crate::stats::Tally;
 use crate::stats::moments::Moments;
 use crate::wide::Wide;
@@ -45,8 +45,7 @@ pub struct Block {
     first: u64,
     spans: Vec<Span>,
     values: Values,
-    cursor: Cursor,
-    scratch: Scratch,
+    work: Workspace,
     moments: Moments,
     found: Vec<f64>,
 }
@@ -170,7 +169,7 @@ impl Job for Pass<'_> {
 
     fn prepare(&self, index: u64, block: &mut Block) {
         block.first = index * self.block_len;
-        let Block { spans, values: Values { x, weights, .. }, cursor, scratch, .. } = block;
+        let Block { spans, values: Values { x, weights, .. }, work, .. } = block;
         let (first_replicate, indices, total) = self.layout();
         let (length, first) = (indices.end - indices.start, index * self.block_len);
         let (mut position, end) = (first, total.min(first + self.block_len));
@@ -186,10 +185,7 @@ impl Job for Pass<'_> {
             position += len;
         }
         match &self.points {
-            Points::Drawn { sampler, .. } => {
-                sampler.in_cube(spans, x, weights, cursor, scratch);
-                sampler.onto_intervals(x, weights, scratch);
-            }
+            Points::Drawn { sampler, .. } => sampler.place(spans, x, weights, work),
             Points::Given(given) => {
                 let given = given.columns(first as usize..end as usize);
                 x.copy_from(given.leading(given.rows() - 1));
@@ -200,7 +196,7 @@ impl Job for Pass<'_> {
     }
 
     fn evaluate(&self, block: &mut Block) -> Result<()> {
-        let Block { values, scratch, .. } = block;
+        let (values, scratch) = (&mut block.values, &mut block.work.scratch);
         let Problem { domain, integrand, .. } = self.problem;
         if let Some(chart) = &domain.chart {
             chart.apply(&mut values.x, &mut values.weights, scratch)?;
@@ -218,31 +214,17 @@ impl Job for Pass<'_> {
     }
 
     fn reduce(&self, block: &mut Block, tally: &mut Tally) -> Result<()> {
-        let Block { first, spans, values, scratch, moments, found, .. } = block;
+        let Block { first, spans, values, work: Workspace { scratch, .. }, moments, found } = block;
         // Bad values are rare, so the points in the cube are made again rather than kept.
-        let mut cube: Option<Rows> = None;
-        let mut is_extreme = |point: usize| {
-            let Points::Drawn { sampler, .. } = &self.points else { return true };
-            let cube = cube.get_or_insert_with(|| {
-                let mut x = Rows::default();
-                sampler.in_cube(
-                    spans,
-                    &mut x,
-                    &mut Weights::default(),
-                    &mut Cursor::default(),
-                    &mut Scratch::default(),
-                );
-                x
-            });
-            cube.iter()
-                .zip(&sampler.design.core)
-                .any(|(s, [low, high])| s[point] < *low || s[point] > *high)
+        let mut extremes = None;
+        let mut is_extreme = |point: usize| match &self.points {
+            Points::Drawn { sampler, .. } => {
+                extremes.get_or_insert_with(|| sampler.extremes(spans))[point]
+            }
+            Points::Given(_) => true,
         };
         let (constant, seed) = match &self.points {
-            Points::Drawn { sampler, replicates, indices } => (
-                sampler.constant,
-                sampler.seed.child(2).child(replicates.start as u64).child(indices.start),
-            ),
+            Points::Drawn { sampler, .. } => (sampler.constant, sampler.seed),
             Points::Given(_) => (Wide::ONE, Seed::new(&[])),
         };
         values.weigh(&self.problem.integrand, constant, &mut is_extreme, scratch)?;
@@ -251,6 +233,8 @@ impl Job for Pass<'_> {
             note_sizes(values, scales, &mut tally.log_sizes, scratch);
         }
         if let Some(ranking) = &self.request.ranking {
+            let (replicate, indices, _) = self.layout();
+            let seed = seed.child(2).child(replicate as u64).child(indices.start);
             note_leaders(
                 values,
                 ranking,

@@ -12,7 +12,7 @@ use super::witness::Witness;
 use super::{Engine, Extent, Pass, Points, Problem, Request, Sampler};
 use crate::error::{Result, require};
 use crate::maps::nudge::Nudge;
-use crate::points::{Seed, power_of_two_below};
+use crate::points::{Reach, Seed, power_of_two_below};
 use crate::stats::leaders::{Merit, Ranking};
 use crate::stats::{Summary, Tally};
 
@@ -152,7 +152,12 @@ impl Run {
             "n is too small for this method, which needs at least {least} evaluations; raise it"
         );
 
-        let (dimension, reach) = (problem.domain.dimension(), size.unwrap_or(limit));
+        let (dimension, reached) = (problem.domain.dimension(), size.unwrap_or(limit));
+        let reach = Reach {
+            replicates: limit.replicates.max(reached.replicates),
+            length: limit.length.max(reached.length),
+            is_open: scope.is_open,
+        };
         let may_grow = scope.is_open || matches!(plan.replication, Replication::Added(_));
         let nudges = plan.parts.iter().map(|design| {
             Nudge::new(design.family, dimension, judged.replicates, judged.length, may_grow)
@@ -171,9 +176,7 @@ impl Run {
         });
         let mut samplers = Vec::new();
         for (part, (design, &nudge)) in state.plan.parts.iter().zip(&state.nudges).enumerate() {
-            let (replicates, max_length) =
-                (limit.replicates.max(reach.replicates), limit.length.max(reach.length));
-            let extent = Extent { replicates, nudge, max_length, parts: state.plan.parts.len() };
+            let extent = Extent { reach, nudge, parts: state.plan.parts.len() };
             let mut sampler =
                 Sampler::new(design.clone(), &problem.domain, seed.child(part as u64), extent);
             sampler.source.restore(state.scrambles.get(part).map_or(&[], Vec::as_slice));

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Engine, Pass, Points, Problem, Request, Sampler};
 use crate::error::{Result, require};
+use crate::points::{Reach, Span};
 use crate::rows::Rows;
 use crate::wide::Wide;
 
@@ -29,9 +30,9 @@ impl Witness {
         let mut given = Rows::new(problem.domain.dimension() + 1, POINTS);
         for column in 0..POINTS {
             let sampler = &samplers[column % samplers.len()];
-            let (replicates, length) =
-                (sampler.extent.replicates.min(POINTS), sampler.extent.max_length);
-            let point = sampler.point(column % replicates, (column / replicates) as u64 % length);
+            let Reach { replicates, length, .. } = sampler.extent.reach;
+            let place = (column % replicates, (column / replicates) as u64 % length);
+            let point = sampler.points(&Span::singles([place].into_iter())).0.column(0);
             given.iter_mut().zip(point).for_each(|(row, x)| row[column] = x);
         }
         let mut witness = Self { points: given.view().to_flat(), means: Vec::new() };

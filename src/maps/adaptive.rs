@@ -122,6 +122,10 @@ impl AdaptiveMap {
         self.0.iter().all(Option::is_none)
     }
 
+    pub fn spline(&self, axis: usize) -> Option<&Spline> {
+        self.0.get(axis)?.as_ref()
+    }
+
     pub fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
         for (u, spline) in x.iter_mut().zip(&self.0) {
             if let Some(spline) = spline {

@@ -50,6 +50,11 @@ impl Interval {
         (low.min(high), high.max(low))
     }
 
+    /// Takes numbers of the unit interval to this one, which is finite.
+    pub fn stretch(&self, s: &mut [f64]) {
+        stretch(s, *self);
+    }
+
     pub fn confine(&self, x: f64) -> f64 {
         let (low, high) = self.inside();
         x.clamp(low, high)
@@ -58,10 +63,7 @@ impl Interval {
     /// Takes the weight from the points outside, and moves them to `stand_in`, so that no function is
     /// asked for them.
     pub fn cut(&self, x: &mut [f64], weights: &mut [f64], stand_in: f64) {
-        for (x, weight) in x.iter_mut().zip(weights) {
-            let inside = (self.low < *x) & (*x < self.high);
-            (*x, *weight) = if inside { (*x, *weight) } else { (stand_in, 0.0) };
-        }
+        cut(x, weights, *self, stand_in);
     }
 
     /// Where to look when nothing is known of the integrand.
@@ -137,6 +139,10 @@ impl Axis {
         self.lens.is_none() && self.powers == [1.0; 2]
     }
 
+    pub fn is_identity(&self) -> bool {
+        self.is_linear() && self.interval == Interval::UNIT
+    }
+
     /// The part of the Jacobian that is the same at every point. [`Self::apply`] leaves it out.
     pub fn constant(&self) -> Wide {
         Wide::from(self.lens.map_or(self.interval.width(), |lens| 8.0 * lens.gain * lens.span))
@@ -144,7 +150,7 @@ impl Axis {
 
     pub fn apply(&self, s: &mut [f64], weights: &mut Weights, scratch: &mut Scratch) {
         if self.is_linear() {
-            return stretch(s, self.interval);
+            return self.interval.stretch(s);
         }
         let weights = weights.for_axis(scratch);
         scratch.with(|rows, _| {
@@ -155,8 +161,11 @@ impl Axis {
                 for (base, power, out) in
                     [(&*t, self.powers[0], &mut *from_low), (rest, self.powers[1], from_high)]
                 {
-                    if power == 1.0 {
+                    if power == 1.0 || power == 2.0 {
                         out.copy_from_slice(base);
+                        if power == 2.0 {
+                            linear::multiply_by(out, base);
+                        }
                     } else {
                         math::log(base, s);
                         linear::scale_and_shift(s, power, 0.0);
@@ -205,6 +214,9 @@ impl Axis {
         if self.powers == [1.0; 2] || t == 0.0 || rest == 0.0 {
             return t.min(1.0);
         }
+        if self.powers == [2.0; 2] {
+            return t.sqrt() / (t.sqrt() + rest.sqrt());
+        }
         // Newton's method on z = log(s / (1 - s)), in which log(t / (1 - t)) is nearly linear.
         let ([p, q], target) = (self.powers, (t / rest).ln());
         let softplus = |z: f64| z.max(0.0) + (-z.abs()).exp().ln_1p();
@@ -223,6 +235,15 @@ kernel! {
         for start in starts(s.len()) {
             let x = load(simd, s, start).mul_add(interval.width(), interval.low);
             store(x.max(least).min(greatest), s, start);
+        }
+    }
+
+    fn cut(simd, x: &mut [f64], weights: &mut [f64], interval: Interval, stand_in: f64) {
+        for start in starts(x.len()) {
+            let (point, weight) = (load(simd, x, start), load(simd, weights, start));
+            let inside = point.simd_gt(interval.low) & point.simd_lt(interval.high);
+            store(inside.select(point, all(point, stand_in)), x, start);
+            store(inside.select(weight, all(point, 0.0)), weights, start);
         }
     }
 

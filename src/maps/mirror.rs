@@ -3,22 +3,17 @@
 //! Independent normal variables stay so under a reflection, so the weights do not change. A payoff
 //! on a path or a basket varies mostly along one direction, and becomes nearly one-dimensional.
 
-use std::f64::consts::FRAC_1_SQRT_2;
-
 use serde::{Deserialize, Serialize};
 
+use super::scores;
 use crate::function::Scratch;
 use crate::rows::Rows;
+use crate::simd::linear;
 use crate::simd::reduce::dot;
-use crate::simd::{linear, math};
 
 /// The unit normal of the mirror.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Mirror(Vec<f64>);
-
-fn keep_inside(u: &mut [f64]) {
-    u.iter_mut().for_each(|u| *u = u.clamp(f64::EPSILON / 2.0, 1.0 - f64::EPSILON / 2.0));
-}
 
 impl Mirror {
     /// Householder's choice, which takes the first axis to `direction` or its opposite.
@@ -39,17 +34,12 @@ impl Mirror {
             let [along, spare] = rows.first_rows();
             along.fill(0.0);
             for (u, &normal) in x.iter_mut().zip(&self.0) {
-                spare.copy_from_slice(u);
-                keep_inside(spare);
-                math::normal_quantile(spare, u);
+                scores::from_unit(u, spare);
                 linear::add_scaled(along, normal, u);
             }
             for (z, &normal) in x.iter_mut().zip(&self.0) {
                 linear::add_scaled(z, -2.0 * normal, along);
-                linear::scale_and_shift(z, -FRAC_1_SQRT_2, 0.0);
-                math::erfc(z, spare);
-                z.iter_mut().zip(&*spare).for_each(|(u, twice)| *u = 0.5 * twice);
-                keep_inside(z);
+                scores::to_unit(z, spare);
             }
         });
     }

@@ -69,6 +69,7 @@ impl Nudge {
         !covers && range > 2.5 * self.amplitude + 1e-10
     }
 
+    /// It is the first map, and sets the weights of the span.
     pub fn apply(&self, family: Family, key: u64, span: Span, x: &mut Rows, weights: &mut Weights) {
         let (mut start, end) = (span.start, span.start + span.len as u64);
         while start < end && self.amplitude > 0.0 {
@@ -87,8 +88,10 @@ impl Nudge {
 
             let amplitude = self.amplitude * (2.0 * hashed_uniform(key, 2 * turn) - 1.0);
             let axis = turn as usize % x.rows();
-            let (u, weights) =
-                (&mut x.row_mut(axis)[first..][..len], &mut weights.linear_mut()[first..][..len]);
+            let (u, weights) = (
+                &mut x.row_mut(axis)[first..][..len],
+                &mut weights.linear_to_set()[first..][..len],
+            );
             match family {
                 Family::Lattice => ripple(u, weights, amplitude, hashed_uniform(key, 2 * turn + 1)),
                 _ => bend_halves(u, weights, amplitude),
@@ -106,7 +109,7 @@ kernel! {
             let moved = old.min(-old + 1.0).mul_add(amplitude, old);
             store(moved.min(1.0 - f64::EPSILON / 2.0), u, start);
             let slope = all(old, 1.0).copysign(-old + 0.5).mul_add(amplitude, 1.0);
-            store(load(simd, weights, start) * slope, weights, start);
+            store(slope, weights, start);
         }
     }
 
@@ -120,7 +123,7 @@ kernel! {
             let moved = (z * (arch + 2.0)).mul_add(amplitude / 12.0, old);
             store(moved - moved.floor(), u, start);
             let slope = arch.copysign(offset).mul_add(amplitude, 1.0);
-            store(load(simd, weights, start) * slope, weights, start);
+            store(slope, weights, start);
         }
     }
 }

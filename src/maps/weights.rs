@@ -37,6 +37,12 @@ impl Weights {
         self.part(0, 1.0)
     }
 
+    /// The linear part with arbitrary contents, for a first map that sets all of it.
+    pub fn linear_to_set(&mut self) -> &mut [f64] {
+        self.used[0] = true;
+        self.rows.row_mut(0)
+    }
+
     pub fn log_mut(&mut self) -> &mut [f64] {
         self.part(1, 0.0)
     }
@@ -56,6 +62,16 @@ impl Weights {
             self.move_to_log(scratch);
         }
         self.linear_mut()
+    }
+
+    /// The logarithm of the size of each weight.
+    pub fn into_logs(mut self) -> Vec<f64> {
+        self.move_to_log(&mut Scratch::default());
+        let mut logs = self.log_mut().to_vec();
+        for (log, _) in logs.iter_mut().zip(self.linear_mut()).filter(|(_, sign)| **sign == 0.0) {
+            *log = f64::NEG_INFINITY;
+        }
+        logs
     }
 
     /// Leaves only signs and zeros in the linear part.

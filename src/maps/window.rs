@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::axis::Focus;
 use crate::function::Scratch;
 use crate::rows::Rows;
-use crate::simd::{kernel, linear, math};
+use crate::simd::{linear, math};
 
 /// A Gaussian bump, with the standard deviation of each axis as its scale.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -21,7 +21,7 @@ impl Bump {
     fn log_heights(&self, x: &Rows, out: &mut [f64]) {
         out.fill(self.log_height);
         for (row, focus) in x.iter().zip(&self.axes) {
-            subtract_square(out, row, *focus);
+            linear::subtract_half_square(out, row, focus.center, focus.scale);
         }
     }
 }
@@ -35,9 +35,9 @@ pub struct Window {
 
 impl Window {
     /// The logarithm of the share at one point.
-    pub fn log_share(&self, x: &[f64]) -> f64 {
+    pub fn log_share(&self, x: &Rows) -> f64 {
         let mut weight = [1.0];
-        self.apply(&Rows::from_flat(x, x.len()), &mut weight, &mut Scratch::default());
+        self.apply(x, &mut weight, &mut Scratch::default());
         weight[0].ln()
     }
 
@@ -55,15 +55,5 @@ impl Window {
             }
             weights.iter_mut().zip(total).for_each(|(weight, total)| *weight /= *total);
         });
-    }
-}
-
-kernel! {
-    fn subtract_square(_simd, out: &mut [f64], x: &[f64], focus: Focus) {
-        let inverse = 1.0 / focus.scale;
-        for (out, x) in out.iter_mut().zip(x) {
-            let z = (x - focus.center) * inverse;
-            *out -= 0.5 * if z * z < 1e300 { z * z } else { 1e300 };
-        }
     }
 }

@@ -1,12 +1,11 @@
 //! The default method: explore, train a map, race designs, and give the rest to the winner.
 
 use super::direct::{self, SEARCH_SIZE, with_family};
-
 use crate::engine::{Design, Findings, Goal, Plan, RIM, Replication};
 use crate::error::{Result, require};
+use crate::pilot::race::Field;
 use crate::pilot::search::Search;
-
-use crate::pilot::{Pilot, Sample, limits, race, ridge, scan, train};
+use crate::pilot::{Pilot, Sample, limits, race, radial, ridge, scan, train};
 use crate::points::{Family, power_of_two_below};
 use crate::stats::{Readout, Summary};
 
@@ -28,13 +27,19 @@ const CONCENTRATED: f64 = 30.0;
 /// A piece this uneven after training is not one plain peak.
 const UNEVEN: f64 = 4.0;
 
-/// The trained pieces of an integrand.
-struct Trained {
-    parts: Vec<Design>,
-    /// Absent if uniform points saw enough, so that a design without the map has some hope.
-    search: Option<Search>,
-    /// The uniform points, where they saw enough.
-    sample: Option<Sample>,
+/// How the pilot found the integrand's mass.
+enum Route {
+    /// Uniform points saw enough, so a design without the map has some hope.
+    Uniform(Box<Sample>),
+    Searched(Search),
+}
+
+impl Route {
+    fn report(&self, pilot: &mut Pilot<'_>, designs: &[Design]) {
+        if let Self::Searched(search) = self {
+            search.report(pilot, designs);
+        }
+    }
 }
 
 /// Samples a bounded domain uniformly. Under a tolerance, this also sets the pilot's size.
@@ -50,7 +55,7 @@ fn explore(pilot: &mut Pilot<'_>, design: &Design, goal: &Goal) -> Result<Sample
     let summarize =
         |readout: &Readout| Summary::new(&sample.tally, readout, pilot.problem.rounding(), false);
     pilot.findings.estimate = Some(summarize(&Readout::default()));
-    let is_spread = train::unevenness(&sample) < CONCENTRATED;
+    let is_spread = sample.unevenness < CONCENTRATED;
     if let Some(shortfall) =
         goal.shortfall(&summarize(&pilot.problem.readout())).filter(|_| is_spread)
     {
@@ -60,7 +65,8 @@ fn explore(pilot: &mut Pilot<'_>, design: &Design, goal: &Goal) -> Result<Sample
     Ok(sample)
 }
 
-fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Trained> {
+/// A design with a trained map for each piece of the integrand.
+fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<(Vec<Design>, Route)> {
     pilot.size = pilot.size.min(if goal.tolerance.is_some() { SEARCH_SIZE } else { MAX_SIZE });
     let (domain, mut sightings) = (&pilot.problem.domain, Vec::new());
     let mut design = Design {
@@ -69,20 +75,20 @@ fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Trained> {
     };
     if domain.is_bounded() {
         let sample = explore(pilot, &design, goal)?;
-        if train::unevenness(&sample) < CONCENTRATED {
+        if sample.unevenness < CONCENTRATED {
             pilot.rescale(&sample.tally);
             let anchor = sample.typical_point();
             limits::probe(pilot, &mut design, &anchor)?;
             let first = (design.shapes == sample.sampler.design.shapes).then_some(&sample);
             train::train(pilot, &mut design, first, pilot.size / 12)?;
-            return Ok(Trained { parts: vec![design], search: None, sample: Some(sample) });
+            return Ok((vec![design], Route::Uniform(Box::new(sample))));
         }
         sightings = scan::best_of(pilot, &sample);
     }
     let search = Search::run(pilot, sightings)?;
     let mut parts = search.designs(pilot, true)?;
     if parts.is_empty() {
-        return Ok(Trained { parts: vec![design], search: Some(search), sample: None });
+        return Ok((vec![design], Route::Searched(search)));
     }
     let budget = pilot.room(0.55).min(pilot.size / 4);
     let (count, mut worst) = (parts.len() as u64, 0f64);
@@ -98,7 +104,40 @@ fn adapt(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Trained> {
             parts = vec![whole];
         }
     }
-    Ok(Trained { parts, search: Some(search), sample: None })
+    Ok((parts, Route::Searched(search)))
+}
+
+fn field_in_box(pilot: &mut Pilot<'_>, trained: &Design, sample: &Sample) -> Result<Field> {
+    let mut field = Field::new(trained, true, sample.has_edges());
+    if let Some(mirror) = ridge::follow(pilot, sample)? {
+        // It keeps what the probes learned of the ends.
+        field.enter(Design { mirror: Some(mirror), map: Default::default(), ..trained.clone() });
+    } else if let Some(polar) = radial::find(pilot, &[sample], pilot.size / 24)? {
+        field.enter(polar);
+    }
+    Ok(field)
+}
+
+/// A field for each peak, or one for all if they are only parts of a ring or a shell.
+fn fields_of_peaks(pilot: &mut Pilot<'_>, parts: &[Design]) -> Result<Vec<Field>> {
+    let (count, length) = (parts.len() as u64, train::round_length(pilot).min(1024));
+    let budget = pilot.size / 24 / count;
+    if pilot.room(0.65) < count * (length + 2 * budget + 8 * radial::POINTS as u64) {
+        return Ok(parts.iter().map(|part| Field::new(part, false, false)).collect());
+    }
+    let samples = parts.iter().map(|part| pilot.sample(part.clone(), 1, length));
+    let samples = samples.collect::<Result<Vec<_>>>()?;
+    if count > 1
+        && let Some(whole) = radial::find(pilot, &Vec::from_iter(&samples), count * budget)?
+    {
+        return Ok(vec![Field::new(&whole, false, samples[0].has_edges())]);
+    }
+    let field = |(part, sample): (&Design, &Sample)| {
+        let mut field = Field::new(part, false, sample.has_edges());
+        radial::find(pilot, &[sample], budget)?.into_iter().for_each(|polar| field.enter(polar));
+        Ok(field)
+    };
+    parts.iter().zip(&samples).map(field).collect()
 }
 
 fn named(parts: Vec<Design>, replication: Replication, findings: Findings) -> Plan {
@@ -125,23 +164,18 @@ pub fn plan(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Plan> {
     if goal.budget < LEAST_ADAPTIVE {
         return direct::plan(pilot, Family::Sobol, replication);
     }
-    let Trained { parts, search, sample } = adapt(pilot, goal)?;
-    let has_edges = sample.as_ref().is_some_and(Sample::has_edges);
-    let mut mirrored = sample.map_or(Ok(None), |sample| ridge::follow(pilot, &sample))?;
-    let count = parts.len() as u64;
+    let (parts, route) = adapt(pilot, goal)?;
+    let fields = match &route {
+        Route::Uniform(sample) => vec![field_in_box(pilot, &parts[0], sample)?],
+        Route::Searched(_) => fields_of_peaks(pilot, &parts)?,
+    };
+    let count = fields.len() as u64;
     let budget = pilot.room(0.6).min(pilot.size / 12) / count;
     let points = if goal.tolerance.is_some() { pilot.size } else { goal.budget };
     let (_, final_length) = replication.fill(points * 3 / 4 / count);
-    let mut winners = Vec::new();
-    for part in &parts {
-        let mut designs = race::candidates(part, search.is_none());
-        if let Some(design) = mirrored.take() {
-            // It keeps what the probes learned of the ends.
-            designs.insert(1, Design { mirror: design.mirror, map: design.map, ..part.clone() });
-        }
-        winners.push(race::race(pilot, designs, final_length, budget, has_edges)?);
-    }
-    search.inspect(|search| search.report(pilot, &winners));
+    let winners = fields.into_iter().map(|field| race::race(pilot, field, final_length, budget));
+    let winners = winners.collect::<Result<Vec<_>>>()?;
+    route.report(pilot, &winners);
     Ok(named(winners, replication, std::mem::take(&mut pilot.findings)))
 }
 
@@ -161,6 +195,10 @@ pub fn plan_adaptive(
             "the map was trained in {found} dimensions, and this problem has {dimension}; train a new one"
         );
         require!(
+            pilot.problem.domain.is_bounded() || parts.iter().all(|part| !part.needs_box()),
+            "the map was trained on finite bounds, and these are infinite; train a new one"
+        );
+        require!(
             goal.budget >= 2 * parts.len() as u64,
             "n is too small for a map with {} peaks; raise it",
             parts.len()
@@ -177,8 +215,8 @@ pub fn plan_adaptive(
             dimension <= most,
             "a map can be trained in at most {most} dimensions; pass method=\"auto\""
         );
-        let Trained { parts, search, .. } = adapt(pilot, goal)?;
-        search.inspect(|search| search.report(pilot, &parts));
+        let (parts, route) = adapt(pilot, goal)?;
+        route.report(pilot, &parts);
         (parts, std::mem::take(&mut pilot.findings))
     };
     let plan = named(

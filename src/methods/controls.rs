@@ -13,7 +13,7 @@ use crate::engine::{
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch, Shared};
 use crate::maps::nudge::Nudge;
-use crate::points::{Seed, power_of_two_below};
+use crate::points::{Reach, Seed, power_of_two_below};
 use crate::rows::{Rows, View};
 use crate::simd::linear;
 use crate::stats::doubts::Doubt;
@@ -196,7 +196,8 @@ impl Controls {
         for (design, part) in plan.parts.iter().zip(0..) {
             let nudge =
                 Nudge::new(design.family, problem.domain.dimension(), replicates, length, true);
-            let extent = Extent { replicates, nudge, max_length: length, parts: plan.parts.len() };
+            let reach = Reach { replicates, length, is_open: true };
+            let extent = Extent { reach, nudge, parts: plan.parts.len() };
             let sampler = Sampler::new(design.clone(), &problem.domain, seed.child(part), extent);
             let points =
                 Points::Drawn { sampler: &sampler, replicates: 0..replicates, indices: 0..length };

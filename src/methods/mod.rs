@@ -10,6 +10,7 @@ pub mod grid;
 pub mod indicators;
 pub mod integrate;
 mod levels;
+pub mod marginals;
 pub mod minimize;
 pub mod multilevel;
 pub mod sample;

@@ -6,10 +6,9 @@
 use super::{Pilot, leaders};
 use crate::error::Result;
 use crate::maps::frame::Frame;
-use crate::simd::linear::{cholesky, invert_lower};
+use crate::simd::linear::inverse_factor;
 use crate::simd::reduce::dot;
 
-const MAX_DIMENSION: usize = 128;
 const MAX_STEPS: usize = 5;
 
 /// The gradient of the logarithm, and the negative of its Hessian, in a frame's coordinates.
@@ -81,15 +80,11 @@ impl Slopes {
     /// it must be to have one.
     fn spread(&self) -> Option<Vec<f64>> {
         let d = self.gradient.len();
-        // Reversing the order of the axes turns the Cholesky factor of the precision, inverted
-        // and transposed, into a lower triangular matrix.
-        let factor = [0.0, 1e-3, 1e-2, 0.1, 1.0].into_iter().find_map(|damping| {
-            let mut reversed: Vec<f64> = self.precision.iter().rev().copied().collect();
-            reversed.iter_mut().step_by(d + 1).for_each(|entry| *entry += damping);
-            cholesky(&reversed, d)
-        })?;
-        let inverse = invert_lower(&factor, d);
-        Some((0..d * d).map(|k| inverse[(d - 1 - k % d) * d + (d - 1 - k / d)]).collect())
+        [0.0, 1e-3, 1e-2, 0.1, 1.0].into_iter().find_map(|damping| {
+            let mut damped = self.precision.clone();
+            damped.iter_mut().step_by(d + 1).for_each(|entry| *entry += damping);
+            inverse_factor(&damped, d)
+        })
     }
 }
 
@@ -103,12 +98,10 @@ pub fn fit(
     budget: u64,
 ) -> Result<Option<(Frame, f64)>> {
     let (d, end) = (anchor.len(), pilot.findings.spent + budget);
-    let factor = (0..d * d).map(|k| if k % (d + 1) == 0 { scales[k / d] } else { 0.0 });
-    if !(2..=MAX_DIMENSION).contains(&d) {
+    if !(2..=Frame::MAX_DIMENSION).contains(&d) {
         return Ok(None);
     }
-    let (mut frame, mut fitted, mut step) =
-        (Frame { center: anchor.to_vec(), factor: factor.collect() }, None, 1.0);
+    let (mut frame, mut fitted, mut step) = (Frame::upright(anchor.to_vec(), scales), None, 1.0);
     for _ in 0..MAX_STEPS {
         if pilot.findings.spent + (d * (d + 1) + 8) as u64 > end {
             break;

@@ -3,27 +3,32 @@
 //! Where uniform points see too little, `search` finds the peaks: `scan` gives it starting
 //! points, and each `peak` is measured by a `profile` of each axis and by its `curvature`.
 //! `limits` probes the ends of the intervals for singularities and slow tails. `train` fits the
-//! adaptive map, whose bins `grid` places. `race` compares designs by their measured error.
-//! Nothing here looks at the clock.
+//! adaptive map, whose bins `grid` places. `ridge` and `radial` look for one direction, or one
+//! centre, that accounts for the integrand; the centre may be that of a fitted `ellipsoid`. `race`
+//! compares designs by their measured error. Nothing here looks at the clock.
 
 mod curvature;
+mod ellipsoid;
 mod grid;
 pub mod limits;
 mod peak;
 mod profile;
 pub mod race;
+pub mod radial;
 pub mod ridge;
+mod sample;
 pub mod scan;
 pub mod search;
 pub mod train;
+
+pub use sample::Sample;
 
 use rand_pcg::Pcg64Dxsm;
 
 use crate::engine::{Design, Engine, Extent, Findings, Pass, Points, Problem, Request, Sampler};
 use crate::error::Result;
-
 use crate::maps::nudge::Nudge;
-use crate::points::Seed;
+use crate::points::{Reach, Seed};
 use crate::rows::Rows;
 use crate::stats::{Summary, Tally};
 use crate::wide::Wide;
@@ -40,33 +45,6 @@ pub struct Pilot<'a> {
     pub findings: Findings,
     /// What to report if the run is stopped now.
     pub rough: Option<Summary>,
-}
-
-/// Whole replicates, with the size of each value.
-pub struct Sample {
-    pub sampler: Sampler,
-    pub tally: Tally,
-}
-
-impl Sample {
-    /// The point that gave one of the sizes, in the domain's intervals.
-    fn point(&self, index: usize) -> Vec<f64> {
-        let length = self.tally.log_sizes.len() / self.tally.replicates.len();
-        self.sampler.point(index / length, (index % length) as u64)
-    }
-
-    /// Whether the integrand is 0 on a fair part of the domain, as an indicator or a payoff is.
-    pub fn has_edges(&self) -> bool {
-        let sizes = &self.tally.log_sizes;
-        50 * sizes.iter().filter(|&&log| log == f64::NEG_INFINITY).count() > sizes.len()
-    }
-
-    /// A point where the integrand is large, but not exceptional.
-    pub fn typical_point(&self) -> Vec<f64> {
-        let sizes = &self.tally.log_sizes;
-        let best = leaders(&sizes[..sizes.len().min(256)], 16);
-        self.point(best.last().or(leaders(sizes, 1).first()).copied().unwrap_or(0))
-    }
 }
 
 impl<'a> Pilot<'a> {
@@ -102,7 +80,15 @@ impl<'a> Pilot<'a> {
         self.next_seed().generator()
     }
 
-    pub fn sampler(&mut self, design: Design, extent: Extent) -> Sampler {
+    fn sampler(
+        &mut self,
+        design: Design,
+        replicates: usize,
+        length: u64,
+        nudge: Option<Nudge>,
+    ) -> Sampler {
+        let reach = Reach { replicates, length, is_open: true };
+        let extent = Extent { reach, nudge: nudge.unwrap_or(Nudge::NONE), parts: 1 };
         Sampler::new(design, &self.problem.domain, self.next_seed(), extent)
     }
 
@@ -128,15 +114,12 @@ impl<'a> Pilot<'a> {
 
     /// Fresh points of a design, not nudged.
     pub fn sample(&mut self, design: Design, replicates: usize, length: u64) -> Result<Sample> {
-        let sampler = self.sampler(
-            design,
-            Extent { replicates, nudge: Nudge::NONE, max_length: length, parts: 1 },
-        );
+        let sampler = self.sampler(design, replicates, length, None);
         let tally = self.run(
             Points::Drawn { sampler: &sampler, replicates: 0..replicates, indices: 0..length },
             true,
         )?;
-        Ok(Sample { sampler, tally })
+        Ok(Sample::new(sampler, tally))
     }
 
     /// Takes the components' scales from a tally. One that was all 0 keeps its old scale.
@@ -172,6 +155,12 @@ impl<'a> Pilot<'a> {
             given.iter_mut().zip(&point).for_each(|(row, &x)| row[index] = x);
         }
         Ok(self.run(Points::Given(given.view()), true)?.log_sizes)
+    }
+
+    fn log_sizes_at(&mut self, x: &Rows) -> Result<Vec<f64>> {
+        self.log_sizes(x.len(), |index, point| {
+            point.iter_mut().zip(x.iter()).for_each(|(point, row)| *point = row[index]);
+        })
     }
 }
 

@@ -3,14 +3,16 @@
 use rand::RngExt;
 
 use super::profile::{Effort, Profile};
-use super::scan::{Sighting, origin};
+use super::scan::{Origin, Sighting};
 use super::{Pilot, curvature, greatest, grid, limits, train};
 use crate::engine::{Design, RIM};
 use crate::error::Result;
 use crate::maps::axis::{Axis, Focus, Interval, Shape};
 use crate::maps::frame::Frame;
+use crate::maps::polar;
 use crate::maps::window::Bump;
 use crate::points::Family;
+use crate::rows::Rows;
 use crate::simd::reduce::dot;
 use crate::stats::doubts::Doubt;
 
@@ -36,7 +38,7 @@ impl Peak {
         let (anchor, intervals) = (start.point.clone(), &pilot.problem.domain.intervals);
         let (d, end) = (anchor.len(), pilot.findings.spent + budget);
         // Until an axis is profiled, it takes the point's typical distance from the origin.
-        let origins = intervals.iter().map(|&interval| origin(interval, 0));
+        let origins = intervals.iter().map(|&interval| Origin::Zero.of(interval));
         let radius = origins.clone().zip(&anchor).map(|(from, x)| x - from).fold(0.0, f64::hypot)
             / (d as f64).sqrt();
         let foci = origins.zip(intervals).map(|(center, interval)| Focus {
@@ -135,8 +137,9 @@ impl Peak {
             profile.as_ref().map_or(0.0, |profile| profile.log_bound(x) - profile.log_bound(anchor))
         });
         let tilted = self.tilt.as_ref().map_or(f64::NEG_INFINITY, |(frame, log_height)| {
-            let y = frame.coordinates(x);
-            log_height - 0.45 * dot(&y, &y)
+            let mut y = Rows::from_flat(x, x.len());
+            frame.invert(&mut y);
+            log_height - 0.45 * polar::radii(&y)[0].powi(2)
         });
         tilted.max(self.log_height + falls.sum::<f64>())
     }

@@ -1,9 +1,9 @@
 //! Picks the design with the least error, by running them all and dropping the slow ones early.
 
 use super::Pilot;
-
-use crate::engine::{Design, Extent, Points, Sampler};
+use crate::engine::{Design, Points, Sampler};
 use crate::error::Result;
+use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::ends::Ends;
 use crate::maps::nudge::Nudge;
 use crate::points::{Family, power_of_two_below};
@@ -12,6 +12,46 @@ use crate::stats::{Readout, Summary, Tally};
 const REPLICATES: usize = 8;
 /// The shortest replicates whose spread says anything of a design.
 const LEAST_HEAT: u64 = 8;
+
+/// The designs worth racing for one piece of the integrand, the likeliest winner first.
+pub struct Field {
+    designs: Vec<Design>,
+    /// An integrand with edges inside the domain gains no order of convergence from smooth ends.
+    has_edges: bool,
+}
+
+impl Field {
+    pub fn new(trained: &Design, may_drop_map: bool, has_edges: bool) -> Self {
+        let mut field = Self { designs: Vec::new(), has_edges };
+        if trained.polar.is_some() {
+            field.enter(trained.clone());
+            return field;
+        }
+        let kinds = [
+            (Family::Sobol, Ends::Kept, usize::MAX),
+            (Family::Lattice, Ends::Tent, 64),
+            (Family::Lattice, Ends::Flattened, 6),
+            (Family::Lattice, Ends::Eased, 8),
+        ];
+        let mut maps = vec![trained.map.clone()];
+        maps.extend((may_drop_map && !trained.map.is_identity()).then(Default::default));
+        for (family, ends, _) in kinds.into_iter().filter(|kind| trained.shapes.len() <= kind.2) {
+            let design =
+                |map: &AdaptiveMap| Design { family, ends, map: map.clone(), ..trained.clone() };
+            field.designs.extend(maps.iter().map(design));
+        }
+        field
+    }
+
+    /// Adds a design with a mirror or polar coordinates.
+    pub fn enter(&mut self, design: Design) {
+        let place = self.designs.len().min(1);
+        let lattice =
+            design.polar.is_some().then(|| Design { family: Family::Lattice, ..design.clone() });
+        let sobol = Design { family: Family::Sobol, ..design };
+        self.designs.splice(place..place, lattice.into_iter().chain([sobol]));
+    }
+}
 
 struct Runner {
     sampler: Sampler,
@@ -64,15 +104,9 @@ fn log_error(pilot: &Pilot<'_>, tally: &Tally, family: Family) -> f64 {
 }
 
 /// The best design for replicates of `final_length`, found with at most `budget` points. On a
-/// tie, or with too few points to tell, the earlier wins. An integrand that `has_edges` inside the
-/// domain gains no order of convergence from smooth ends.
-pub fn race(
-    pilot: &mut Pilot<'_>,
-    mut designs: Vec<Design>,
-    final_length: u64,
-    budget: u64,
-    has_edges: bool,
-) -> Result<Design> {
+/// tie, or with too few points to tell, the earlier wins.
+pub fn race(pilot: &mut Pilot<'_>, field: Field, final_length: u64, budget: u64) -> Result<Design> {
+    let Field { mut designs, has_edges } = field;
     let end = pilot.findings.spent + budget;
     let cost = |runners: usize, length: u64| (runners * REPLICATES) as u64 * length;
     designs.truncate((budget * 4 / 5 / cost(1, LEAST_HEAT)).max(1) as usize);
@@ -82,12 +116,11 @@ pub fn race(
     }
     let enter = |design: Design| {
         let nudge = Nudge::new(design.family, pilot.dimension(), REPLICATES, 4 * heat, true);
-        let extent =
-            Extent { replicates: REPLICATES, nudge, max_length: final_length.max(heat), parts: 1 };
-        let is_smoothed = matches!(design.ends, Ends::Eased | Ends::Flattened) && !has_edges;
+        let is_smoothed = matches!(design.ends, Ends::Eased | Ends::Flattened)
+            || design.polar.is_some() && design.family == Family::Lattice;
         Runner {
-            is_promising: is_smoothed || design.mirror.is_some(),
-            sampler: pilot.sampler(design, extent),
+            is_promising: is_smoothed && !has_edges || design.mirror.is_some(),
+            sampler: pilot.sampler(design, REPLICATES, final_length.max(heat), Some(nudge)),
             tally: Tally::default(),
             log_errors: Vec::new(),
         }
@@ -122,25 +155,4 @@ pub fn race(
             return Ok(runners.swap_remove(0).sampler.design);
         }
     }
-}
-
-/// The designs worth racing, the likeliest winner first.
-pub fn candidates(trained: &Design, may_drop_map: bool) -> Vec<Design> {
-    let d = trained.shapes.len();
-    let kinds = [
-        (Family::Sobol, Ends::Kept, usize::MAX),
-        (Family::Lattice, Ends::Tent, 64),
-        (Family::Lattice, Ends::Flattened, 6),
-        (Family::Lattice, Ends::Eased, 8),
-    ];
-    let mut maps = vec![trained.map.clone()];
-    if may_drop_map && !trained.map.is_identity() {
-        maps.push(Default::default());
-    }
-    let usable = kinds.into_iter().filter(|&(_, _, most)| d <= most);
-    usable
-        .flat_map(|(family, ends, _)| {
-            maps.iter().map(move |map| Design { family, ends, map: map.clone(), ..trained.clone() })
-        })
-        .collect()
 }

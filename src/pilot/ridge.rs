@@ -1,10 +1,8 @@
 //! Finds a direction across the axes along which the integrand does most of its varying.
 
 use super::{Pilot, Sample, train};
-use crate::engine::Design;
 use crate::error::Result;
 use crate::maps::mirror::Mirror;
-use crate::points::Source;
 use crate::simd::{linear, math, reduce};
 
 /// In fewer dimensions, or with a smaller run, a mirror seldom earns its cost.
@@ -17,18 +15,16 @@ const LEAST_SHARE: f64 = 0.15;
 /// The correlation of the integrand's size with the normal score of each coordinate.
 fn correlations(sample: &Sample, dimension: usize) -> Vec<f64> {
     let mut sums = vec![0.0; dimension];
-    let Source::Sobol(sobol) = &sample.sampler.source else { return sums };
-    let mut sizes = Vec::new();
-    train::tempered(&sample.tally.log_sizes, 1.0, &mut sizes);
+    let mut sizes = sample.sizes.clone();
     let count = sizes.len() as f64;
     let mean = reduce::survey(&sizes).sum / count;
     let norm = (reduce::deviations(&sizes, mean).squares * count).sqrt();
     linear::scale_and_shift(&mut sizes, 1.0 / norm, -mean / norm);
-    let length = sizes.len() / sample.tally.replicates.len();
+    let length = sample.length();
     let (mut u, mut z) = (vec![0.0; length], vec![0.0; length]);
     for (replicate, sizes) in sizes.chunks(length).enumerate() {
         for (axis, sum) in sums.iter_mut().enumerate() {
-            sobol.coordinate(replicate, axis, &mut u);
+            sample.uniforms(replicate, axis, &mut u);
             math::normal_quantile(&u, &mut z);
             *sum += reduce::dot(sizes, &z);
         }
@@ -36,15 +32,15 @@ fn correlations(sample: &Sample, dimension: usize) -> Vec<f64> {
     sums
 }
 
-/// A design with the ridge on its first axis, if a uniform `sample` shows one.
-pub fn follow(pilot: &mut Pilot<'_>, sample: &Sample) -> Result<Option<Design>> {
+/// A mirror that puts the ridge on the first axis, if a uniform `sample` shows one.
+pub fn follow(pilot: &mut Pilot<'_>, sample: &Sample) -> Result<Option<Mirror>> {
     let dimension = pilot.dimension();
     if dimension < LEAST_DIMENSION || pilot.size < LEAST_SIZE {
         return Ok(None);
     }
     let mut direction = correlations(sample, dimension);
     let share = reduce::dot(&direction, &direction);
-    let noise = dimension as f64 / sample.tally.log_sizes.len() as f64;
+    let noise = dimension as f64 / sample.sizes.len() as f64;
     let is_oblique = direction.iter().all(|x| x * x < 0.7 * share);
     if !(share > LEAST_SHARE + noise && is_oblique) {
         return Ok(None);
@@ -58,6 +54,5 @@ pub fn follow(pilot: &mut Pilot<'_>, sample: &Sample) -> Result<Option<Design>> 
         direction = correlations(&pilot.sample(design.clone(), 1, length)?, dimension);
         mirror.reflect(&mut direction);
     }
-    design.mirror = Mirror::towards(&direction);
-    Ok(design.mirror.is_some().then_some(design))
+    Ok(Mirror::towards(&direction))
 }

@@ -26,11 +26,23 @@ fn scale_at(u: f64) -> f64 {
     10f64.powf(low + (high - low) * (u - u0) / (u1 - u0))
 }
 
-/// A place that an axis is scanned round: choice 0 is as near to 0 as the interval allows.
-pub fn origin(interval: Interval, choice: usize) -> f64 {
-    let Interval { low, high } = interval;
-    let wanted = [0.0, low, high, 0.5 * low + 0.5 * high][choice];
-    if wanted.is_finite() { wanted.clamp(low, high) } else { 0f64.clamp(low, high) }
+/// A place that an axis is scanned round.
+#[derive(Clone, Copy)]
+pub enum Origin {
+    /// As near to 0 as the interval allows. It also stands in for the others, if they are infinite.
+    Zero,
+    Low,
+    High,
+    Middle,
+}
+
+impl Origin {
+    const ALL: [Self; 4] = [Self::Zero, Self::Low, Self::High, Self::Middle];
+
+    pub fn of(self, Interval { low, high }: Interval) -> f64 {
+        let wanted = [0.0, low, high, 0.5 * low + 0.5 * high][self as usize];
+        if wanted.is_finite() { wanted.clamp(low, high) } else { 0f64.clamp(low, high) }
+    }
 }
 
 /// Writes a point whose typical scale is at the quantile `level`, and gives its log volume.
@@ -73,7 +85,7 @@ fn scatter(
                 random.random_range(0..4),
             ),
         };
-        let from = origin(interval, choice);
+        let from = Origin::ALL[choice].of(interval);
         let choices = [from + scale * offset, from - scale * offset];
         let fallback = if interval.is_finite() {
             interval.low + interval.width() * random.random::<f64>()
@@ -92,15 +104,17 @@ fn scatter(
 
 /// The best points of a uniform sample of a box.
 pub fn best_of(pilot: &Pilot<'_>, sample: &Sample) -> Vec<Sighting> {
-    let logs = &sample.tally.log_sizes;
+    let logs = sample.log_sizes();
     let log_volume: f64 =
         pilot.problem.domain.intervals.iter().map(|interval| interval.width().ln()).sum();
-    let sighting = |index: usize| Sighting {
-        point: sample.point(index),
+    let best = leaders(logs, 256);
+    let points = sample.points(&best).0;
+    let sighting = |(column, &index): (usize, &usize)| Sighting {
+        point: points.column(column),
         log_size: logs[index] - log_volume,
         log_mass: logs[index] - (logs.len() as f64).ln(),
     };
-    leaders(logs, 256).into_iter().map(sighting).collect()
+    best.iter().enumerate().map(sighting).collect()
 }
 
 /// Adds what `count` points of all scales see.

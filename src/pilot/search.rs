@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::axis::Focus;
 use crate::maps::window::{Bump, Window};
+use crate::rows::Rows;
 
 const MAX_PEAKS: usize = 12;
 
@@ -176,7 +177,11 @@ impl Search {
         for stray in &self.strays {
             let weights: Vec<f64> = designs
                 .iter()
-                .map(|design| design.log_weight(&pilot.problem.domain, &stray.point))
+                .map(|design| {
+                    let x = Rows::from_flat(&stray.point, stray.point.len());
+                    let share = design.window.as_ref().map(|window| window.log_share(&x));
+                    design.log_weights(&pilot.problem.domain, x)[0] + share.unwrap_or(0.0)
+                })
                 .collect();
             let value = stray.log_size + greatest(&weights) + (designs.len() as f64).ln();
             let logs = [stray.log_mass, value].map(|log| log - self.log_mass());

@@ -4,12 +4,13 @@
 //! one lucky point cannot capture the map. And each axis is smoothed as much as two
 //! independent halves of the round ask for, so that noise does not make the map rough.
 
+use super::sample::tempered;
 use super::{Pilot, Sample, greatest, grid, leaders};
 use crate::engine::Design;
 use crate::error::Result;
 use crate::maps::adaptive::Spline;
-use crate::points::{Source, power_of_two_below};
-use crate::simd::{linear, math, reduce};
+use crate::points::power_of_two_below;
+use crate::simd::reduce;
 
 const MAX_ROUNDS: usize = 30;
 
@@ -19,32 +20,17 @@ pub fn round_length(pilot: &Pilot<'_>) -> u64 {
 
 pub const BINS: usize = 128;
 
-/// Sets `weights` to the sizes to the given power, and gives their effective number.
-pub fn tempered(log_sizes: &[f64], power: f64, weights: &mut Vec<f64>) -> f64 {
-    let mut logs = log_sizes.to_vec();
-    linear::scale_and_shift(&mut logs, power, -power * greatest(log_sizes));
-    weights.resize(logs.len(), 0.0);
-    math::exp(&logs, weights);
-    let sums = reduce::deviations(weights, 0.0);
-    if sums.squares > 0.0 { sums.sum * sums.sum / sums.squares } else { 0.0 }
-}
-
 /// The squares of the sizes. Where a few would outweigh all others, the greatest are cut down to
 /// a common level, as in the cross-entropy method.
 fn clipped_squares(log_sizes: &[f64]) -> Vec<f64> {
     let seen = log_sizes.iter().filter(|log| log.is_finite()).count() as f64;
     let wanted = (log_sizes.len() as f64 / 24.0).min(seen / 2.0).min(400.0);
-    let mut squares = Vec::new();
-    if tempered(log_sizes, 2.0, &mut squares) < wanted {
-        let level =
-            leaders(log_sizes, wanted as usize / 2 + 1).last().map_or(0.0, |&k| log_sizes[k]);
-        tempered(
-            &log_sizes.iter().map(|log| log.min(level)).collect::<Vec<_>>(),
-            2.0,
-            &mut squares,
-        );
+    let (squares, effective) = tempered(log_sizes, 2.0);
+    if effective >= wanted {
+        return squares;
     }
-    squares
+    let level = leaders(log_sizes, wanted as usize / 2 + 1).last().map_or(0.0, |&k| log_sizes[k]);
+    tempered(&log_sizes.iter().map(|log| log.min(level)).collect::<Vec<_>>(), 2.0).0
 }
 
 /// One step of diffusion between cells `reach` apart, with the ends reflecting.
@@ -114,21 +100,17 @@ fn refit(old: Option<&Spline>, histogram: &[f64], defensive: f64) -> Option<Spli
 
 /// Improves the design's map from a sample of it. False if the sample asks for no change.
 fn learn(pilot: &Pilot<'_>, design: &mut Design, sample: &Sample) -> bool {
-    let (Source::Sobol(sobol), log_sizes) = (&sample.sampler.source, &sample.tally.log_sizes)
-    else {
-        return false;
-    };
+    let log_sizes = sample.log_sizes();
     if greatest(log_sizes) == f64::NEG_INFINITY {
         return false;
     }
     let (weights, mut changed) = (clipped_squares(log_sizes), false);
-    let mut u = vec![0.0; log_sizes.len() / sample.tally.replicates.len()];
-
+    let mut u = vec![0.0; sample.length()];
     design.map.0.resize(pilot.dimension(), None);
     for (axis, spline) in design.map.0.iter_mut().enumerate() {
         let mut halves = [vec![0.0; BINS], vec![0.0; BINS]];
         for (replicate, weights) in weights.chunks(u.len()).enumerate() {
-            sobol.coordinate(replicate, axis, &mut u);
+            sample.uniforms(replicate, axis, &mut u);
             let histogram = &mut halves[replicate % 2][..BINS];
             for (u, weight) in u.iter().zip(weights) {
                 histogram[((1.0 + u).to_bits() >> (52 - BINS.ilog2())) as usize % BINS] += weight;
@@ -144,18 +126,11 @@ fn learn(pilot: &Pilot<'_>, design: &mut Design, sample: &Sample) -> bool {
     changed
 }
 
-/// The variance of the sizes over their squared mean.
-pub fn unevenness(sample: &Sample) -> f64 {
-    let log_sizes = &sample.tally.log_sizes;
-    log_sizes.len() as f64 / tempered(log_sizes, 1.0, &mut Vec::new()) - 1.0
-}
-
 /// How well a design matches the integrand: twice the logarithm of the mean root of its sizes.
 /// That is the logarithm of the integral for a perfect match, and less for any other.
 pub fn closeness(pilot: &mut Pilot<'_>, design: &Design) -> Result<f64> {
     let logs = pilot.sample(design.clone(), 1, round_length(pilot).min(1024))?.tally.log_sizes;
-    let mut roots = Vec::new();
-    tempered(&logs, 0.5, &mut roots);
+    let roots = tempered(&logs, 0.5).0;
     Ok((greatest(&logs) + 2.0 * (reduce::survey(&roots).sum / roots.len() as f64).ln())
         .max(f64::MIN))
 }
@@ -171,7 +146,7 @@ pub fn train(
     let (length, end) = (round_length(pilot), pilot.findings.spent + budget);
     let (mut best, mut stalled, mut lately) = (f64::INFINITY, 0, [0.0, f64::INFINITY]);
     if let Some(sample) = first {
-        best = unevenness(sample);
+        best = sample.unevenness;
         if !learn(pilot, design, sample) {
             return Ok(best);
         }
@@ -184,7 +159,7 @@ pub fn train(
         if design.window.is_none() {
             pilot.rescale(&sample.tally);
         }
-        let now = unevenness(&sample);
+        let now = sample.unevenness;
         // While few points count, progress does not show in their unevenness.
         let is_settled = now < 2.0 * length as f64 / 100.0;
         stalled = if now > 0.8 * best && is_settled { stalled + 1 } else { 0 };

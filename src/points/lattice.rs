@@ -1,17 +1,34 @@
 //! Randomly shifted rank-1 lattices, embedded so that each prefix of 2^m points is a lattice.
 
+use std::ops::RangeInclusive;
+
 use rand::Rng;
 
-use super::{ONE, Seed, Span, unit_interval, unit_intervals};
+use super::{ONE, Reach, Seed, Span, unit_interval, unit_intervals};
 use crate::rows::Rows;
 use crate::simd::kernel;
 use crate::simd::vector::*;
 
 pub const MAX_DIMENSION: usize = 1024;
 
-/// The generating vector from `tools/build_lattice.py`, searched for up to 2^22 points.
-static VECTOR: &[u8; 4 * MAX_DIMENSION] = include_bytes!("lattice.bin");
-const SEARCHED_BITS: u32 = 22;
+/// The generating vectors from `tools/build_lattice.py`, which describes them.
+static LONG: &[u8; 4 * MAX_DIMENSION] = include_bytes!("lattice.bin");
+static TUNED: &[u8] = include_bytes!("tuned_lattices.bin");
+const LONG_BITS: u32 = 22;
+const TUNED_BITS: RangeInclusive<u32> = 6..=20;
+pub const TUNED_DIMENSIONS: RangeInclusive<usize> = 2..=16;
+
+/// A generating vector, and the number of its low bits that were searched.
+fn vector(dimension: usize, reach: Reach) -> (&'static [[u8; 4]], u32) {
+    if !TUNED_DIMENSIONS.contains(&dimension) {
+        return (&LONG.as_chunks().0[..dimension], LONG_BITS);
+    }
+    let bits = reach.length.ilog2();
+    let size = TUNED_BITS.clone().position(|tuned| tuned == bits && !reach.is_open);
+    let earlier = (*TUNED_DIMENSIONS.start()..dimension).sum::<usize>() * (TUNED_BITS.count() + 1);
+    let first = earlier + size.map_or(0, |size| size + 1) * dimension;
+    (&TUNED.as_chunks().0[first..][..dimension], size.map_or(*TUNED_BITS.end(), |_| bits))
+}
 
 /// Points that share one radical inverse.
 const GROUP: usize = 4 * LANES;
@@ -27,14 +44,14 @@ pub struct Lattice {
 }
 
 impl Lattice {
-    pub fn new(seed: Seed, dimension: usize, replicates: usize) -> Self {
-        let mut numbers = Vec::with_capacity(replicates * dimension);
-        for replicate in 0..replicates {
+    pub fn new(seed: Seed, dimension: usize, reach: Reach) -> Self {
+        let (vector, bits) = vector(dimension, reach);
+        let mut numbers = Vec::with_capacity(reach.replicates * dimension);
+        for replicate in 0..reach.replicates {
             let mut random = seed.child(replicate as u64).generator();
-            for &bytes in &VECTOR.as_chunks::<4>().0[..dimension] {
+            for &bytes in vector {
                 // Random high bits carry the lattice on beyond the sizes that were searched.
-                let component =
-                    u64::from(u32::from_le_bytes(bytes)) | random.next_u64() << SEARCHED_BITS;
+                let component = u64::from(u32::from_le_bytes(bytes)) ^ random.next_u64() << bits;
                 numbers.push([component, random.next_u64()]);
             }
         }
@@ -88,7 +105,8 @@ mod tests {
 
     #[test]
     fn each_prefix_integrates_low_frequencies_exactly() {
-        let lattice = Lattice::new(Seed::new(&[3]), 3, 1);
+        let reach = Reach { replicates: 1, length: 4096, is_open: true };
+        let lattice = Lattice::new(Seed::new(&[3]), 3, reach);
         for_each_instruction_set(|| {
             let mut x = Rows::new(3, 4096);
             lattice.fill(Span { replicate: 0, start: 0, len: 1001, column: 0 }, &mut x);

@@ -26,6 +26,12 @@ pub struct Span {
 }
 
 impl Span {
+    /// One span for each of some points, which are given by their replicate and their index.
+    pub fn singles(points: impl Iterator<Item = (usize, u64)>) -> Vec<Self> {
+        let single = |(column, (replicate, start))| Self { replicate, start, len: 1, column };
+        points.enumerate().map(single).collect()
+    }
+
     #[inline(always)]
     pub fn columns(self) -> Range<usize> {
         self.column..self.column + self.len
@@ -59,6 +65,15 @@ impl Family {
     }
 }
 
+/// The most that a source will be asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Reach {
+    pub replicates: usize,
+    pub length: u64,
+    /// Whether the replicates may well be judged far short of that length.
+    pub is_open: bool,
+}
+
 #[derive(Debug)]
 pub enum Source {
     Plain(Seed),
@@ -68,14 +83,8 @@ pub enum Source {
 }
 
 impl Source {
-    /// A source of up to `replicates` replicates of up to `length` points.
-    pub fn new(
-        family: Family,
-        seed: Seed,
-        dimension: usize,
-        replicates: usize,
-        length: u64,
-    ) -> Self {
+    pub fn new(family: Family, seed: Seed, dimension: usize, reach: Reach) -> Self {
+        let Reach { replicates, length, .. } = reach;
         match family {
             Family::Plain => Self::Plain(seed),
             Family::Stratified => {
@@ -84,7 +93,7 @@ impl Source {
             Family::Sobol => {
                 Self::Sobol(sobol::Sobol::new(Some(seed), dimension, replicates, length))
             }
-            Family::Lattice => Self::Lattice(lattice::Lattice::new(seed, dimension, replicates)),
+            Family::Lattice => Self::Lattice(lattice::Lattice::new(seed, dimension, reach)),
         }
     }
 

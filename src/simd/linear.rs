@@ -92,6 +92,15 @@ kernel! {
         }
     }
 
+    /// x -= z^2 / 2, for z = (y - center) / scale. The square stops short of infinity.
+    pub fn subtract_half_square(_simd, x: &mut [f64], y: &[f64], center: f64, scale: f64) {
+        let inverse = 1.0 / scale;
+        for (x, y) in x.iter_mut().zip(y) {
+            let z = (y - center) * inverse;
+            *x -= 0.5 * if z * z < 1e300 { z * z } else { 1e300 };
+        }
+    }
+
     /// x += factor * y
     pub fn add_scaled(_simd, x: &mut [f64], factor: f64, y: &[f64]) {
         for (x, &y) in x.iter_mut().zip(y) {
@@ -117,6 +126,15 @@ pub fn cholesky(matrix: &[f64], size: usize) -> Option<Vec<f64>> {
         }
     }
     Some(lower)
+}
+
+/// The lower triangular F with F F' the inverse of `matrix`, if that is positive definite.
+pub fn inverse_factor(matrix: &[f64], size: usize) -> Option<Vec<f64>> {
+    // Reversing the order of the axes turns the Cholesky factor, inverted and transposed, into a
+    // lower triangular matrix.
+    let reversed: Vec<f64> = matrix.iter().rev().copied().collect();
+    let (inverse, last) = (invert_lower(&cholesky(&reversed, size)?, size), size - 1);
+    Some((0..size * size).map(|k| inverse[(last - k % size) * size + (last - k / size)]).collect())
 }
 
 /// The inverse of a lower triangular matrix.

@@ -53,6 +53,21 @@ elementwise! {
     erfc: |x| normal::erfc(x), else libm::erfc;
 }
 
+kernel! {
+    /// For angles of a few turns at most.
+    pub fn sin_cos(simd, x: &[f64], sines: &mut [f64], cosines: &mut [f64]) {
+        if !FUSED {
+            let outs = sines.iter_mut().zip(cosines);
+            return outs.zip(x).for_each(|((sin, cos), x)| (*sin, *cos) = x.sin_cos());
+        }
+        for start in starts(x.len()) {
+            let (sin, cos) = trig::sin_cos(load(simd, x, start));
+            store(sin, sines, start);
+            store(cos, cosines, start);
+        }
+    }
+}
+
 // These two work in stages: a short loop lets the CPU overlap more of its iterations.
 kernel! {
     pub fn normal_quantile(simd, p: &[f64], out: &mut [f64]) {

@@ -50,6 +50,12 @@ pub fn cos<S: Simd>(x: Reals<S>) -> Reals<S> {
 }
 
 #[inline(always)]
+pub fn sin_cos<S: Simd>(x: Reals<S>) -> (Reals<S>, Reals<S>) {
+    let (k, sin, cos) = quadrant(x);
+    (sin_in_quadrant(k, sin, cos), sin_in_quadrant(k + 1u64, sin, cos))
+}
+
+#[inline(always)]
 pub fn tan<S: Simd>(x: Reals<S>) -> Reals<S> {
     let (k, sin, cos) = quadrant(x.abs());
     let even = k.is_even();

@@ -1,0 +1,168 @@
+//! A design with its random numbers drawn: the first half of the pipeline.
+
+use std::ops::Mul;
+
+use serde::{Deserialize, Serialize};
+
+use super::Design;
+use crate::function::Scratch;
+use crate::maps::axis::{Axis, Interval};
+use crate::maps::ends::Ends;
+use crate::maps::frame::Frame;
+use crate::maps::nudge::Nudge;
+use crate::maps::polar::Sphere;
+use crate::maps::{Domain, Weights, scores, symmetry};
+use crate::points::{Cursor, Family, Reach, Seed, Source, Span};
+use crate::rows::Rows;
+use crate::simd::linear::Matrix;
+use crate::wide::Wide;
+
+#[derive(Debug)]
+pub struct Sampler {
+    pub design: Design,
+    pub source: Source,
+    pub seed: Seed,
+    pub extent: Extent,
+    /// Each with its row, leaving out those that would change nothing.
+    axes: Vec<(usize, Axis)>,
+    intervals: Vec<Interval>,
+    sphere: Option<Sphere>,
+    /// Of the frame, unless that is diagonal.
+    matrix: Option<Matrix>,
+    /// The factor that every weight shares.
+    pub constant: Wide,
+}
+
+/// The size of a sampler.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Extent {
+    pub reach: Reach,
+    pub nudge: Nudge,
+    /// The number of samplers that share the integral, each with its own window.
+    pub parts: usize,
+}
+
+/// What a thread needs to place one block after another.
+#[derive(Debug, Default)]
+pub struct Workspace {
+    cursor: Cursor,
+    pub scratch: Scratch,
+}
+
+impl Sampler {
+    pub fn new(design: Design, domain: &Domain, seed: Seed, extent: Extent) -> Self {
+        let axes = design.axes(domain);
+        let stays_inside = design.ends == Ends::Kept
+            && design.family != Family::Lattice
+            && design.symmetry.is_none();
+        let is_idle = |(row, axis): &(usize, Axis)| {
+            axis.is_identity() && (stays_inside || design.map.spline(*row).is_some())
+        };
+        Self {
+            source: Source::new(design.family, seed.child(0), domain.dimension(), extent.reach),
+            seed,
+            extent,
+            constant: axes.iter().map(Axis::constant).fold(
+                design.outer_constant(domain) * (domain.sign * extent.parts as f64).into(),
+                Wide::mul,
+            ),
+            axes: axes.into_iter().enumerate().filter(|axis| !is_idle(axis)).collect(),
+            intervals: domain.intervals.clone(),
+            sphere: design.sphere(domain),
+            matrix: design.frame.as_ref().and_then(Frame::packed),
+            design,
+        }
+    }
+
+    /// Whether every point has the same weight, but for the nudge.
+    pub fn is_uniform(&self) -> bool {
+        let Design { ends, map, window, frame, .. } = &self.design;
+        matches!(ends, Ends::Kept | Ends::Tent)
+            && map.is_identity()
+            && window.is_none()
+            && frame.is_none()
+            && self.axes.iter().all(|(_, axis)| axis.is_linear())
+    }
+
+    /// The points of the spans, in the domain's intervals, and their weights.
+    pub fn place(&self, spans: &[Span], x: &mut Rows, weights: &mut Weights, work: &mut Workspace) {
+        self.in_cube(spans, x, weights, work);
+        self.onto_intervals(x, weights, &mut work.scratch);
+        if let Some(window) = &self.design.window {
+            window.apply(x, weights.linear_mut(), &mut work.scratch);
+        }
+    }
+
+    /// The same without the window, for the occasional use of a pilot.
+    pub fn points(&self, spans: &[Span]) -> (Rows, Weights) {
+        let (mut x, mut weights, mut work) = Default::default();
+        self.in_cube(spans, &mut x, &mut weights, &mut work);
+        self.onto_intervals(&mut x, &mut weights, &mut work.scratch);
+        (x, weights)
+    }
+
+    /// Points of a polar design at the given radii, in its own directions.
+    pub fn turned(&self, radii: &[f64]) -> (Rows, Weights) {
+        let (mut x, mut weights, mut work) = Default::default();
+        let span = Span { replicate: 0, start: 0, len: radii.len(), column: 0 };
+        self.in_cube(&[span], &mut x, &mut weights, &mut work);
+        x.row_mut(0).copy_from_slice(radii);
+        self.beyond_axes(&mut x, &mut weights, &mut work.scratch);
+        (x, weights)
+    }
+
+    /// For each point, whether it lies outside the design's core.
+    pub fn extremes(&self, spans: &[Span]) -> Vec<bool> {
+        let (mut x, mut weights, mut work) = Default::default();
+        self.in_cube(spans, &mut x, &mut weights, &mut work);
+        let mut extremes = vec![false; x.len()];
+        let mut mark = |x: &Rows, core: &[[f64; 2]]| {
+            for (row, &[low, high]) in x.iter().zip(core) {
+                let outside = row.iter().map(|x| !(low..=high).contains(x));
+                extremes.iter_mut().zip(outside).for_each(|(extreme, outside)| *extreme |= outside);
+            }
+        };
+        mark(&x, &self.design.core);
+        if let Some(polar) = &self.design.polar {
+            self.onto_intervals(&mut x, &mut weights, &mut work.scratch);
+            mark(&x, &polar.core);
+        }
+        extremes
+    }
+
+    fn in_cube(&self, spans: &[Span], x: &mut Rows, weights: &mut Weights, work: &mut Workspace) {
+        let Workspace { cursor, scratch } = work;
+        x.reshape(self.intervals.len(), spans.iter().map(|span| span.len).sum());
+        weights.reset(x.len());
+        for &span in spans {
+            self.source.fill(span, x, cursor);
+            self.extent.nudge.apply(self.design.family, self.seed.key(), span, x, weights);
+        }
+        self.design.ends.apply(x, weights, scratch);
+        if let Some(parts) = self.design.symmetry {
+            symmetry::spread(parts, x, weights, scratch);
+        }
+        self.design.map.apply(x, weights, scratch);
+        if let Some(mirror) = &self.design.mirror {
+            mirror.apply(x, scratch);
+        }
+    }
+
+    fn onto_intervals(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+        for (row, axis) in &self.axes {
+            axis.apply(x.row_mut(*row), weights, scratch);
+        }
+        self.beyond_axes(x, weights, scratch);
+    }
+
+    fn beyond_axes(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+        if let Some(sphere) = &self.sphere {
+            sphere.apply(x, weights, scratch);
+        }
+        match &self.design.frame {
+            Some(frame) => frame.apply(self.matrix.as_ref(), &self.intervals, x, weights, scratch),
+            None if self.sphere.is_some() => scores::onto_box(&self.intervals, x, weights, scratch),
+            None => {}
+        }
+    }
+}

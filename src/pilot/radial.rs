@@ -1,0 +1,203 @@
+//! Finds a centre round which the integrand, or the edge of its region, depends only on the radius.
+//!
+//! The test of a centre is to turn some typical points round it, and to see that their values stay.
+
+use super::ellipsoid::Surface;
+use super::{Pilot, Sample, scan};
+use crate::engine::{Design, Polar, RIM};
+use crate::error::Result;
+use crate::maps::axis::{Focus, Interval, Shape};
+use crate::maps::frame::Frame;
+use crate::maps::polar::radii;
+use crate::points::{Family, Span, power_of_two_below};
+use crate::rows::Rows;
+use crate::simd::reduce::dot;
+
+const LEAST_SIZE: u64 = 1 << 13;
+pub const POINTS: usize = 24;
+
+/// The mean relative change of a value that is turned, over that between unrelated points.
+const EXACT: f64 = 1e-4;
+const CLOSE: f64 = 0.04;
+
+/// The most that a value may exceed the mean, where the polar design seldom goes.
+const SURPRISE: f64 = 50.0;
+
+/// Points that stand for the integrand's mass.
+struct Mass<'a> {
+    samples: &'a [&'a Sample],
+    x: Rows,
+    logs: Vec<f64>,
+    has_edges: bool,
+}
+
+fn sorted(mut values: Vec<f64>) -> Vec<f64> {
+    values.sort_by(f64::total_cmp);
+    values
+}
+
+/// Where `base` holds that a formula must not break down, in the domain's intervals.
+fn core_of(pilot: &Pilot<'_>, base: &Design) -> Vec<[f64; 2]> {
+    let axes = base.axes(&pilot.problem.domain).into_iter().zip(&base.core);
+    let core = axes.map(|(axis, core)| core.map(|s| axis.at(s)));
+    let Some(frame) = &base.frame else { return core.collect() };
+    let tilted = core.zip(frame.rows()).zip(&frame.center);
+    tilted.map(|((core, row), center)| core.map(|y| center + y * dot(row, row).sqrt())).collect()
+}
+
+/// Round the origin or the corner nearest to it, and round the middle of a box.
+fn natural_frames(intervals: &[Interval], x: &Rows) -> Vec<Frame> {
+    let widths: Vec<f64> = intervals.iter().map(Interval::width).collect();
+    let mut frames: Vec<Frame> = Vec::new();
+    for choice in [scan::Origin::Zero, scan::Origin::Middle] {
+        let center: Vec<f64> = intervals.iter().map(|&interval| choice.of(interval)).collect();
+        let size = x.column(0).iter().zip(&center).fold(0.0, |sum, (x, c)| (x - c).hypot(sum));
+        let relative = widths.iter().map(|width| size * (width / widths[0]));
+        for scales in [vec![size; widths.len()], relative.collect()] {
+            let frame = Frame::upright(center.clone(), &scales);
+            if scales.iter().all(|scale| scale.is_normal()) && !frames.contains(&frame) {
+                frames.push(frame);
+            }
+        }
+    }
+    frames
+}
+
+impl Mass<'_> {
+    /// The polar design in a frame or in normal scores, and how much turning changes the values.
+    fn try_frame(&self, pilot: &mut Pilot<'_>, frame: Option<Frame>) -> Result<(f64, Design)> {
+        let domain = &pilot.problem.domain;
+        let mut design = Design {
+            core: vec![[0.0, 1.0]; domain.dimension()],
+            frame,
+            polar: Some(Polar { core: Vec::new() }),
+            ..Design::direct(Family::Plain, domain)
+        };
+        let mut radii = self.radii(pilot, &design, self.x.clone());
+        let order = sorted(radii.clone());
+        let [low, center, high] = [1, 2, 3].map(|quartile| order[quartile * order.len() / 4]);
+        if !center.is_normal() {
+            return Ok((f64::INFINITY, design));
+        }
+        let focus = Focus { center, scale: (0.4 * (high - low)).max(1e-3 * center) };
+        // The powers make the tails of the radius heavy, and the integrand periodic.
+        design.shapes[0] = Shape { focus: Some(focus), powers: [2.0; 2] };
+        design.core[0][0] = design.axes(domain)[0].invert(RIM * center);
+        if self.has_edges {
+            radii = (0..radii.len()).map(|k| order[k % 2 * (order.len() - 1)]).collect();
+        }
+        let (x, weights) = pilot.sampler(design.clone(), 1, 1, None).turned(&radii);
+        let turned = pilot.log_sizes_at(&x)?;
+        let change = |(index, (new, old)): (usize, (&f64, &f64))| match new {
+            _ if weights.is_zero(index) || !new.is_finite() => 1.0,
+            _ if self.has_edges => 0.0,
+            _ => -(-(new - old).abs()).exp_m1(),
+        };
+        let total: f64 = turned.iter().zip(&self.logs).enumerate().map(change).sum();
+        let design_of = |sample: &Sample| sample.sampler.is_uniform().then_some(sample.unevenness);
+        let unrelated = design_of(self.samples[0]).filter(|_| !self.has_edges).unwrap_or(1.0);
+        Ok((total / turned.len() as f64 / unrelated.sqrt().clamp(1e-3, 1.0), design))
+    }
+
+    fn radii(&self, pilot: &Pilot<'_>, design: &Design, mut x: Rows) -> Vec<f64> {
+        design.coordinates(&pilot.problem.domain, &mut x);
+        radii(&x)
+    }
+
+    /// The best polar design, if any is close.
+    fn best(&self, pilot: &mut Pilot<'_>, budget: u64) -> Result<Option<(f64, Design)>> {
+        let (domain, first) = (&pilot.problem.domain, self.samples[0]);
+        let mut best: Option<(f64, Design)> = None;
+        let mut is_exact = |pilot: &mut Pilot<'_>, frame: Option<Frame>| -> Result<bool> {
+            let (change, design) = self.try_frame(pilot, frame)?;
+            // On a tie the later is better, since it has been measured.
+            if change <= best.as_ref().map_or(CLOSE, |best| best.0) {
+                best = Some((change, design));
+            }
+            Ok(change < EXACT)
+        };
+        let is_uniform = first.sampler.is_uniform();
+        let frames = natural_frames(&domain.intervals, &self.x).into_iter().map(Some);
+        for frame in frames.chain(is_uniform.then_some(None)) {
+            if is_exact(pilot, frame)? {
+                return Ok(best);
+            }
+        }
+        // A gentle integrand fills its box, and has no surface inside it.
+        if self.samples.len() == 1 && (self.has_edges || !is_uniform || first.unevenness > 2.0) {
+            let typical = sorted(self.logs.clone())[self.logs.len() / 2];
+            let level = if self.has_edges { f64::NEG_INFINITY } else { typical };
+            if let Some(mut surface) = Surface::round(pilot, &self.x, level, budget)?
+                && let Some(upright) = surface.frame()
+                && !is_exact(pilot, Some(upright))?
+                && surface.tilt(pilot)?
+                && let Some(tilted) = surface.frame()
+            {
+                is_exact(pilot, Some(tilted))?;
+            }
+        }
+        Ok(best)
+    }
+
+    /// Whether the sample has a point that would be a far outlier under the polar design. That is
+    /// mass of another shape, which the design might miss.
+    fn has_outlier(&self, pilot: &Pilot<'_>, polar: &Design, sample: &Sample) -> bool {
+        const STRETCH: usize = 1024;
+        let (domain, length) = (&pilot.problem.domain, sample.length());
+        let known = sorted(self.radii(pilot, polar, self.x.clone()));
+        let mean = sample.sizes.iter().sum::<f64>() / sample.sizes.len() as f64;
+        let len = length.min(STRETCH);
+        sample.sizes.chunks(len).zip((0..).step_by(len)).any(|(sizes, first)| {
+            let span =
+                Span { replicate: first / length, start: (first % length) as u64, len, column: 0 };
+            let (x, weights) = sample.sampler.points(&[span]);
+            let radii = self.radii(pilot, polar, x.clone());
+            let is_remote = |&k: &usize| {
+                sizes[k] > 1e-6 * mean && !(known[0]..=known[known.len() - 1]).contains(&radii[k])
+            };
+            let (remote, mut chosen): (Vec<usize>, _) =
+                ((0..len).filter(is_remote).collect(), Rows::default());
+            chosen.gather(x.view(), &remote);
+            let (own, constant) = (weights.into_logs(), sample.sampler.constant.log());
+            let others = polar.log_weights(domain, chosen);
+            remote
+                .into_iter()
+                .zip(others)
+                .any(|(k, other)| sizes[k] * (other - own[k] - constant).exp() > SURPRISE * mean)
+        })
+    }
+}
+
+/// A polar design for the piece of the integrand that one sample shows, or for all of the pieces
+/// that several show. `budget` is for a fit, and as much again for a check.
+pub fn find(pilot: &mut Pilot<'_>, samples: &[&Sample], budget: u64) -> Result<Option<Design>> {
+    let (d, base) = (pilot.dimension(), &samples[0].sampler.design);
+    let is_blank = samples.iter().any(|sample| !sample.unevenness.is_finite());
+    if !(2..=Frame::MAX_DIMENSION).contains(&d) || pilot.size < LEAST_SIZE || is_blank {
+        return Ok(None);
+    }
+    let each = POINTS.div_ceil(samples.len()).max(4);
+    let drawn: Vec<Rows> = samples.iter().map(|sample| sample.resample(each)).collect();
+    let rows = (0..d).flat_map(|axis| drawn.iter().flat_map(move |x| x.row(axis)));
+    let x = Rows::from_flat(&rows.copied().collect::<Vec<_>>(), d);
+    let has_edges = samples.iter().all(|sample| sample.has_edges());
+    let mass = Mass { samples, logs: pilot.log_sizes_at(&x)?, x, has_edges };
+    let is_enough = |best: &(f64, Design)| samples.len() == 1 || best.0 < EXACT;
+    let Some((_, design)) = mass.best(pilot, budget)?.filter(is_enough) else { return Ok(None) };
+
+    let length = power_of_two_below((budget / samples.len() as u64).min(1 << 17));
+    for sample in samples {
+        let fresh = pilot.sample(sample.sampler.design.clone(), 1, length)?;
+        if [sample, &fresh].into_iter().any(|sample| mass.has_outlier(pilot, &design, sample)) {
+            return Ok(None);
+        }
+    }
+    let mut core = core_of(pilot, base);
+    for other in samples[1..].iter().map(|sample| core_of(pilot, &sample.sampler.design)) {
+        for (own, other) in core.iter_mut().zip(other) {
+            *own = [own[0].min(other[0]), own[1].max(other[1])];
+        }
+    }
+    let window = base.window.clone().filter(|_| samples.len() == 1);
+    Ok(Some(Design { polar: Some(Polar { core }), window, ..design }))
+}

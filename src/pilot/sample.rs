@@ -1,0 +1,87 @@
+//! Some points of a design, with the size of the weighted value at each.
+
+use super::{greatest, leaders};
+use crate::engine::Sampler;
+use crate::maps::Weights;
+use crate::points::{Source, Span};
+use crate::rows::Rows;
+use crate::simd::{linear, math, reduce};
+use crate::stats::Tally;
+
+/// Whole replicates of Sobol' points.
+pub struct Sample {
+    pub sampler: Sampler,
+    pub tally: Tally,
+    /// The sizes over the greatest of them.
+    pub sizes: Vec<f64>,
+    /// Their variance over their squared mean.
+    pub unevenness: f64,
+}
+
+/// The sizes to the given power, over the greatest of those, and their effective number.
+pub fn tempered(log_sizes: &[f64], power: f64) -> (Vec<f64>, f64) {
+    let (mut logs, mut weights) = (log_sizes.to_vec(), vec![0.0; log_sizes.len()]);
+    linear::scale_and_shift(&mut logs, power, -power * greatest(log_sizes));
+    math::exp(&logs, &mut weights);
+    let sums = reduce::deviations(&weights, 0.0);
+    (weights, if sums.squares > 0.0 { sums.sum * sums.sum / sums.squares } else { 0.0 })
+}
+
+impl Sample {
+    pub fn new(sampler: Sampler, tally: Tally) -> Self {
+        let (sizes, effective) = tempered(&tally.log_sizes, 1.0);
+        Self { unevenness: sizes.len() as f64 / effective - 1.0, sampler, tally, sizes }
+    }
+
+    pub fn log_sizes(&self) -> &[f64] {
+        &self.tally.log_sizes
+    }
+
+    /// Of a replicate.
+    pub fn length(&self) -> usize {
+        self.sizes.len() / self.tally.replicates.len()
+    }
+
+    /// One coordinate of a replicate, before any map.
+    pub fn uniforms(&self, replicate: usize, axis: usize, out: &mut [f64]) {
+        let Source::Sobol(sobol) = &self.sampler.source else {
+            unreachable!("a pilot samples with Sobol' points")
+        };
+        sobol.coordinate(replicate, axis, out);
+    }
+
+    /// The points that gave some of the sizes. See [`Sampler::points`].
+    pub fn points(&self, indices: &[usize]) -> (Rows, Weights) {
+        let place = |index: &usize| (index / self.length(), (index % self.length()) as u64);
+        self.sampler.points(&Span::singles(indices.iter().map(place)))
+    }
+
+    /// Whether the integrand jumps to 0 on a fair part of the domain, as an indicator or a payoff
+    /// does. A tail that underflows is no edge.
+    pub fn has_edges(&self) -> bool {
+        let zeros = self.log_sizes().iter().filter(|&&log| log == f64::NEG_INFINITY).count();
+        let faint = self.sizes.iter().filter(|&&size| size < 1e-100).count();
+        50 * zeros > self.sizes.len() && faint == zeros
+    }
+
+    /// A point where the integrand is large, but not exceptional.
+    pub fn typical_point(&self) -> Vec<f64> {
+        let logs = self.log_sizes();
+        let best = leaders(&logs[..logs.len().min(256)], 16);
+        let index = best.last().or(leaders(logs, 1).first()).copied().unwrap_or(0);
+        self.points(&[index]).0.column(0)
+    }
+
+    /// Points that stand for equal shares of the mass.
+    pub fn resample(&self, count: usize) -> Rows {
+        let step = reduce::survey(&self.sizes).sum / count as f64;
+        let (mut chosen, mut total) = (Vec::new(), 0.0);
+        for (index, size) in self.sizes.iter().enumerate() {
+            total += size;
+            while chosen.len() < count && total > (chosen.len() as f64 + 0.5) * step {
+                chosen.push(index);
+            }
+        }
+        self.points(&chosen).0
+    }
+}
