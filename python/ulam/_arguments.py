@@ -16,8 +16,8 @@ MAX_WORKERS = 1024
 
 
 def real_number(name: str, value: Any) -> float:
-    if (isinstance(value, int | float) or np.ndim(value) == 0) and not isinstance(
-        value, str | bytes | complex | np.complexfloating
+    if (isinstance(value, (int, float)) or np.ndim(value) == 0) and not isinstance(
+        value, (str, bytes, complex, np.complexfloating)
     ):
         try:
             return float(value)
@@ -51,7 +51,7 @@ def whole_number(name: str, value: Any, least: int, most: int = MAX_COUNT) -> in
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must be True or False, and got {brief(value)}")
     return bool(value)
 
@@ -89,14 +89,14 @@ def seed_of(rng: Rng) -> int:
     """The int that repeats a run. Drawing it moves a Generator on."""
     if rng is None:
         return int.from_bytes(os.urandom(16), "little")
-    if isinstance(rng, int | np.integer) and not isinstance(rng, bool):
+    if isinstance(rng, (int, np.integer)) and not isinstance(rng, bool):
         if rng < 0:
             raise ValueError(f"rng must not be negative, and got {rng}")
         return int(rng)
     source: Any = rng
     if isinstance(source, np.random.BitGenerator):
         source = np.random.Generator(source)
-    if isinstance(source, np.random.Generator | np.random.RandomState):
+    if isinstance(source, (np.random.Generator, np.random.RandomState)):
         return int.from_bytes(source.bytes(16), "little")
     if isinstance(source, np.random.SeedSequence):
         return int.from_bytes(source.generate_state(4).astype("<u4").tobytes(), "little")
@@ -116,7 +116,7 @@ def _available_threads(affinity: int) -> int:
 
 
 def thread_count(workers: Any) -> int:
-    if workers is None or (isinstance(workers, int | np.integer) and workers == -1):
+    if workers is None or (isinstance(workers, (int, np.integer)) and workers == -1):
         return _available_threads(
             len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 0
         )

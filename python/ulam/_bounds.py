@@ -39,12 +39,16 @@ class Bounds(NamedTuple):
 
 
 def _is_sequence(value: object) -> bool:
+    if isinstance(value, (tuple, list)):
+        return True
     if isinstance(value, np.ndarray):
         return value.ndim > 0
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes | dict | set)
+    return isinstance(value, Iterable) and not isinstance(value, (str, bytes, dict, set))
 
 
 def _limit(value: Any, axis: int) -> Limit:
+    if type(value) is float and value == value:
+        return value
     if callable(value) and not hasattr(value, "__float__"):
         if axis == 0:
             raise ValueError(
@@ -52,7 +56,7 @@ def _limit(value: Any, axis: int) -> Limit:
                 " coordinates, so list the outermost variable first"
             )
         return value  # type: ignore[no-any-return]
-    number = value if type(value) is float else real_number("each limit in bounds", value)
+    number = real_number("each limit in bounds", value)
     if number != number:
         raise ValueError(f"the bounds of axis {axis} hold nan; pass a number, -inf or inf")
     return number
@@ -109,14 +113,13 @@ class Region(NamedTuple):
 
 
 def region_of(bounds: Bounds, usage: Usage) -> Region:
-    x = fractions(len(bounds.pairs))
-    fixed = [tuple(0.0 if callable(limit) else limit for limit in pair) for pair in bounds.pairs]
-    ends = np.array(fixed).T[:, :, None]
-    u, x = x, between(ends[0], ends[1], x)
+    fixed = [0.0 if callable(limit) else limit for pair in bounds.pairs for limit in pair]
+    ends, u = np.array(fixed).reshape(-1, 2), fractions(len(bounds.pairs))
+    x = between(ends[:, :1], ends[:, 1:], u)
     limits: list[Any] = list(bounds.pairs)
     functions = []
     for axis, pair in enumerate(bounds.pairs):
-        if not any(map(callable, pair)):
+        if not (callable(pair[0]) or callable(pair[1])):
             continue
         values: list[Any] = []
         natives: list[Any] = []

@@ -147,7 +147,7 @@ def volume(
 
 
 def estimate_raw(run: Run, problem: ProblemSpec, method: MethodSpec, outputs: Outputs) -> Raw:
-    identity = problem.identity() | method.identity()
+    identity = problem.identity() | method.identity() if run.checkpoint else {}
     return run.execute(
         lambda spec: _core.integrate(problem, method, spec),
         outputs,

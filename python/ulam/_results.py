@@ -44,10 +44,8 @@ def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: 
                 np.logaddexp(2 * x[::2], 2 * x[1::2]) / 2 for x in (logs, log_errors)
             )
         relative = np.where(logs > -np.inf, np.exp(log_errors - logs), np.inf)
-    spent, *rounds = zip(*raw["history"], strict=True)
-    grown = (
-        from_reals(np.array(part)[:, :count], (len(spent), *shape), is_complex) for part in rounds
-    )
+    spent, *rounds = raw["history"]
+    grown = (from_reals(part[:, :count], (len(spent), *shape), is_complex) for part in rounds)
     diagnostics = {name: _diagnostic(name, values, outputs) for name, values in raw["diagnostics"]}
     correlations = raw["correlations"]
     return kind(
@@ -60,7 +58,7 @@ def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: 
         method=raw["method"],
         converged=raw["converged"],
         diagnostics=diagnostics | ({"timed_out": True} if raw.get("timed_out") else {}),
-        history=History(np.array(spent), *grown),
+        history=History(spent, *grown),
         map=TrainedMap(raw["map"]) if "map" in raw else None,
         _correlation=correlations.reshape(total, total)[:count, :count]
         if len(correlations)

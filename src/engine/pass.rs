@@ -58,8 +58,8 @@ impl<'a> Pass<'a> {
             (problem.pace(), (problem.domain.dimension() + problem.components()) as u64);
         let wanted = match pace {
             Pace::Native(cost) if cost > 20_000.0 => 64,
-            Pace::Native(_) if rows <= 5 => 512,
-            Pace::Native(_) => ((1 << 15) / rows).clamp(128, 256),
+            // A block that fits the second level of the cache does better than one for the first.
+            Pace::Native(cost) => ((3 << 13) / rows).min((1e5 / cost) as u64).clamp(128, 2048),
             Pace::Opaque => 32,
             Pace::Pointwise => 64,
             Pace::Batched => (40_000 / rows).clamp(1024, 8192),

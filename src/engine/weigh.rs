@@ -188,14 +188,20 @@ kernel! {
     fn weigh_row(simd, row: &[f64], weights: Option<&[f64]>, constant: f64, out: &mut [f64]) -> bool {
         // 0 times a number is 0 unless the number is infinite or nan.
         let mut zero = Vector::splat(simd, 0.0);
-        for start in starts(row.len()) {
-            let mut product = load(simd, row, start) * constant;
-            if let Some(weights) = weights {
-                product *= load(simd, weights, start);
+        let ((whole, _), (outs, _)) = (row.as_chunks::<LANES>(), out.as_chunks_mut::<LANES>());
+        let factors = weights.unwrap_or(row).as_chunks::<LANES>().0;
+        for ((row, factors), out) in whole.iter().zip(factors).zip(outs) {
+            let mut product = Vector::load_array(simd, *row) * constant;
+            if weights.is_some() {
+                product *= Vector::load_array(simd, *factors);
             }
             zero = from_bits(to_bits(zero) | to_bits(product * 0.0));
-            store(product, out, start);
+            *out = product.to_array();
         }
-        zero.simd_eq(0.0).all_true()
+        let rest = whole.len() * LANES..row.len();
+        for k in rest.clone() {
+            out[k] = row[k] * constant * weights.map_or(1.0, |weights| weights[k]);
+        }
+        zero.simd_eq(0.0).all_true() && out[rest].iter().all(|x| x.is_finite())
     }
 }

@@ -40,22 +40,22 @@ impl TryFrom<Vec<f64>> for Spline {
         let widths: Vec<f64> = edges.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let last = widths.len() - 1;
         // The harmonic mean keeps a wide bin from distorting a narrow neighbour.
-        let inner = |k: usize| 2.0 / (1.0 / widths[k - 1] + 1.0 / widths[k]);
-        let slope = |k: usize| match k {
-            0 => widths[0] * (widths[0] / inner(1)).min(STEEPEST),
-            k if k > last => widths[last] * (widths[last] / inner(last)).min(STEEPEST),
-            k => inner(k),
-        };
-        let bin = |k: usize| {
-            let (width, entering, leaving) = (widths[k], slope(k), slope(k + 1));
+        let mut slopes = vec![0.0; edges.len()];
+        for ((slope, a), b) in slopes[1..].iter_mut().zip(&widths).zip(&widths[1..]) {
+            *slope = 2.0 * a * (b / (a + b));
+        }
+        slopes[0] = widths[0] * (widths[0] / slopes[1]).min(STEEPEST);
+        slopes[last + 1] = widths[last] * (widths[last] / slopes[last]).min(STEEPEST);
+        let bin = |((&edge, width), pair): ((&f64, &f64), &[f64])| {
+            let (entering, leaving) = (pair[0], pair[1]);
             [
-                edges[k],
+                edge,
                 entering,
                 3.0 * width - 2.0 * entering - leaving,
                 entering + leaving - 2.0 * width,
             ]
         };
-        Ok(Self { bins: (0..=last).map(bin).collect() })
+        Ok(Self { bins: edges.iter().zip(&widths).zip(slopes.windows(2)).map(bin).collect() })
     }
 }
 
@@ -71,7 +71,16 @@ impl Spline {
     }
 
     pub fn apply(&self, u: &mut [f64], weights: &mut [f64]) {
+        let ((u, u_rest), (weights, weights_rest)) = (u.as_chunks_mut(), weights.as_chunks_mut());
         warp(&self.bins, u, weights);
+        if let len @ 1.. = u_rest.len() {
+            let (mut u, mut weights) = ([[0.0; LANES]], [[0.0; LANES]]);
+            u[0][..len].copy_from_slice(u_rest);
+            weights[0][..len].copy_from_slice(weights_rest);
+            warp(&self.bins, &mut u, &mut weights);
+            u_rest.copy_from_slice(&u[0][..len]);
+            weights_rest.copy_from_slice(&weights[0][..len]);
+        }
     }
 
     /// The density of the mapped points at `s`, as the mean over its bin.
@@ -81,33 +90,38 @@ impl Spline {
     }
 }
 
+/// Vectors whose bins are found before any is used, which keeps the addresses off the critical path.
+const STAGE: usize = 32;
+
 kernel! {
-    /// The points that it gives lie strictly inside the unit interval.
-    fn warp(simd, bins: &[Bin], u: &mut [f64], weights: &mut [f64]) {
-        const STAGE: usize = 64;
-        let (count, last) = (bins.len() as f64, bins.len() - 1);
-        let (bins, (least, greatest)) = (&bins[..=last], Interval::UNIT.inside());
-        // Finding the bins first keeps their addresses off the critical path.
-        let (mut fractions, mut indices) = ([0.0; STAGE], [0.0; STAGE]);
+    /// The points that it gives lie strictly inside the unit interval. The number of bins must be
+    /// a power of two.
+    fn warp(simd, bins: &[Bin], u: &mut [[f64; LANES]], weights: &mut [[f64; LANES]]) {
+        let (count, mask) = (bins.len() as f64, 4 * (bins.len() as u64 - 1));
+        let (table, (least, greatest)) = (bins.as_flattened(), Interval::UNIT.inside());
+        assert!(bins.len().is_power_of_two());
+        let mut offsets = [[0; LANES]; STAGE];
         for (u, weights) in u.chunks_mut(STAGE).zip(weights.chunks_mut(STAGE)) {
-            for start in starts(u.len()) {
-                let position = load(simd, u, start) * count;
+            for (u, offsets) in u.iter_mut().zip(&mut offsets) {
+                let position = Vector::load_array(simd, *u) * count;
                 let whole = position.floor().min(count - 1.0);
-                store(position - whole, &mut fractions, start);
-                store(whole + ROUNDER, &mut indices, start);
+                *u = (position - whole).to_array();
+                *offsets = (to_bits(whole + ROUNDER / 4.0) & mask).to_array();
             }
-            for start in starts(u.len()) {
+            for ((u, weights), offsets) in u.iter_mut().zip(weights).zip(&offsets) {
                 let (mut lower, mut upper) = ([&[][..]; LANES], [&[][..]; LANES]);
-                for (k, index) in indices[start..start + LANES].iter().enumerate() {
-                    (lower[k], upper[k]) = bins[index.to_bits() as usize & last].split_at(2);
+                for (k, &offset) in offsets.iter().enumerate() {
+                    // SAFETY: the mask leaves a multiple of 4 that is below the table's length.
+                    let bin = unsafe { table.get_unchecked(offset as usize..offset as usize + 4) };
+                    (lower[k], upper[k]) = bin.split_at(2);
                 }
                 let ([a, b], [c, d]) = (transpose(simd, lower), transpose(simd, upper));
-                let t = load(simd, &fractions, start);
+                let t = Vector::load_array(simd, *u);
                 let inner = d.mul_add(t, c);
                 let secant = inner.mul_add(t, b);
-                store(secant.mul_add(t, a).max(least).min(greatest), u, start);
+                *u = secant.mul_add(t, a).max(least).min(greatest).to_array();
                 let slope = d.mul_add(t, inner).mul_add(t, secant);
-                store(load(simd, weights, start) * count * slope, weights, start);
+                *weights = (Vector::load_array(simd, *weights) * count * slope).to_array();
             }
         }
     }

@@ -104,26 +104,21 @@ impl Nudge {
 kernel! {
     /// Stretches one half and shrinks the other. A net has equally many points in each.
     fn bend_halves(simd, u: &mut [f64], weights: &mut [f64], amplitude: f64) {
-        for start in starts(u.len()) {
-            let old = load(simd, u, start);
+        update(simd, [u, weights], #[inline(always)] |[old, _]| {
             let moved = old.min(-old + 1.0).mul_add(amplitude, old);
-            store(moved.min(1.0 - f64::EPSILON / 2.0), u, start);
             let slope = all(old, 1.0).copysign(-old + 0.5).mul_add(amplitude, 1.0);
-            store(slope, weights, start);
-        }
+            [moved.min(1.0 - f64::EPSILON / 2.0), slope]
+        });
     }
 
     /// A smooth wave, which keeps a lattice's order of convergence. Its two halves are opposite.
     fn ripple(simd, u: &mut [f64], weights: &mut [f64], amplitude: f64, phase: f64) {
-        for start in starts(u.len()) {
-            let old = load(simd, u, start);
+        update(simd, [u, weights], #[inline(always)] |[old, _]| {
             let offset = old + phase - (old + phase).round_ties_even();
             let z = offset.abs().mul_add(4.0, -1.0);
             let arch = z.mul_add(-z, 1.0);
             let moved = (z * (arch + 2.0)).mul_add(amplitude / 12.0, old);
-            store(moved - moved.floor(), u, start);
-            let slope = arch.copysign(offset).mul_add(amplitude, 1.0);
-            store(slope, weights, start);
-        }
+            [moved - moved.floor(), arch.copysign(offset).mul_add(amplitude, 1.0)]
+        });
     }
 }

@@ -3,9 +3,9 @@
 use super::direct::{self, SEARCH_SIZE, with_family};
 use crate::engine::{Design, Findings, Goal, Plan, RIM, Replication};
 use crate::error::{Result, require};
-use crate::pilot::race::Field;
+use crate::pilot::race::Course;
 use crate::pilot::search::Search;
-use crate::pilot::{Pilot, Sample, limits, race, radial, ridge, scan, train};
+use crate::pilot::{Field, Pilot, Sample, limits, race, radial, ridge, scan, train};
 use crate::points::{Family, power_of_two_below};
 use crate::stats::{Readout, Summary};
 
@@ -140,6 +140,16 @@ fn fields_of_peaks(pilot: &mut Pilot<'_>, parts: &[Design]) -> Result<Vec<Field>
     parts.iter().zip(&samples).map(field).collect()
 }
 
+/// For each of `count` races.
+fn course(pilot: &Pilot<'_>, goal: &Goal, replication: Replication, count: u64) -> Course {
+    let (most, is_known) = (pilot.room(0.6).min(pilot.size / 8), goal.tolerance.is_none());
+    let left = if is_known { goal.budget - pilot.findings.spent } else { pilot.size * 7 / 8 };
+    let (_, final_length) = replication.fill(left.saturating_sub(most / 3) / count);
+    // A shorter race is better than shorter replicates.
+    let spare = left.saturating_sub(REPLICATES as u64 * final_length * count);
+    Course { budget: if is_known { most.min(spare) } else { most } / count, final_length, is_known }
+}
+
 fn named(parts: Vec<Design>, replication: Replication, findings: Findings) -> Plan {
     let mut names: Vec<String> = parts.iter().map(Design::name).collect();
     names.sort();
@@ -169,11 +179,8 @@ pub fn plan(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Plan> {
         Route::Uniform(sample) => vec![field_in_box(pilot, &parts[0], sample)?],
         Route::Searched(_) => fields_of_peaks(pilot, &parts)?,
     };
-    let count = fields.len() as u64;
-    let budget = pilot.room(0.6).min(pilot.size / 12) / count;
-    let points = if goal.tolerance.is_some() { pilot.size } else { goal.budget };
-    let (_, final_length) = replication.fill(points * 3 / 4 / count);
-    let winners = fields.into_iter().map(|field| race::race(pilot, field, final_length, budget));
+    let course = course(pilot, goal, replication, fields.len() as u64);
+    let winners = fields.into_iter().map(|field| race::race(pilot, field, course));
     let winners = winners.collect::<Result<Vec<_>>>()?;
     route.report(pilot, &winners);
     Ok(named(winners, replication, std::mem::take(&mut pilot.findings)))

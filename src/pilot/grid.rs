@@ -10,15 +10,18 @@ const GRADING: f64 = 4.0;
 pub fn quantiles(edges: &[f64], masses: &[f64], bins: usize) -> Vec<f64> {
     let step = masses.iter().sum::<f64>() / bins as f64;
     let (mut cell, mut below) = (0, 0.0);
-    let inner = (1..bins).map(|k| {
-        while cell + 1 < masses.len() && below + masses[cell] < k as f64 * step {
+    let mut cuts = vec![edges[edges.len() - 1]; bins + 1];
+    cuts[0] = edges[0];
+    for (cut, k) in cuts[1..bins].iter_mut().zip(1u32..) {
+        let wanted = f64::from(k) * step;
+        while cell + 1 < masses.len() && below + masses[cell] < wanted {
             below += masses[cell];
             cell += 1;
         }
-        let fraction = ((k as f64 * step - below) / masses[cell]).clamp(0.0, 1.0);
-        edges[cell] + fraction * (edges[cell + 1] - edges[cell])
-    });
-    [edges[0]].into_iter().chain(inner).chain([edges[edges.len() - 1]]).collect()
+        let fraction = ((wanted - below) / masses[cell]).clamp(0.0, 1.0);
+        *cut = edges[cell] + fraction * (edges[cell + 1] - edges[cell]);
+    }
+    cuts
 }
 
 /// Splits each bin that dwarfs a neighbour into cells that grow away from it, each with the mass
@@ -26,6 +29,9 @@ pub fn quantiles(edges: &[f64], masses: &[f64], bins: usize) -> Vec<f64> {
 fn graded(edges: &[f64]) -> Option<(Vec<f64>, Vec<f64>)> {
     let widths: Vec<f64> =
         edges.windows(2).map(|pair| (pair[1] - pair[0]).max(pair[1] * 1e-15).max(1e-100)).collect();
+    if widths.windows(2).all(|pair| pair[0] <= GRADING * pair[1] && pair[1] <= GRADING * pair[0]) {
+        return None;
+    }
     let (mut cuts, mut masses) = (vec![0.0], Vec::new());
     for (k, pair) in edges.windows(2).enumerate() {
         let beside = |other: Option<&f64>| other.map_or(f64::INFINITY, |width| GRADING * width);

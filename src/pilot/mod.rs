@@ -5,10 +5,11 @@
 //! `limits` probes the ends of the intervals for singularities and slow tails. `train` fits the
 //! adaptive map, whose bins `grid` places. `ridge` and `radial` look for one direction, or one
 //! centre, that accounts for the integrand; the centre may be that of a fitted `ellipsoid`. `race`
-//! compares designs by their measured error. Nothing here looks at the clock.
+//! compares a `field` of designs by their measured error. Nothing here looks at the clock.
 
 mod curvature;
 mod ellipsoid;
+mod field;
 mod grid;
 pub mod limits;
 mod peak;
@@ -21,6 +22,7 @@ pub mod scan;
 pub mod search;
 pub mod train;
 
+pub use field::Field;
 pub use sample::Sample;
 
 use rand_pcg::Pcg64Dxsm;

@@ -10,7 +10,7 @@ use crate::engine::Design;
 use crate::error::Result;
 use crate::maps::adaptive::Spline;
 use crate::points::power_of_two_below;
-use crate::simd::reduce;
+use crate::simd::{kernel, reduce};
 
 const MAX_ROUNDS: usize = 30;
 
@@ -19,6 +19,9 @@ pub fn round_length(pilot: &Pilot<'_>) -> u64 {
 }
 
 pub const BINS: usize = 128;
+
+/// Of the widest smoothing, in bins.
+const MAX_REACH: usize = BINS / 4;
 
 /// The squares of the sizes. Where a few would outweigh all others, the greatest are cut down to
 /// a common level, as in the cross-entropy method.
@@ -33,69 +36,67 @@ fn clipped_squares(log_sizes: &[f64]) -> Vec<f64> {
     tempered(&log_sizes.iter().map(|log| log.min(level)).collect::<Vec<_>>(), 2.0).0
 }
 
-/// One step of diffusion between cells `reach` apart, with the ends reflecting.
-fn diffuse(values: &mut [f64], reach: usize, padded: &mut Vec<f64>) {
-    let count = values.len();
-    padded.clear();
-    padded.extend(
-        values[..reach].iter().rev().chain(&*values).chain(values[count - reach..].iter().rev()),
-    );
-    for ((value, before), after) in values.iter_mut().zip(&*padded).zip(&padded[2 * reach..]) {
-        *value = 0.5 * *value + 0.25 * (before + after);
+/// A number for each bin.
+type Histogram = [f64; BINS];
+
+kernel! {
+    /// Two steps of diffusion between bins `reach` apart, with the ends reflecting.
+    fn diffuse(_simd, values: &mut Histogram, reach: usize) {
+        const MARGIN: usize = 2 * MAX_REACH;
+        let mut padded = [0.0; BINS + 2 * MARGIN];
+        padded[MARGIN..][..BINS].copy_from_slice(values);
+        for k in 0..2 * reach.min(MAX_REACH) {
+            (padded[MARGIN - 1 - k], padded[MARGIN + BINS + k]) = (values[k], values[BINS - 1 - k]);
+        }
+        let shifted = |steps: usize| &padded[MARGIN + steps * reach - 2 * reach..][..BINS];
+        let (a, b, c, d) = (shifted(0), shifted(1), shifted(3), shifted(4));
+        for k in 0..BINS {
+            values[k] = 0.375 * values[k] + 0.25 * (b[k] + c[k]) + 0.0625 * (a[k] + d[k]);
+        }
     }
 }
 
 /// The mean of two noisy histograms, smoothed as much as best lets each predict the other.
 /// `None` if a flat one predicts about as well.
-fn smooth(halves: &[Vec<f64>; 2]) -> Option<Vec<f64>> {
-    let count = halves[0].len();
-    let mut mean: Vec<f64> = halves[0].iter().zip(&halves[1]).map(|(a, b)| 0.5 * (a + b)).collect();
-    let mut noise: Vec<f64> =
-        halves[0].iter().zip(&halves[1]).map(|(a, b)| 0.5 * (a - b)).collect();
-    let (raw_mean, raw_noise) = (mean.clone(), noise.clone());
-    let level = mean.iter().sum::<f64>() / count as f64;
-    let noise_energy = reduce::dot(&noise, &noise);
+fn smooth([first, second]: &[Histogram; 2]) -> Option<Histogram> {
+    let raw_mean: Histogram = std::array::from_fn(|k| 0.5 * (first[k] + second[k]));
+    let raw_noise: Histogram = std::array::from_fn(|k| 0.5 * (first[k] - second[k]));
     // The half difference has the noise of the mean and no signal, which gives Stein's unbiased
     // estimate of the squared error of any linear smoother. That has the factor 2; 3 favours smoothness.
-    let risk = |mean: &[f64], noise: &[f64]| {
-        let misfit: f64 = mean.iter().zip(&raw_mean).map(|(a, b)| (a - b) * (a - b)).sum();
-        misfit + 3.0 * reduce::dot(noise, &raw_noise)
+    let risk = |mean: &Histogram, noise: &Histogram| {
+        let misfit: Histogram = std::array::from_fn(|k| mean[k] - raw_mean[k]);
+        reduce::dot(&misfit, &misfit) + 3.0 * reduce::dot(noise, &raw_noise)
     };
-    let flat = reduce::deviations(&mean, level).squares - 4.0 * noise_energy / count as f64;
-    let (mut best, mut least, mut padded) = (None, flat, Vec::new());
-    let mut reach = 0;
-    loop {
+    let level = reduce::survey(&raw_mean).sum / BINS as f64;
+    let noise_energy = reduce::dot(&raw_noise, &raw_noise);
+    let flat = reduce::deviations(&raw_mean, level).squares - 4.0 * noise_energy / BINS as f64;
+    let (mut best, mut least, mut mean, mut noise) = (None, flat, raw_mean, raw_noise);
+    for reach in (0..=MAX_REACH.ilog2() + 1).map(|power| 1 << power >> 1) {
+        if reach > 0 {
+            diffuse(&mut mean, reach);
+            diffuse(&mut noise, reach);
+        }
         let found = risk(&mean, &noise);
         if found < least {
-            (best, least) = (Some(mean.clone()), found);
-        }
-        reach = (2 * reach).max(1);
-        if reach > count / 4 {
-            return best;
-        }
-        for _ in 0..2 {
-            diffuse(&mut mean, reach, &mut padded);
-            diffuse(&mut noise, reach, &mut padded);
+            (best, least) = (Some(mean), found);
         }
     }
+    best
 }
 
 /// Moves the bins of one axis, given the mean square of the values in each.
-fn refit(old: Option<&Spline>, histogram: &[f64], defensive: f64) -> Option<Spline> {
-    let bins = histogram.len();
-    let uniform: Vec<f64> = (0..=bins).map(|k| k as f64 / bins as f64).collect();
-    let through_old = |mut u: Vec<f64>| {
-        old.inspect(|spline| spline.apply(&mut u, &mut vec![1.0; bins + 1]));
-        u
-    };
+fn refit(old: Option<&Spline>, histogram: &Histogram, defensive: f64) -> Option<Spline> {
+    let uniform: [f64; BINS + 1] = std::array::from_fn(|k| k as f64 / BINS as f64);
+    let edges = old.map_or_else(|| uniform.to_vec(), Spline::edges);
     // The root of the mean square is the density that gives the least variance.
-    let mut masses: Vec<f64> = histogram.iter().map(|mean| mean.sqrt()).collect();
-    let total: f64 = masses.iter().sum();
-    for (mass, edges) in masses.iter_mut().zip(through_old(uniform.clone()).windows(2)) {
-        *mass = ((1.0 - defensive) * *mass / total + defensive * (edges[1] - edges[0]))
-            .max(0.05 / bins as f64);
+    let mut masses = histogram.map(f64::sqrt);
+    let factor = (1.0 - defensive) / reduce::survey(&masses).sum;
+    for ((mass, low), high) in masses.iter_mut().zip(&edges).zip(&edges[1..]) {
+        *mass = (factor * *mass + defensive * (high - low)).max(0.05 / BINS as f64);
     }
-    grid::spline(through_old(grid::quantiles(&uniform, &masses, bins)))
+    let mut cuts = grid::quantiles(&uniform, &masses, BINS);
+    old.inspect(|spline| spline.apply(&mut cuts, &mut [1.0; BINS + 1]));
+    grid::spline(cuts)
 }
 
 /// Improves the design's map from a sample of it. False if the sample asks for no change.
@@ -108,10 +109,10 @@ fn learn(pilot: &Pilot<'_>, design: &mut Design, sample: &Sample) -> bool {
     let mut u = vec![0.0; sample.length()];
     design.map.0.resize(pilot.dimension(), None);
     for (axis, spline) in design.map.0.iter_mut().enumerate() {
-        let mut halves = [vec![0.0; BINS], vec![0.0; BINS]];
+        let mut halves = [[0.0; BINS]; 2];
         for (replicate, weights) in weights.chunks(u.len()).enumerate() {
             sample.uniforms(replicate, axis, &mut u);
-            let histogram = &mut halves[replicate % 2][..BINS];
+            let histogram = &mut halves[replicate % 2];
             for (u, weight) in u.iter().zip(weights) {
                 histogram[((1.0 + u).to_bits() >> (52 - BINS.ilog2())) as usize % BINS] += weight;
             }

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use rand::Rng;
 
-use super::{ONE, Reach, Seed, Span, unit_interval, unit_intervals};
+use super::{ONE, Reach, Seed, Span, unit_intervals};
 use crate::rows::Rows;
 use crate::simd::kernel;
 use crate::simd::vector::*;
@@ -86,11 +86,12 @@ kernel! {
                 }
             }
         }
-        for k in aligned * GROUP..span.len {
-            let inverse = (span.start + k as u64).reverse_bits();
+        for first in (aligned * GROUP..span.len).step_by(LANES) {
+            let index = |k: usize| (span.start + (first + k) as u64).reverse_bits();
+            let inverses = Bits::load_array(simd, std::array::from_fn(index));
             for (axis, &[component, shift]) in numbers.iter().enumerate() {
-                let bits = inverse.wrapping_mul(component).wrapping_add(shift);
-                x.row_mut(axis)[span.column + k] = unit_interval(bits >> 12);
+                let bits = inverses * component + shift;
+                store(unit_intervals((bits >> 12) | ONE), &mut x.row_mut(axis)[span.columns()], first);
             }
         }
     }

@@ -113,16 +113,23 @@ fn fill_row<S: Simd>(simd: S, numbers: &[u64], start: u64, out: &mut [f64]) {
     let (groups, after) = aligned.as_chunks_mut::<GROUP>();
     let first = start + head as u64;
     let last = first + (groups.len() * GROUP) as u64;
-    for (out, index) in before.iter_mut().zip(start..) {
-        *out = unit_interval(shift ^ point(directions, index));
-    }
-    for (out, index) in after.iter_mut().zip(last..) {
-        *out = unit_interval(shift ^ point(directions, index));
-    }
-    let mut lanes = Bits::splat(simd, ONE ^ shift ^ point(directions, first));
+    let mut within = Bits::splat(simd, ONE ^ shift);
     for (&direction, used) in directions.iter().zip(GRAY_MASKS) {
-        lanes ^= Bits::load_array(simd, used) & direction;
+        within ^= Bits::load_array(simd, used) & direction;
     }
+    for (out, start) in [(before, start), (after, last)] {
+        let (vectors, rest) = match start % LANES as u64 {
+            0 => out.as_chunks_mut::<LANES>(),
+            _ => (&mut [][..], out),
+        };
+        for (out, index) in vectors.iter_mut().zip((start..).step_by(LANES)) {
+            *out = unit_intervals(within ^ point(directions, index)).to_array();
+        }
+        for (out, index) in rest.iter_mut().zip(start + (vectors.len() * LANES) as u64..) {
+            *out = unit_interval(shift ^ point(directions, index));
+        }
+    }
+    let mut lanes = within ^ point(directions, first);
     // The Gray codes of 8, 16 and 24.
     let hops = [
         directions[2] ^ directions[3],

@@ -22,12 +22,8 @@ impl Stratified {
         for (axis, row) in x.iter_mut().enumerate() {
             let u = &mut row[span.columns()];
             if dimension > MAX_GRID_DIMENSION {
-                permuted_cells(
-                    u,
-                    span.start as u32,
-                    self.bits.min(31),
-                    seed.child(axis as u64).key(),
-                );
+                let key = seed.child(axis as u64).key();
+                permuted_cells(u, span.start as u16, self.bits.min(16), key);
             } else {
                 let bits = (self.bits + (dimension - 1 - axis) as u32) / dimension as u32;
                 grid_cells(u, span.start, shift, bits);
@@ -40,8 +36,9 @@ impl Stratified {
 /// `u` within one of `width`-wide cells, and still below 1.
 #[inline(always)]
 fn in_cell(cell: f64, u: f64, width: f64) -> f64 {
+    const LAST: f64 = 1.0 - f64::EPSILON / 2.0;
     let x = (cell + u) * width;
-    if x < 1.0 { x } else { 1.0 - f64::EPSILON / 2.0 }
+    if x < LAST { x } else { LAST }
 }
 
 kernel! {
@@ -57,20 +54,20 @@ kernel! {
 
     /// The cell is the index under a keyed permutation, in the manner of Kensler (2013). Each
     /// step is invertible on the low `bits` bits, and the last makes the cell uniform.
-    fn permuted_cells(_simd, u: &mut [f64], start: u32, bits: u32, key: u64) {
-        let (mask, half) = ((1u32 << bits) - 1, bits.div_ceil(2).max(1));
+    fn permuted_cells(_simd, u: &mut [f64], start: u16, bits: u32, key: u64) {
+        const STAGE: usize = 256;
+        let (mask, half) = (((1u32 << bits) - 1) as u16, bits.div_ceil(2) % 16);
         let width = 0.5f64.powi(bits as i32);
-        let (inner, outer) = (key as u32, (key >> 32) as u32);
-        // In a loop of their own, twice as many integers as doubles fit a vector.
-        let mut cells = [0; 64];
-        for (u, first) in u.chunks_mut(64).zip((0..).step_by(64)) {
-            for (out, k) in cells.iter_mut().zip(0..64u32) {
-                let mut cell = start.wrapping_add(first).wrapping_add(k) ^ inner;
-                cell = cell.wrapping_mul(inner.rotate_left(13) | 1) & mask;
-                cell = (cell ^ cell >> half).wrapping_add(inner.rotate_left(21));
-                cell = cell.wrapping_mul(0x9e37_79b1) & mask;
-                cell = (cell ^ cell >> half).wrapping_mul(inner.rotate_left(7) | 1) & mask;
-                *out = ((cell ^ cell >> half).wrapping_add(outer) & mask) as i32;
+        let [a, b, c, offset] = [0, 16, 32, 48].map(|shift| (key >> shift) as u16);
+        // In a loop of their own, four times as many of these integers as doubles fit a vector.
+        let mut cells = [0; STAGE];
+        for (stage, u) in u.chunks_mut(STAGE).enumerate() {
+            let first = start.wrapping_add((stage * STAGE) as u16);
+            for (out, k) in cells.iter_mut().zip(0..STAGE as u16) {
+                let mut cell = (first.wrapping_add(k) ^ a).wrapping_mul(b | 1) & mask;
+                cell = (cell ^ cell >> half).wrapping_add(c).wrapping_mul(0x79b1) & mask;
+                cell = (cell ^ cell >> half).wrapping_mul((a ^ c).rotate_left(7) | 1) & mask;
+                *out = (cell ^ cell >> half).wrapping_add(offset) & mask;
             }
             u.iter_mut().zip(&cells).for_each(|(u, &cell)| *u = in_cell(cell.into(), *u, width));
         }

@@ -33,29 +33,44 @@ impl Term {
         Self { shift: -0.0, inner: 1.0, bend: Bend::None, outer: 1.0, offset: -0.0 };
 
     #[inline(always)]
+    fn parts(&self) -> u8 {
+        let is_full = self.inner != 1.0 || self.offset.to_bits() != Self::IDENTITY.offset.to_bits();
+        if is_full { FULL } else { u8::from(self.outer != 1.0) }
+    }
+
+    #[inline(always)]
     fn apply<S: Simd>(&self, x: Vector<S>) -> Vector<S> {
         match self.bend {
-            Bend::None => self.apply_as::<S, 0, true>(x),
-            Bend::Square => self.apply_as::<S, 1, true>(x),
-            Bend::Absolute => self.apply_as::<S, 2, true>(x),
+            Bend::None => self.apply_as::<S, 0, FULL>(x),
+            Bend::Square => self.apply_as::<S, 1, FULL>(x),
+            Bend::Absolute => self.apply_as::<S, 2, FULL>(x),
         }
     }
 
-    /// With `BEND` as the bend. Without `FULL`, `inner` and `offset` are taken to be neutral.
+    /// With `BEND` as the bend. The parts that `PARTS` leaves out are taken to be neutral.
     #[inline(always)]
-    fn apply_as<S: Simd, const BEND: usize, const FULL: bool>(&self, x: Vector<S>) -> Vector<S> {
-        let x = if FULL { (x + self.shift) * self.inner } else { x + self.shift };
-        let x = [x, x * x, x.abs()][BEND] * self.outer;
-        if FULL { x + self.offset } else { x }
+    fn apply_as<S: Simd, const BEND: usize, const PARTS: u8>(&self, x: Vector<S>) -> Vector<S> {
+        let x = if PARTS == FULL { (x + self.shift) * self.inner } else { x + self.shift };
+        let x = [x, x * x, x.abs()][BEND];
+        match PARTS {
+            SHIFTED => x,
+            SCALED => x * self.outer,
+            _ => x * self.outer + self.offset,
+        }
     }
 }
+
+/// The parts of a term that are in use: the shift, the outer factor as well, or all.
+const SHIFTED: u8 = 0;
+const SCALED: u8 = 1;
+const FULL: u8 = 2;
 
 /// Vectors that go through a term together.
 const TILE: usize = 4;
 
 /// Whole tiles, where the terms after the first share a form. That leaves no branch in the loop.
 #[inline(always)]
-fn tiles<S: Simd, const PRODUCT: bool, const BEND: usize, const FULL: bool>(
+fn tiles<S: Simd, const PRODUCT: bool, const BEND: usize, const PARTS: u8>(
     simd: S,
     terms: &[Term],
     rows: &[&[f64]],
@@ -72,7 +87,7 @@ fn tiles<S: Simd, const PRODUCT: bool, const BEND: usize, const FULL: bool>(
         for next in 1..terms.len() {
             let (term, row) = (&terms[next], &rows[next][start..start + TILE * LANES]);
             for (k, total) in total.iter_mut().enumerate() {
-                let x = term.apply_as::<S, BEND, FULL>(Vector::from_slice(
+                let x = term.apply_as::<S, BEND, PARTS>(Vector::from_slice(
                     simd,
                     &row[k * LANES..][..LANES],
                 ));
@@ -92,15 +107,14 @@ fn combine<S: Simd, const PRODUCT: bool>(
     rows: &[&[f64]],
     out: &mut [f64],
 ) {
-    let is_full = terms[1..]
-        .iter()
-        .any(|term| term.inner != 1.0 || term.offset.to_bits() != Term::IDENTITY.offset.to_bits());
-    match (terms[terms.len() - 1].bend, is_full) {
-        (Bend::None, false) => tiles::<S, PRODUCT, 0, false>(simd, terms, rows, out),
-        (Bend::None, true) => tiles::<S, PRODUCT, 0, true>(simd, terms, rows, out),
-        (Bend::Square, false) => tiles::<S, PRODUCT, 1, false>(simd, terms, rows, out),
-        (Bend::Square, true) => tiles::<S, PRODUCT, 1, true>(simd, terms, rows, out),
-        (Bend::Absolute, _) => tiles::<S, PRODUCT, 2, true>(simd, terms, rows, out),
+    let parts = terms[1..].iter().map(Term::parts).max().unwrap_or(SHIFTED);
+    match (terms[terms.len() - 1].bend, parts) {
+        (Bend::None, SHIFTED | SCALED) => tiles::<S, PRODUCT, 0, SCALED>(simd, terms, rows, out),
+        (Bend::None, _) => tiles::<S, PRODUCT, 0, FULL>(simd, terms, rows, out),
+        (Bend::Square, SHIFTED) => tiles::<S, PRODUCT, 1, SHIFTED>(simd, terms, rows, out),
+        (Bend::Square, SCALED) => tiles::<S, PRODUCT, 1, SCALED>(simd, terms, rows, out),
+        (Bend::Square, _) => tiles::<S, PRODUCT, 1, FULL>(simd, terms, rows, out),
+        (Bend::Absolute, _) => tiles::<S, PRODUCT, 2, FULL>(simd, terms, rows, out),
     }
     for start in (out.len() - out.len() % (TILE * LANES)..out.len()).step_by(LANES) {
         let mut total = terms[0].apply(load(simd, rows[0], start));

@@ -34,11 +34,16 @@ pub fn to_dict<'py>(py: Python<'py>, estimate: &Estimate) -> PyResult<Bound<'py,
         "binomial",
         estimate.binomial.map(|binomial| (binomial.ends[0], binomial.ends[1], binomial.trials)),
     )?;
-    let history = estimate
-        .history
-        .iter()
-        .map(|(spent, summary)| (spent, floats(&summary.values), floats(&summary.errors)));
-    dict.set_item("history", history.collect::<Vec<_>>())?;
+    let rounds = || estimate.history.iter();
+    let table = |column: fn(&Summary) -> &[Wide]| {
+        let numbers = rounds().flat_map(|round| column(&round.1)).map(|number| number.to_f64());
+        PyArray1::from_iter(py, numbers).reshape([rounds().len(), summary.values.len()])
+    };
+    let spent = PyArray1::from_iter(py, rounds().map(|round| round.0 as i64));
+    dict.set_item(
+        "history",
+        (spent, table(|round| &round.values)?, table(|round| &round.errors)?),
+    )?;
     Ok(dict)
 }
 

@@ -36,6 +36,26 @@ pub fn store<S: Simd>(vector: Vector<S>, row: &mut [f64], start: usize) {
     }
 }
 
+/// Replaces the lanes of two rows of one length by what `step` makes of them. It costs fewer
+/// checks than [`load`] and [`store`]. `step` must be `#[inline(always)]`.
+#[inline(always)]
+pub fn update<S: Simd>(
+    simd: S,
+    [a, b]: [&mut [f64]; 2],
+    mut step: impl FnMut([Vector<S>; 2]) -> [Vector<S>; 2],
+) {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks_mut::<LANES>(), b.as_chunks_mut::<LANES>());
+    for (a, b) in a.iter_mut().zip(b) {
+        let [x, y] = step([Vector::load_array(simd, *a), Vector::load_array(simd, *b)]);
+        (*a, *b) = (x.to_array(), y.to_array());
+    }
+    if !a_rest.is_empty() {
+        let [x, y] = step([load(simd, a_rest, 0), load(simd, b_rest, 0)]);
+        store(x, a_rest, 0);
+        store(y, b_rest, 0);
+    }
+}
+
 /// The starts of the vectors that cover `len` elements.
 #[inline(always)]
 pub fn starts(len: usize) -> impl Iterator<Item = usize> {

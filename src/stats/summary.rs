@@ -73,7 +73,17 @@ impl Summary {
     /// The error comes from the spread of the replicates if there are several, and else from
     /// that of the values. It is at least `rounding` times their mean size.
     pub fn new(tally: &Tally, readout: &Readout, rounding: f64, correlated: bool) -> Self {
-        let pooled = tally.pooled();
+        Self::with_pooled(tally, &tally.pooled(), readout, rounding, correlated)
+    }
+
+    /// The same, for a caller that has the tally's pooled moments at hand.
+    pub fn with_pooled(
+        tally: &Tally,
+        pooled: &Moments,
+        readout: &Readout,
+        rounding: f64,
+        correlated: bool,
+    ) -> Self {
         let student = tally.replicates.len() > 1;
         let count = if student { tally.replicates.len() as f64 } else { pooled.count as f64 };
         let mut summary = Self { dof: count - 1.0, student, ..Self::default() };
@@ -97,7 +107,7 @@ impl Summary {
 
         let mut kept = Vec::new();
         for (row, component) in pooled.components.iter().enumerate() {
-            let output = readout.output(&pooled, row);
+            let output = readout.output(pooled, row);
             let spread = deviations(&output);
             let entry = (output, spread);
             let Output { value, unit, .. } = entry.0;

@@ -59,6 +59,8 @@ def fractions(d: int) -> Floats:
 
 def discrepancy(a: Floats, b: Floats) -> float:
     """The greatest relative difference of two sets of values, leaving out rounding noise."""
+    if a.tobytes() == b.tobytes():
+        return 0.0
     differs = (a != b) & ~(np.isnan(a) & np.isnan(b))
     if not differs.any():
         return 0.0

@@ -1,6 +1,7 @@
 """The ways in which a function may take points, each turned into the core's one way."""
 
 import inspect
+import types
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -51,6 +52,10 @@ def quietly() -> np.errstate:
 
 def _arity(f: UserFunction) -> tuple[int, float] | None:
     """The least and the most positional arguments that `f` takes, if it says."""
+    if isinstance(f, types.FunctionType) and not vars(f):
+        # This is many times quicker than asking for a signature.
+        count, is_open = f.__code__.co_argcount, bool(f.__code__.co_flags & inspect.CO_VARARGS)
+        return count - len(f.__defaults__ or ()), np.inf if is_open else count
     if isinstance(f, np.vectorize):
         return _arity(f.pyfunc)
     if isinstance(getattr(f, "nin", None), int):
@@ -115,7 +120,7 @@ def candidates(
 
 def numbers(value: Any, name: str) -> Array:
     """What a function returned, as an array of numbers. The items of a list may broadcast."""
-    if isinstance(value, list | tuple) and value:
+    if isinstance(value, (list, tuple)) and value:
         return np.array(np.broadcast_arrays(*(numbers(item, name) for item in value)))
     if type(value).__name__ == "MaskedArray":
         value = (value + 0.0).filled(np.nan)
@@ -136,7 +141,7 @@ def numbers(value: Any, name: str) -> Array:
 def is_range_error(error: Exception) -> bool:
     """Whether `math` raised where NumPy would have given inf or nan."""
     text = str(error)
-    return isinstance(error, OverflowError | ZeroDivisionError) or (
+    return isinstance(error, (OverflowError, ZeroDivisionError)) or (
         type(error) is ValueError
         and (text == "math domain error" or (text.startswith("expected a") and "input" in text))
     )

@@ -100,7 +100,7 @@ class Recorder:
 
 def holds_traced(value: Any) -> bool:
     return isinstance(value, Traced) or (
-        isinstance(value, list | tuple) and any(map(holds_traced, value))
+        isinstance(value, (list, tuple)) and any(map(holds_traced, value))
     )
 
 
@@ -291,21 +291,11 @@ class Traced:
         return function(*known, **keywords)
 
 
+# The methods of an array that do what NumPy's function of the same name does.
 _METHODS = {
-    "all",
-    "any",
-    "clip",
-    "conj",
-    "conjugate",
-    "cumprod",
-    "cumsum",
-    "dot",
-    "max",
-    "mean",
-    "min",
-    "prod",
+    *("all", "any", "sum", "prod", "cumsum", "cumprod", "max", "min", "mean", "std", "var", "dot"),
+    *("clip", "conj", "conjugate", "round", "ravel", "repeat", "squeeze", "swapaxes", "take"),
 }
-_METHODS |= {"ravel", "repeat", "round", "squeeze", "std", "sum", "swapaxes", "take", "var"}
 
 
 def _define_operators() -> None:
@@ -319,29 +309,13 @@ def _define_operators() -> None:
         # A scalar is immutable, so it gets a new value rather than a changed one.
         return lambda self, other: ufunc(self, other, **({"out": (self,)} if self.ndim else {}))
 
-    arithmetic = {
-        "add": "add",
-        "sub": "subtract",
-        "mul": "multiply",
-        "truediv": "divide",
-        "pow": "power",
-    }
-    arithmetic |= {"floordiv": "floor_divide", "mod": "remainder", "matmul": "matmul"}
+    arithmetic = {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide"}
+    arithmetic |= {"pow": "power", "floordiv": "floor_divide", "mod": "remainder"}
     arithmetic |= {"and": "bitwise_and", "or": "bitwise_or", "xor": "bitwise_xor"}
-    others = {
-        "lt": "less",
-        "le": "less_equal",
-        "gt": "greater",
-        "ge": "greater_equal",
-        "eq": "equal",
-    }
-    others |= {
-        "ne": "not_equal",
-        "neg": "negative",
-        "pos": "positive",
-        "abs": "absolute",
-        "invert": "invert",
-    }
+    arithmetic |= {"matmul": "matmul"}
+    others = {"lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal"}
+    others |= {"eq": "equal", "ne": "not_equal", "neg": "negative", "pos": "positive"}
+    others |= {"abs": "absolute", "invert": "invert"}
     for name, ufunc in (arithmetic | others).items():
         setattr(Traced, f"__{name}__", forward(getattr(np, ufunc)))
     for name, ufunc in arithmetic.items():

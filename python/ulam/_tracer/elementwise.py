@@ -25,12 +25,12 @@ from ulam._tracer.array import (
 def common_frame(operands: Sequence[Traced]) -> tuple[tuple[int, ...], int | None, Traced | None]:
     """The shape of the ids, the axis of the points and the mask, after broadcasting."""
     first = operands[0]
-    if all(
-        x.ndim == 0
-        or (x.ids.shape == first.ids.shape and x.axis == first.axis and x.mask is first.mask)
-        for x in operands
-    ):
-        return first.ids.shape, first.axis, first.mask
+    frame = first.ids.shape, first.axis, first.mask
+    for x in operands[1:]:
+        if x.ids.ndim and (x.ids.shape != frame[0] or x.axis != frame[1] or x.mask is not frame[2]):
+            break
+    else:
+        return frame
     shape = np.broadcast(*(x.ids for x in operands)).shape
     axes = {x.axis + len(shape) - x.ndim for x in operands if x.axis is not None}
     axis = min(axes, default=None)
@@ -50,12 +50,14 @@ def common_frame(operands: Sequence[Traced]) -> tuple[tuple[int, ...], int | Non
 
 def primitive(name: str, *operands: Any, kind: str = "f") -> Any:
     """One of the core's own operations, on real operands."""
-    lifted = lift_all(*operands)
-    shape, axis, mask = common_frame(lifted)
-    recorder = lifted[0].recorder
-    return Traced(
-        recorder, recorder.graph.apply(name, shape, [x.ids for x in lifted]), kind, axis, mask
-    )
+    return _apply(name, lift_all(*operands), kind)
+
+
+def _apply(name: str, operands: Sequence[Traced], kind: str) -> Traced:
+    shape, axis, mask = common_frame(operands)
+    recorder = operands[0].recorder
+    ids = recorder.graph.apply(name, shape, [x.ids for x in operands])
+    return Traced(recorder, ids, kind, axis, mask)
 
 
 def make_complex(real: Any, imag: Any) -> Any:
@@ -122,31 +124,9 @@ def _log_beta(a: Any, b: Any) -> Any:
 
 
 _PRIMITIVES = {
-    *(
-        "add",
-        "multiply",
-        "divide",
-        "power",
-        "square",
-        "absolute",
-        "sqrt",
-        "cbrt",
-        "hypot",
-        "fmod",
-        "copysign",
-    ),
-    *(
-        "minimum",
-        "maximum",
-        "less",
-        "less_equal",
-        "equal",
-        "not_equal",
-        "floor",
-        "ceil",
-        "trunc",
-        "rint",
-    ),
+    *("add", "multiply", "divide", "power", "square", "absolute", "sqrt", "cbrt", "hypot"),
+    *("minimum", "maximum", "less", "less_equal", "equal", "not_equal"),
+    *("floor", "ceil", "trunc", "rint", "fmod", "copysign"),
     *("exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
     *("arcsin", "arccos", "arctan", "arctan2", "arcsinh", "arccosh", "arctanh"),
     *("erf", "erfc", "ndtri", "gammaln", "gamma", "j0", "j1"),
@@ -229,15 +209,12 @@ def call(ufunc: np.ufunc, operands: Sequence[Any]) -> Any:
     if "c" in kinds:
         return RULES["complex"](name, lifted)
     if name in _PRIMITIVES:
-        return primitive(name, *lifted, kind=kind)
+        return _apply(name, lifted, kind)
     result = _COMPOSITES[name](
         *(x if x.kind == "b" and kind == "b" else x.like(x.ids, "f") for x in lifted)
     )
-    return (
-        np.trunc(result).like(np.trunc(result).ids, "i")
-        if (name, kind) == ("reciprocal", "i")
-        else result.like(result.ids, kind)
-    )
+    result = np.trunc(result) if (name, kind) == ("reciprocal", "i") else result
+    return result.like(result.ids, kind)
 
 
 @rule("ufunc")

@@ -30,14 +30,9 @@ _OPERATIONS: dict[np.ufunc, tuple[str, str | None, float | None]] = {
 
 def _axes(x: Traced, axis: Any, ufunc: np.ufunc) -> list[int]:
     """The axes to work along, which must not run over points."""
-    given = (
-        range(x.ndim)
-        if axis is None or x.ndim == 0
-        else axis
-        if isinstance(axis, tuple)
-        else [axis]
-    )
-    axes = [range(x.ndim)[k] for k in given]
+    axes = list(range(x.ndim))
+    if axis is not None and x.ndim > 0:
+        axes = [axes[k] for k in (axis if isinstance(axis, tuple) else [axis])]
     if x.mask is not None and (x.axis is None or x.mask.ids.size > 1):
         raise UntraceableError("reduces the entries that a mask selects; use np.where")
     if x.axis in axes:

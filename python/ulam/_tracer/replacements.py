@@ -61,20 +61,12 @@ def _as_array(
 
 
 def _extreme(is_better: Function) -> Function:
-    def pick(*args: Any) -> Any:
-        items = args[0] if len(args) == 1 else args
-        return functools.reduce(
-            lambda best, x: (
-                where(is_better(x, best), x, best)
-                if holds_traced([x, best])
-                else x
-                if is_better(x, best)
-                else best
-            ),
-            items,
-        )
+    def better(best: Any, x: Any) -> Any:
+        if holds_traced([x, best]):
+            return where(is_better(x, best), x, best)
+        return x if is_better(x, best) else best
 
-    return pick
+    return lambda *args: functools.reduce(better, args[0] if len(args) == 1 else args)
 
 
 def _complex_function(ufunc: np.ufunc) -> Function:
@@ -111,33 +103,9 @@ def _is_instance(value: Any, kinds: Any) -> bool:
 
 
 def _table() -> dict[Any, Any]:
-    names: tuple[str, ...] = (
-        "exp",
-        "expm1",
-        "log1p",
-        "log2",
-        "log10",
-        "sqrt",
-        "sin",
-        "cos",
-        "tan",
-        "sinh",
-        "cosh",
-        "tanh",
-    )
-    names += (
-        "fabs",
-        "fmod",
-        "copysign",
-        "isnan",
-        "isinf",
-        "isfinite",
-        "radians",
-        "degrees",
-        "floor",
-        "ceil",
-        "trunc",
-    )
+    names = ["exp", "expm1", "log1p", "log2", "log10", "sqrt", "sin", "cos", "tan"]
+    names += ["sinh", "cosh", "tanh", "fabs", "fmod", "copysign", "isnan", "isinf", "isfinite"]
+    names += ["radians", "degrees", "floor", "ceil", "trunc"]
     traced: dict[Any, Function] = {getattr(math, name): getattr(np, name) for name in names}
     for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh"):
         traced[getattr(math, "a" + name)] = getattr(np, "arc" + name)

@@ -11,49 +11,19 @@ from typing import Any
 from ulam._tracer.array import Recorder, UntraceableError
 from ulam._tracer.replacements import BUILTINS, POINT_BUILTINS, refusal, replacement
 
-_LIBRARIES = {
-    "numpy",
-    "scipy",
-    "numba",
-    "pandas",
-    "sympy",
-    "mpmath",
-    "matplotlib",
-    "torch",
-    "jax",
-    "math",
-}
+_LIBRARIES = {"numpy", "scipy", "numba", "pandas", "sympy", "mpmath", "matplotlib", "torch", "jax"}
+_LIBRARIES |= {"math"}
 
-# The parts of the standard library whose functions have no side effects.
-_PURE = {
-    "builtins",
-    "math",
-    "cmath",
-    "operator",
-    "_operator",
-    "functools",
-    "_functools",
-    "itertools",
-}
-_PURE |= {
-    "collections",
-    "fractions",
-    "numbers",
-    "typing",
-    "dataclasses",
-    "copy",
-    "contextlib",
-    "abc",
-    "enum",
-}
+# The parts of the standard library whose functions may have side effects.
+_IMPURE = sys.stdlib_module_names.difference(
+    ["builtins", "math", "cmath", "operator", "_operator", "functools", "_functools", "itertools"],
+    ["collections", "fractions", "numbers", "typing", "dataclasses", "copy", "contextlib", "abc"],
+    ["enum"],
+)
 
 
 def _module_name(value: Any) -> str:
-    name = (
-        value.__name__
-        if isinstance(value, types.ModuleType)
-        else getattr(value, "__module__", None)
-    )
+    name = getattr(value, "__name__" if isinstance(value, types.ModuleType) else "__module__", None)
     return name if isinstance(name, str) else type(value).__module__
 
 
@@ -61,7 +31,7 @@ def is_library(value: Any) -> bool:
     """Whether `value` belongs to a numerical library, whose insides are left alone."""
     return (
         _module_name(value).partition(".")[0] in _LIBRARIES
-        or _module_name(type(value)).partition(".")[0] in _LIBRARIES
+        or str(type(value).__module__).partition(".")[0] in _LIBRARIES
     )
 
 
@@ -82,7 +52,7 @@ def _complaint(value: Any) -> str | None:
     module = _module_name(value if owner is None else owner)
     if module.startswith(("numpy.random", "random", "secrets")):
         return "draws random numbers"
-    if module.partition(".")[0] in sys.stdlib_module_names - _PURE:
+    if module.partition(".")[0] in _IMPURE:
         return f"uses the module {module}, which may have side effects"
     return None
 
