@@ -4,15 +4,12 @@ use crate::engine::{Design, Plan, Replication};
 use crate::error::Result;
 use crate::maps::ends::Ends;
 use crate::pilot::Pilot;
-use crate::pilot::search::Search;
+use crate::pilot::search::{self, Search};
 use crate::points::Family;
 use crate::stats::doubts::Doubt;
 
 /// Below this budget an infinite domain is not searched.
 const LEAST_SEARCHED: u64 = 512;
-
-/// The size of run that a search is proportioned to, at most.
-pub(super) const SEARCH_SIZE: u64 = 1 << 18;
 
 /// A lattice needs a periodic integrand.
 pub(super) fn with_family(design: Design, family: Family) -> Design {
@@ -26,7 +23,7 @@ pub(super) fn with_family(design: Design, family: Family) -> Design {
 pub fn plan(pilot: &mut Pilot<'_>, family: Family, replication: Replication) -> Result<Plan> {
     let reserved = if let Replication::Batches(count) = replication { count as u64 } else { 1 };
     let problem = pilot.problem;
-    pilot.size = pilot.size.min(SEARCH_SIZE);
+    pilot.size = pilot.size.min(search::MAX_SIZE);
     let mut parts = Vec::new();
     if !problem.domain.is_bounded() {
         if pilot.size < LEAST_SEARCHED.max(32 * reserved) {

@@ -4,9 +4,18 @@
 //! are fitted to random integrands of 21 kinds, in 1 to 24 dimensions.
 
 use crate::engine::Design;
-use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::ends::Ends;
 use crate::points::{Family, lattice};
+
+/// Points and ends, and the most dimensions in which they have a chance.
+type Kind = (Family, Ends, usize);
+
+const KINDS: [Kind; 4] = [
+    (Family::Sobol, Ends::Kept, usize::MAX),
+    (Family::Lattice, Ends::Tent, 64),
+    (Family::Lattice, Ends::Flattened, 6),
+    (Family::Lattice, Ends::Eased, 8),
+];
 
 pub struct Field {
     /// The likeliest winner first.
@@ -16,35 +25,24 @@ pub struct Field {
 }
 
 impl Field {
-    pub fn new(trained: &Design, may_drop_map: bool, has_edges: bool) -> Self {
-        let mut field = Self { designs: Vec::new(), has_edges };
-        if trained.polar.is_some() {
-            field.enter(trained.clone());
-            return field;
-        }
-        let kinds = [
-            (Family::Sobol, Ends::Kept, usize::MAX),
-            (Family::Lattice, Ends::Tent, 64),
-            (Family::Lattice, Ends::Flattened, 6),
-            (Family::Lattice, Ends::Eased, 8),
-        ];
-        let mut maps = vec![trained.map.clone()];
-        maps.extend((may_drop_map && !trained.map.is_identity()).then(Default::default));
-        for (family, ends, _) in kinds.into_iter().filter(|kind| trained.shapes.len() <= kind.2) {
-            let design =
-                |map: &AdaptiveMap| Design { family, ends, map: map.clone(), ..trained.clone() };
-            field.designs.extend(maps.iter().map(design));
-        }
-        field
+    pub fn new(has_edges: bool) -> Self {
+        Self { designs: Vec::new(), has_edges }
     }
 
-    /// Adds a design with a mirror or polar coordinates.
+    /// Adds a design with each kind of points that may suit it.
     pub fn enter(&mut self, design: Design) {
-        let place = self.designs.len().min(1);
-        let lattice =
-            design.polar.is_some().then(|| Design { family: Family::Lattice, ..design.clone() });
-        let sobol = Design { family: Family::Sobol, ..design };
-        self.designs.splice(place..place, lattice.into_iter().chain([sobol]));
+        let kinds: &[Kind] = match (&design.polar, &design.mirror) {
+            (Some(_), _) => &[(Family::Lattice, Ends::Kept, usize::MAX), KINDS[0]],
+            (_, Some(_)) => &KINDS[..1],
+            _ => &KINDS,
+        };
+        for &(family, ends, _) in kinds.iter().filter(|kind| design.shapes.len() <= kind.2) {
+            let design = Design { family, ends, ..design.clone() };
+            if !self.designs.contains(&design) {
+                self.designs.push(design);
+            }
+        }
+        self.designs.sort_by_key(|design| KINDS.iter().position(|kind| kind.1 == design.ends));
     }
 
     /// The power of a replicate's length by which the design's error usually falls.

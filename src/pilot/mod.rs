@@ -1,31 +1,33 @@
 //! The first stage of a run: it learns about the integrand, and its points are then discarded.
 //!
-//! Where uniform points see too little, `search` finds the peaks: `scan` gives it starting
-//! points, and each `peak` is measured by a `profile` of each axis and by its `curvature`.
-//! `limits` probes the ends of the intervals for singularities and slow tails. `train` fits the
-//! adaptive map, whose bins `grid` places. `ridge` and `radial` look for one direction, or one
-//! centre, that accounts for the integrand; the centre may be that of a fitted `ellipsoid`. `race`
-//! compares a `field` of designs by their measured error. Nothing here looks at the clock.
+//! A `survey` finds the mass. Where uniform points see too little, `search` finds the peaks: `scan`
+//! gives it starting points, and each `peak` is measured by a `profile` of each axis and by its
+//! `curvature`. `limits` probes the ends of the intervals for singularities and slow tails.
+//!
+//! The survey then makes a `field` of designs. `train` fits the adaptive map, whose bins `grid`
+//! places. `ridge` and `radial` look for one direction, or one centre, that accounts for the
+//! integrand; the centre may be that of a fitted `ellipsoid`. A `race` picks the best design by its
+//! measured error. Nothing here looks at the clock.
 
 mod curvature;
 mod ellipsoid;
 mod field;
 mod grid;
-pub mod limits;
+mod limits;
 mod peak;
 mod profile;
 pub mod race;
-pub mod radial;
-pub mod ridge;
+mod radial;
+mod ridge;
 mod sample;
-pub mod scan;
+mod scan;
 pub mod search;
-pub mod train;
+pub mod survey;
+mod train;
 
 pub use field::Field;
-pub use sample::Sample;
-
 use rand_pcg::Pcg64Dxsm;
+use sample::Sample;
 
 use crate::engine::{Design, Engine, Extent, Findings, Pass, Points, Problem, Request, Sampler};
 use crate::error::Result;

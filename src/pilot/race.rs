@@ -7,7 +7,9 @@ use crate::engine::{Design, Pass, Points, Request, Sampler};
 use crate::error::Result;
 use crate::maps::nudge::Nudge;
 use crate::points::{Family, power_of_two_below};
+use crate::stats::moments::Component;
 use crate::stats::{Readout, Summary, Tally};
+use crate::wide::Wide;
 
 const REPLICATES: usize = 8;
 /// The shortest replicates whose spread says anything of a design.
@@ -28,6 +30,9 @@ struct Runner {
     tally: Tally,
     /// The logarithm of the error at each length so far.
     log_errors: Vec<f64>,
+    readings: Vec<Reading>,
+    /// The greatest [`Reading::shortfall`].
+    shortfall: f64,
     usual_rate: f64,
     handicap: f64,
 }
@@ -45,32 +50,66 @@ impl Runner {
             sum += 0.4f64.powi(age) * (log - fall * f64::from(age));
             total += 0.4f64.powi(age);
         }
-        sum / total - fall * doublings + self.handicap
+        // Mass that is missed now will later come as rare, large values.
+        let missed = self.shortfall.ln() - 0.25 * LN_2 * doublings;
+        (sum / total - fall * doublings).max(missed) + self.handicap
     }
 }
 
-/// The logarithm of the root mean square of the components' relative errors.
-fn log_error(pilot: &Pilot<'_>, tally: &Tally, family: Family) -> f64 {
+/// What a runner has found of one component.
+#[derive(Clone, Copy)]
+struct Reading {
+    value: Wide,
+    error: Wide,
+    /// Between that error and the one of independent points, since so few replicates may agree by chance.
+    margin: Wide,
+    /// The mean size of the values.
+    size: Wide,
+}
+
+impl Reading {
+    /// What this lacks of a larger reading, over the size of that, if chance does not explain it.
+    fn shortfall(self, other: Self) -> f64 {
+        let over = |x: Wide| (x / other.size).to_f64();
+        let gap = (over(other.value) - over(self.value)).abs();
+        let is_short = over(self.size) < 1.0 && gap > 4.0 * over(self.margin).hypot(over(other.margin));
+        if is_short { gap } else { 0.0 }
+    }
+}
+
+fn readings(pilot: &Pilot<'_>, tally: &Tally, family: Family) -> Vec<Reading> {
     let (pooled, length) = (tally.pooled(), tally.replicates[0].count as f64);
-    let mut summary =
-        Summary::with_pooled(tally, &pooled, &Readout::default(), pilot.problem.rounding(), false);
-    let mut logs = Vec::new();
-    for (row, component) in pooled.components.iter().enumerate().filter(|(_, c)| !c.is_zero()) {
-        let count = pooled.count as f64;
+    let (count, rounding) = (pooled.count as f64, pilot.problem.rounding());
+    let mut summary = Summary::with_pooled(tally, &pooled, &Readout::default(), rounding, false);
+    let reading = |(row, component): (usize, &Component)| {
         if family == Family::Sobol {
             // Most scrambles of a smooth integrand come out far better than their root mean square,
             // which rare ones carry. That cannot fall below the spread of the values over length^1.5.
             summary.widen(row, component.wide(component.squares.sqrt() / count / length));
         }
-        // Against the design's own mean size, since one that misses the mass has a small error too.
-        logs.push((summary.errors[row] / component.wide(component.sizes / count)).log());
-    }
-    let top = super::greatest(&logs);
+        let size = component.wide(component.sizes / count);
+        let error = summary.errors[row].in_units(component.exponent);
+        let margin = component.wide(error.max((error * component.squares.sqrt() / count).sqrt()));
+        Reading { value: summary.values[row], error: summary.errors[row], margin, size }
+    };
+    pooled.components.iter().enumerate().map(reading).collect()
+}
+
+/// The logarithm of the root of the sum of squares of the components' relative errors.
+fn log_error(readings: &[Reading]) -> f64 {
+    let seen = readings.iter().filter(|reading| reading.size.mantissa != 0.0);
+    let errors = seen.map(|reading| (reading.error / reading.size).to_f64());
     // A design that has seen only zeros has not earned its error of 0.
-    if top.is_finite() {
-        top + 0.5 * logs.iter().map(|log| (2.0 * (log - top)).exp()).sum::<f64>().ln()
-    } else {
-        1e300
+    errors.reduce(f64::hypot).map_or(1e300, f64::ln)
+}
+
+/// A design that misses some of the mass has a small error too, but the others give it away.
+fn find_shortfalls(runners: &mut [Runner]) {
+    for index in 0..runners.len() {
+        let own = &runners[index].readings;
+        let pairs = runners.iter().flat_map(|other| own.iter().zip(&other.readings));
+        let shortfall = pairs.map(|(own, other)| own.shortfall(*other)).fold(0.0, f64::max);
+        runners[index].shortfall = runners[index].shortfall.max(shortfall);
     }
 }
 
@@ -93,24 +132,27 @@ pub fn race(pilot: &mut Pilot<'_>, mut field: Field, course: Course) -> Result<D
             sampler: pilot.sampler(design, REPLICATES, final_length.max(heat), Some(nudge)),
             tally: Tally::default(),
             log_errors: Vec::new(),
+ readings: Vec::new(), shortfall: 0.0,
         }
     };
     let mut runners: Vec<Runner> = designs.into_iter().map(enter).collect();
 
     let mut indices = 0..(heat / 2).max(LEAST_HEAT);
     loop {
-        for Runner { sampler, tally, log_errors, .. } in &mut runners {
+        for Runner { sampler, tally, log_errors, readings: own, .. } in &mut runners {
             let points =
                 Points::Drawn { sampler, replicates: 0..REPLICATES, indices: indices.clone() };
             tally.merge(Pass::new(pilot.problem, points, Request::default()).run(pilot.engine)?);
             pilot.findings.spent += cost(1, indices.end - indices.start);
-            log_errors.push(log_error(pilot, tally, sampler.design.family));
+            *own = readings(pilot, tally, sampler.design.family);
+ log_errors.push(log_error(own));
         }
         let length = indices.end;
         indices = length..2 * length;
         if length < heat {
             continue;
         }
+        find_shortfalls(&mut runners);
         let doublings = (final_length as f64 / length as f64).log2().max(0.0);
         runners.sort_by(|a, b| a.forecast(doublings).total_cmp(&b.forecast(doublings)));
         // The further the forecast reaches, the less it can be trusted.

@@ -13,8 +13,8 @@ use crate::points::{Family, Span, power_of_two_below};
 use crate::rows::Rows;
 use crate::simd::reduce::dot;
 
-const LEAST_SIZE: u64 = 1 << 13;
-pub const POINTS: usize = 24;
+const LEAST_BUDGET: u64 = 256;
+const POINTS: usize = 24;
 
 /// The mean relative change of a value that is turned, over that between unrelated points.
 const EXACT: f64 = 1e-4;
@@ -22,6 +22,12 @@ const CLOSE: f64 = 0.04;
 
 /// The most that a value may exceed the mean, where the polar design seldom goes.
 const SURPRISE: f64 = 50.0;
+
+pub struct Found {
+    pub design: Design,
+    /// Whether no typical value changed when its point was turned.
+    pub is_exact: bool,
+}
 
 /// Points that stand for the integrand's mass.
 struct Mass<'a> {
@@ -169,11 +175,11 @@ impl Mass<'_> {
 }
 
 /// A polar design for the piece of the integrand that one sample shows, or for all of the pieces
-/// that several show. `budget` is for a fit, and as much again for a check.
-pub fn find(pilot: &mut Pilot<'_>, samples: &[&Sample], budget: u64) -> Result<Option<Design>> {
+/// that several show. `budget` is for a fit, and at most as much again for a check.
+pub fn find(pilot: &mut Pilot<'_>, samples: &[&Sample], budget: u64) -> Result<Option<Found>> {
     let (d, base) = (pilot.dimension(), &samples[0].sampler.design);
     let is_blank = samples.iter().any(|sample| !sample.unevenness.is_finite());
-    if !(2..=Frame::MAX_DIMENSION).contains(&d) || pilot.size < LEAST_SIZE || is_blank {
+    if !(2..=Frame::MAX_DIMENSION).contains(&d) || budget < LEAST_BUDGET || is_blank {
         return Ok(None);
     }
     let each = POINTS.div_ceil(samples.len()).max(4);
@@ -183,9 +189,9 @@ pub fn find(pilot: &mut Pilot<'_>, samples: &[&Sample], budget: u64) -> Result<O
     let has_edges = samples.iter().all(|sample| sample.has_edges());
     let mass = Mass { samples, logs: pilot.log_sizes_at(&x)?, x, has_edges };
     let is_enough = |best: &(f64, Design)| samples.len() == 1 || best.0 < EXACT;
-    let Some((_, design)) = mass.best(pilot, budget)?.filter(is_enough) else { return Ok(None) };
+    let Some((change, design)) = mass.best(pilot, budget)?.filter(is_enough) else { return Ok(None) };
 
-    let length = power_of_two_below((budget / samples.len() as u64).min(1 << 17));
+    let length = power_of_two_below((budget.min(pilot.size / 24) / samples.len() as u64).min(1 << 17));
     for sample in samples {
         let fresh = pilot.sample(sample.sampler.design.clone(), 1, length)?;
         if [sample, &fresh].into_iter().any(|sample| mass.has_outlier(pilot, &design, sample)) {
@@ -199,5 +205,6 @@ pub fn find(pilot: &mut Pilot<'_>, samples: &[&Sample], budget: u64) -> Result<O
         }
     }
     let window = base.window.clone().filter(|_| samples.len() == 1);
-    Ok(Some(Design { polar: Some(Polar { core }), window, ..design }))
+    let design = Design { polar: Some(Polar { core }), window, ..design };
+ Ok(Some(Found { design, is_exact: change < EXACT }))
 }

@@ -14,6 +14,9 @@ use crate::maps::axis::Focus;
 use crate::maps::window::{Bump, Window};
 use crate::rows::Rows;
 
+/// The size of run that a search is proportioned to, at most, where the budget is no guide.
+pub const MAX_SIZE: u64 = 1 << 18;
+
 const MAX_PEAKS: usize = 12;
 
 /// The share of a run that the search may take.
@@ -76,6 +79,10 @@ impl Search {
             .peaks
             .retain(|peak| peak.log_mass() >= heaviest - NEGLIGIBLE || !heaviest.is_finite());
         Ok(search)
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.peaks.is_empty()
     }
 
     /// Of the heaviest peak.
@@ -172,9 +179,25 @@ impl Search {
         Ok(design)
     }
 
-    /// Tells the final stage of the stray points, and how rarely `designs` will come near them.
+    /// Whether a design with no window comes to each peak about as often as its mass asks.
+    pub fn is_covered_by(&self, pilot: &Pilot<'_>, design: &Design) -> bool {
+        let most = self.log_mass() + (1e4 * self.peaks.len() as f64).ln();
+        self.peaks.iter().all(|peak| {
+            let x = Rows::from_flat(&peak.anchor, peak.anchor.len());
+            peak.log_height + design.log_weights(&pilot.problem.domain, x)[0] < most
+        })
+    }
+
+    /// Tells the final stage of the stray points, and of peaks that have no design of their own,
+    /// and how rarely `designs` will come near them.
     pub fn report(&self, pilot: &mut Pilot<'_>, designs: &[Design]) {
-        for stray in &self.strays {
+        let as_stray = |peak: &Peak| Sighting {
+            point: peak.anchor.clone(),
+            log_size: peak.log_height,
+            log_mass: peak.log_mass(),
+        };
+        let merged = self.peaks.iter().filter(|_| designs.len() < self.peaks.len());
+        for stray in self.strays.iter().chain(&merged.map(as_stray).collect::<Vec<_>>()) {
             let weights: Vec<f64> = designs
                 .iter()
                 .map(|design| {

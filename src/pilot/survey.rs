@@ -1,0 +1,179 @@
+//! Finds where the integrand's mass lies, and makes the designs that may suit it.
+
+use super::search::{self, Search};
+use super::{Field, Pilot, Sample, limits, radial, ridge, scan, train};
+use crate::engine::{Design, Goal, RIM};
+use crate::error::Result;
+use crate::maps::adaptive::AdaptiveMap;
+use crate::points::{Family, power_of_two_below};
+use crate::stats::{Readout, Summary};
+
+/// Of a run that can afford a survey.
+pub const LEAST_SIZE: u64 = 4096;
+
+/// Larger runs get the pilot of a run of this size.
+const MAX_SIZE: u64 = 1 << 23;
+
+/// Uniform points this uneven have not seen enough of the integrand.
+const CONCENTRATED: f64 = 30.0;
+
+/// A piece this uneven after training is not one plain peak.
+const UNEVEN: f64 = 4.0;
+
+/// Up to this dimension, a focus on each axis may follow a peak well enough with no map.
+const MAX_UNMAPPED: usize = 3;
+
+pub struct Survey {
+    /// A first design for each piece of the integrand.
+    parts: Vec<Design>,
+    /// Of a box.
+    uniform: Option<Sample>,
+    /// Absent if the uniform points saw enough.
+    search: Option<Search>,
+}
+
+/// Samples a box uniformly. Under a tolerance, this also sets the pilot's size.
+fn explore(pilot: &mut Pilot<'_>, design: &Design, goal: &Goal) -> Result<Sample> {
+    const EXPLORERS: usize = 8;
+    let wanted = if goal.tolerance.is_some() { 2048 } else { pilot.size / 64 };
+    let length = power_of_two_below(wanted.max(1024).min(pilot.size / 4) / EXPLORERS as u64);
+    if pilot.is_vector() {
+        let sample = pilot.sample(design.clone(), 2, length)?;
+        pilot.rescale(&sample.tally);
+    }
+    let sample = pilot.sample(design.clone(), EXPLORERS, length)?;
+    let summarize =
+        |readout: &Readout| Summary::new(&sample.tally, readout, pilot.problem.rounding(), false);
+    pilot.findings.estimate = Some(summarize(&Readout::default()));
+    let shortfall = goal.shortfall(&summarize(&pilot.problem.readout()));
+    if let Some(shortfall) = shortfall.filter(|_| sample.unevenness < CONCENTRATED) {
+        let needed = sample.sizes.len() as f64 * shortfall.ratio.powf(1.25);
+        pilot.size = pilot.size.min((needed as u64).max(2 * LEAST_SIZE));
+    }
+    Ok(sample)
+}
+
+fn unmapped(design: &Design) -> Design {
+    Design { map: AdaptiveMap::default(), ..design.clone() }
+}
+
+impl Survey {
+    pub fn new(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Self> {
+        let most = if goal.tolerance.is_some() { search::MAX_SIZE } else { MAX_SIZE };
+        pilot.size = pilot.size.min(most);
+        let domain = &pilot.problem.domain;
+        let core = vec![[RIM, 1.0 - RIM]; domain.dimension()];
+        let mut design = Design { core, ..Design::direct(Family::Sobol, domain) };
+        let uniform = domain.is_bounded().then(|| explore(pilot, &design, goal)).transpose()?;
+        if let Some(sample) = uniform.as_ref().filter(|sample| sample.unevenness < CONCENTRATED) {
+            pilot.rescale(&sample.tally);
+            limits::probe(pilot, &mut design, &sample.typical_point())?;
+            return Ok(Self { parts: vec![design], uniform, search: None });
+        }
+        let sightings = uniform.as_ref().map_or(Vec::new(), |sample| scan::best_of(pilot, sample));
+        let search = Search::run(pilot, sightings)?;
+        let mut parts = search.designs(pilot, true)?;
+        parts.extend(parts.is_empty().then_some(design));
+        Ok(Self { parts, uniform, search: Some(search) })
+    }
+
+    /// A design with a trained map for each piece.
+    pub fn trained(&self, pilot: &mut Pilot<'_>) -> Result<Vec<Design>> {
+        self.train(pilot, &vec![true; self.parts.len()])
+    }
+
+    /// Trains the pieces that are `chosen`. If that is all of them, they may become one.
+    fn train(&self, pilot: &mut Pilot<'_>, chosen: &[bool]) -> Result<Vec<Design>> {
+        let mut parts = self.parts.clone();
+        let Some(search) = &self.search else {
+            let is_current = |sample: &&Sample| sample.sampler.design.shapes == parts[0].shapes;
+            let first = self.uniform.as_ref().filter(is_current);
+            train::train(pilot, &mut parts[0], first, pilot.size / 12)?;
+            return Ok(parts);
+        };
+        let (count, mut worst) = (parts.len() as u64, 0f64);
+        let budget = pilot.room(0.55).min(pilot.size / 4) / (count + u64::from(count > 1));
+        for (part, _) in parts.iter_mut().zip(chosen).filter(|(_, is_chosen)| **is_chosen) {
+            if !search.is_blank() {
+                worst = worst.max(train::train(pilot, part, None, budget)?);
+            }
+        }
+        // Pieces that do not come out even are no separate peaks, but stretches of one ridge.
+        if count > 1 && !chosen.contains(&false) && worst > UNEVEN && worst.is_finite() {
+            let mut whole = search.spanning_design(pilot)?;
+            let budget = pilot.room(0.6).min(pilot.size / 8);
+            if train::train(pilot, &mut whole, None, budget)? < 2.0 * worst
+                && search.is_covered_by(pilot, &whole)
+            {
+                return Ok(vec![whole]);
+            }
+        }
+        Ok(parts)
+    }
+
+    /// The designs to race for each piece.
+    pub fn fields(&self, pilot: &mut Pilot<'_>) -> Result<Vec<Field>> {
+        match (&self.search, &self.uniform) {
+            (None, Some(sample)) => Ok(vec![self.field_of_box(pilot, sample)?]),
+            _ => self.fields_of_peaks(pilot),
+        }
+    }
+
+    fn field_of_box(&self, pilot: &mut Pilot<'_>, sample: &Sample) -> Result<Field> {
+        let (mut field, plain) = (Field::new(sample.has_edges()), &self.parts[0]);
+        field.enter(self.trained(pilot)?.swap_remove(0));
+        if let Some(mirror) = ridge::follow(pilot, sample)? {
+            field.enter(Design { mirror: Some(mirror), ..plain.clone() });
+        } else if let Some(polar) = radial::find(pilot, &[sample], pilot.size / 24)? {
+            field.enter(polar.design);
+        }
+        field.enter(plain.clone());
+        Ok(field)
+    }
+
+    fn fields_of_peaks(&self, pilot: &mut Pilot<'_>) -> Result<Vec<Field>> {
+        let (count, length) = (self.parts.len(), train::round_length(pilot).min(1024));
+        let is_affordable = pilot.room(0.55) >= 3 * count as u64 * length;
+        let sampled = &self.parts[..if is_affordable { count } else { 0 }];
+        let samples = sampled.iter().map(|part| pilot.sample(part.clone(), 1, length));
+        let samples = samples.collect::<Result<Vec<_>>>()?;
+        let field_of = |index: usize| Field::new(samples.get(index).is_some_and(Sample::has_edges));
+
+        let budget = pilot.room(0.55).min(pilot.size / 4) / 2;
+        // Several peaks may be parts of one ring or shell.
+        if samples.len() > 1
+            && let Some(whole) = radial::find(pilot, &Vec::from_iter(&samples), budget)?
+        {
+            let mut field = field_of(0);
+            field.enter(whole.design);
+            return Ok(vec![field]);
+        }
+        let mut polars = Vec::from_iter((0..count).map(|_| None));
+        for (polar, sample) in polars.iter_mut().zip(&samples) {
+            *polar = radial::find(pilot, &[sample], budget / count as u64)?;
+        }
+        let is_open = |polar: &Option<radial::Found>| !polar.as_ref().is_some_and(|p| p.is_exact);
+        let parts = self.train(pilot, &Vec::from_iter(polars.iter().map(is_open)))?;
+
+        let mut fields: Vec<Field> = (0..parts.len()).map(field_of).collect();
+        for ((field, part), polar) in fields.iter_mut().zip(&parts).zip(polars) {
+            field.enter(part.clone());
+            match polar.filter(|_| parts.len() == count) {
+                Some(polar) => field.enter(polar.design),
+                None if pilot.dimension() <= MAX_UNMAPPED => field.enter(unmapped(part)),
+                None => {}
+            }
+        }
+        // What looked like a peak may be a ridge right across the box.
+        let has_seen_some = |sample: &&Sample| sample.sizes.len() as f64 > 10.0 * sample.unevenness;
+        if let ([field], Some(sample)) = (&mut fields[..], self.uniform.as_ref().filter(has_seen_some)) {
+            field.enter(sample.sampler.design.clone());
+        }
+        Ok(fields)
+    }
+
+    /// Tells the final stage of mass that its `designs` may miss.
+    pub fn report(&self, pilot: &mut Pilot<'_>, designs: &[Design]) {
+        self.search.iter().for_each(|search| search.report(pilot, designs));
+    }
+}
