@@ -2,14 +2,16 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::function::Scratch;
 use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::axis::{Axis, Interval, Shape};
 use crate::maps::ends::Ends;
 use crate::maps::frame::Frame;
 use crate::maps::mirror::Mirror;
+use crate::maps::pieces::Pieces;
 use crate::maps::polar::{self, Sphere};
 use crate::maps::window::Window;
-use crate::maps::{Domain, scores, symmetry};
+use crate::maps::{Domain, Weights, scores, symmetry};
 use crate::points::Family;
 use crate::rows::Rows;
 use crate::simd::reduce::dot;
@@ -28,8 +30,11 @@ pub struct Design {
     pub map: AdaptiveMap,
     #[serde(default)]
     pub mirror: Option<Mirror>,
+    /// Of the axes that are cut.
+    #[serde(default)]
+    pub pieces: Vec<Pieces>,
     pub shapes: Vec<Shape>,
-    /// For each axis, the part of the unit interval, after `map`, where the mass lies. A point
+    /// For each axis, the part of the unit interval, after `pieces`, where the mass lies. A point
     /// outside it is extreme: if a formula breaks down there, the point counts as 0.
     pub core: Vec<[f64; 2]>,
     pub window: Option<Window>,
@@ -56,6 +61,7 @@ impl Design {
             symmetry: None,
             map: AdaptiveMap::default(),
             mirror: None,
+            pieces: Vec::new(),
             shapes: vec![Shape::default(); domain.dimension()],
             core: vec![if is_box { [0.0, 1.0] } else { [RIM, 1.0 - RIM] }; domain.dimension()],
             window: None,
@@ -78,7 +84,8 @@ impl Design {
         };
         let map = (!self.map.is_identity()).then_some("adaptive map");
         let mirror = self.mirror.as_ref().map(|_| "mirror");
-        let words = [Some(self.family.name()), self.ends.name(), map, mirror, coordinates];
+        let cuts = (!self.pieces.is_empty()).then_some("cuts");
+        let words = [Some(self.family.name()), self.ends.name(), map, mirror, cuts, coordinates];
         words.into_iter().flatten().collect::<Vec<_>>().join(" + ")
     }
 
@@ -99,6 +106,21 @@ impl Design {
     /// Whether it works in normal scores, which only a finite box has.
     pub fn needs_box(&self) -> bool {
         self.polar.is_some() && self.frame.is_none()
+    }
+
+    fn pieces_of(&self, axis: usize) -> Option<&Pieces> {
+        self.pieces.iter().find(|pieces| pieces.axis == axis)
+    }
+
+    /// Sends numbers of the unit interval through the map and the pieces of one axis. Gives the
+    /// Jacobians.
+    pub fn warp(&self, axis: usize, s: &mut [f64]) -> Vec<f64> {
+        let mut weights = Weights::default();
+        weights.reset(s.len());
+        self.map.spline(axis).inspect(|spline| spline.apply(s, weights.linear_mut()));
+        self.pieces_of(axis)
+            .inspect(|pieces| pieces.apply(s, &mut weights, &mut Scratch::default()));
+        weights.linear_mut().to_vec()
     }
 
     pub fn sphere(&self, domain: &Domain) -> Option<Sphere> {
@@ -148,8 +170,9 @@ impl Design {
         for (index, (axis, row)) in self.axes(domain).iter().zip(x.iter()).enumerate() {
             for (log, &y) in logs.iter_mut().zip(row) {
                 let s = axis.invert(y);
-                let density = self.map.spline(index).map_or(1.0, |spline| spline.density(s));
-                *log += (axis.slope(s) / density).ln();
+                let (u, slope) = self.pieces_of(index).map_or((s, 1.0), |pieces| pieces.invert(s));
+                let density = self.map.spline(index).map_or(1.0, |spline| spline.density(u));
+                *log += (axis.slope(s) * slope / density).ln();
             }
         }
         logs

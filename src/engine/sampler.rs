@@ -4,7 +4,7 @@ use std::ops::Mul;
 
 use serde::{Deserialize, Serialize};
 
-use super::Design;
+use super::{Design, RIM};
 use crate::function::Scratch;
 use crate::maps::axis::{Axis, Interval};
 use crate::maps::ends::Ends;
@@ -76,9 +76,10 @@ impl Sampler {
 
     /// Whether every point has the same weight, but for the nudge.
     pub fn is_uniform(&self) -> bool {
-        let Design { ends, map, window, frame, .. } = &self.design;
+        let Design { ends, map, window, frame, pieces, .. } = &self.design;
         matches!(ends, Ends::Kept | Ends::Tent)
             && map.is_identity()
+            && pieces.is_empty()
             && window.is_none()
             && frame.is_none()
             && self.axes.iter().all(|(_, axis)| axis.is_linear())
@@ -111,21 +112,26 @@ impl Sampler {
         (x, weights)
     }
 
-    /// For each point, whether it lies outside the design's core.
+    /// For each point, whether it lies outside the design's core, or on one of its cuts.
     pub fn extremes(&self, spans: &[Span]) -> Vec<bool> {
         let (mut x, mut weights, mut work) = Default::default();
         self.in_cube(spans, &mut x, &mut weights, &mut work);
         let mut extremes = vec![false; x.len()];
-        let mut mark = |x: &Rows, core: &[[f64; 2]]| {
+        let mark = |extremes: &mut [bool], x: &Rows, core: &[[f64; 2]]| {
             for (row, &[low, high]) in x.iter().zip(core) {
                 let outside = row.iter().map(|x| !(low..=high).contains(x));
                 extremes.iter_mut().zip(outside).for_each(|(extreme, outside)| *extreme |= outside);
             }
         };
-        mark(&x, &self.design.core);
+        mark(&mut extremes, &x, &self.design.core);
+        for pieces in &self.design.pieces {
+            for (extreme, s) in extremes.iter_mut().zip(x.row(pieces.axis)) {
+                *extreme |= pieces.cuts().iter().any(|cut| (s - cut).abs() < RIM);
+            }
+        }
         if let Some(polar) = &self.design.polar {
             self.onto_intervals(&mut x, &mut weights, &mut work.scratch);
-            mark(&x, &polar.core);
+            mark(&mut extremes, &x, &polar.core);
         }
         extremes
     }
@@ -145,6 +151,9 @@ impl Sampler {
         self.design.map.apply(x, weights, scratch);
         if let Some(mirror) = &self.design.mirror {
             mirror.apply(x, scratch);
+        }
+        for pieces in &self.design.pieces {
+            pieces.apply(x.row_mut(pieces.axis), weights, scratch);
         }
     }
 

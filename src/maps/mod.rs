@@ -1,7 +1,7 @@
 //! Changes of variable, from the unit cube to the points that a user's function sees.
 //!
-//! In order: `nudge`, `ends`, `symmetry`, `adaptive` and `mirror` move points within the cube;
-//! `axis` takes each coordinate to its interval; the coordinates may be `polar`, in a `frame` or
+//! In order: `nudge`, `ends`, `symmetry`, `adaptive`, `mirror` and `pieces` move points within
+//! the cube; `axis` takes each coordinate to its interval; the coordinates may be `polar`, in a `frame` or
 //! in normal `scores`; a `window` may cut out one peak; and a [`Chart`] (`nested` limits or a
 //! `proposal`) may go on from there. Each multiplies its Jacobian into the [`Weights`].
 
@@ -12,6 +12,7 @@ pub mod frame;
 pub mod mirror;
 pub mod nested;
 pub mod nudge;
+pub mod pieces;
 pub mod polar;
 pub mod proposal;
 pub mod scores;

@@ -13,7 +13,7 @@ pub type Marginal = (Vec<f64>, Vec<f64>);
 const MARGIN: f64 = 0.02;
 
 pub fn marginals(design: &Design, domain: &Domain) -> Vec<Marginal> {
-    if design.frame.is_some() || design.polar.is_some() {
+    if design.frame.is_some() || design.polar.is_some() || !design.pieces.is_empty() {
         counted(design, domain)
     } else {
         from_slopes(design, domain)
@@ -26,8 +26,7 @@ fn from_slopes(design: &Design, domain: &Domain) -> Vec<Marginal> {
         let margin = if design.shapes[index].focus.is_some() { MARGIN } else { 0.001 };
         let level = |k: usize| margin + (1.0 - 2.0 * margin) * k as f64 / STEPS as f64;
         let mut s: Vec<f64> = (0..=STEPS).map(level).collect();
-        let mut slopes = vec![1.0; s.len()];
-        design.map.spline(index).inspect(|spline| spline.apply(&mut s, &mut slopes));
+        let slopes = design.warp(index, &mut s);
         s.into_iter()
             .zip(slopes)
             .map(|(s, slope)| (axis.at(s), 1.0 / (slope * axis.slope(s))))
@@ -36,7 +35,7 @@ fn from_slopes(design: &Design, domain: &Domain) -> Vec<Marginal> {
     axes.collect()
 }
 
-/// Where the design's axes are not the domain's, from bins that hold equally many of its points.
+/// Where the design's axes are cut, or are not the domain's: from bins that hold equally many of its points.
 fn counted(design: &Design, domain: &Domain) -> Vec<Marginal> {
     const POINTS: usize = 1 << 15;
     const BINS: usize = 50;

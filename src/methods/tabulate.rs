@@ -20,10 +20,7 @@ const MAX_NODES: usize = 1 << 16;
 fn first_nodes(design: &Design, domain: &Domain) -> Vec<f64> {
     let tails = (20..=100).map(|k| 0.5f64.powf(f64::from(k) / 2.0)).flat_map(|u| [u, 1.0 - u]);
     let mut s: Vec<f64> = (1..1024).map(|k| f64::from(k) / 1024.0).chain(tails).collect();
-    if let Some(Some(spline)) = design.map.0.first() {
-        let mut weights = vec![1.0; s.len()];
-        spline.apply(&mut s, &mut weights);
-    }
+    design.warp(0, &mut s);
     let axis = &design.axes(domain)[0];
     s.into_iter().map(|s| axis.at(s)).collect()
 }

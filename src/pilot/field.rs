@@ -48,7 +48,7 @@ impl Field {
     /// The power of a replicate's length by which the design's error usually falls.
     pub fn usual_rate(&self, design: &Design) -> f64 {
         let smoothness = match (design.family, design.ends) {
-            _ if self.has_edges => return 0.78,
+            _ if self.has_edges && design.pieces.is_empty() => return 0.78,
             _ if design.mirror.is_some() => 2.5,
             (Family::Lattice, Ends::Tent) => 4.8,
             (Family::Lattice, Ends::Eased) => 5.3,

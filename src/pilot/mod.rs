@@ -2,13 +2,15 @@
 //!
 //! A `survey` finds the mass. Where uniform points see too little, `search` finds the peaks: `scan`
 //! gives it starting points, and each `peak` is measured by a `profile` of each axis and by its
-//! `curvature`. `limits` probes the ends of the intervals for singularities and slow tails.
+//! `curvature`. `limits` probes the ends of the intervals for singularities and slow tails, and
+//! `breaks` their insides for jumps and poles.
 //!
 //! The survey then makes a `field` of designs. `train` fits the adaptive map, whose bins `grid`
 //! places. `ridge` and `radial` look for one direction, or one centre, that accounts for the
 //! integrand; the centre may be that of a fitted `ellipsoid`. A `race` picks the best design by its
 //! measured error. Nothing here looks at the clock.
 
+mod breaks;
 mod curvature;
 mod ellipsoid;
 mod field;

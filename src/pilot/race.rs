@@ -72,7 +72,8 @@ impl Reading {
     fn shortfall(self, other: Self) -> f64 {
         let over = |x: Wide| (x / other.size).to_f64();
         let gap = (over(other.value) - over(self.value)).abs();
-        let is_short = over(self.size) < 1.0 && gap > 4.0 * over(self.margin).hypot(over(other.margin));
+        let is_short =
+            over(self.size) < 1.0 && gap > 4.0 * over(self.margin).hypot(over(other.margin));
         if is_short { gap } else { 0.0 }
     }
 }
@@ -132,7 +133,8 @@ pub fn race(pilot: &mut Pilot<'_>, mut field: Field, course: Course) -> Result<D
             sampler: pilot.sampler(design, REPLICATES, final_length.max(heat), Some(nudge)),
             tally: Tally::default(),
             log_errors: Vec::new(),
- readings: Vec::new(), shortfall: 0.0,
+            readings: Vec::new(),
+            shortfall: 0.0,
         }
     };
     let mut runners: Vec<Runner> = designs.into_iter().map(enter).collect();
@@ -145,7 +147,7 @@ pub fn race(pilot: &mut Pilot<'_>, mut field: Field, course: Course) -> Result<D
             tally.merge(Pass::new(pilot.problem, points, Request::default()).run(pilot.engine)?);
             pilot.findings.spent += cost(1, indices.end - indices.start);
             *own = readings(pilot, tally, sampler.design.family);
- log_errors.push(log_error(own));
+            log_errors.push(log_error(own));
         }
         let length = indices.end;
         indices = length..2 * length;

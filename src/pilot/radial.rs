@@ -189,9 +189,12 @@ pub fn find(pilot: &mut Pilot<'_>, samples: &[&Sample], budget: u64) -> Result<O
     let has_edges = samples.iter().all(|sample| sample.has_edges());
     let mass = Mass { samples, logs: pilot.log_sizes_at(&x)?, x, has_edges };
     let is_enough = |best: &(f64, Design)| samples.len() == 1 || best.0 < EXACT;
-    let Some((change, design)) = mass.best(pilot, budget)?.filter(is_enough) else { return Ok(None) };
+    let Some((change, design)) = mass.best(pilot, budget)?.filter(is_enough) else {
+        return Ok(None);
+    };
 
-    let length = power_of_two_below((budget.min(pilot.size / 24) / samples.len() as u64).min(1 << 17));
+    let length =
+        power_of_two_below((budget.min(pilot.size / 24) / samples.len() as u64).min(1 << 17));
     for sample in samples {
         let fresh = pilot.sample(sample.sampler.design.clone(), 1, length)?;
         if [sample, &fresh].into_iter().any(|sample| mass.has_outlier(pilot, &design, sample)) {
@@ -206,5 +209,5 @@ pub fn find(pilot: &mut Pilot<'_>, samples: &[&Sample], budget: u64) -> Result<O
     }
     let window = base.window.clone().filter(|_| samples.len() == 1);
     let design = Design { polar: Some(Polar { core }), window, ..design };
- Ok(Some(Found { design, is_exact: change < EXACT }))
+    Ok(Some(Found { design, is_exact: change < EXACT }))
 }

@@ -64,12 +64,14 @@ impl Sample {
         50 * zeros > self.sizes.len() && faint == zeros
     }
 
-    /// A point where the integrand is large, but not exceptional.
-    pub fn typical_point(&self) -> Vec<f64> {
+    /// Two points where the integrand is large, but not exceptional.
+    pub fn typical_points(&self) -> [Vec<f64>; 2] {
         let logs = self.log_sizes();
-        let best = leaders(&logs[..logs.len().min(256)], 16);
-        let index = best.last().or(leaders(logs, 1).first()).copied().unwrap_or(0);
-        self.points(&[index]).0.column(0)
+        let early = leaders(&logs[..logs.len().min(256)], 16);
+        let best = if early.len() < 2 { leaders(logs, 2) } else { early };
+        let chosen = [1, 2].map(|rank| best.get(best.len().saturating_sub(rank)).map_or(0, |&k| k));
+        let x = self.points(&chosen).0;
+        [0, 1].map(|column| x.column(column))
     }
 
     /// Points that stand for equal shares of the mass.

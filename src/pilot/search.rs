@@ -6,7 +6,7 @@
 use super::peak::Peak;
 use super::profile::Profile;
 use super::scan::{Sighting, scan};
-use super::{Pilot, greatest, leaders, train};
+use super::{Pilot, breaks, greatest, leaders, train};
 use crate::engine::Design;
 use crate::error::Result;
 use crate::maps::adaptive::AdaptiveMap;
@@ -16,6 +16,9 @@ use crate::rows::Rows;
 
 /// The size of run that a search is proportioned to, at most, where the budget is no guide.
 pub const MAX_SIZE: u64 = 1 << 18;
+
+/// Cuts cost a peak its first map, which matters more beyond this dimension.
+const MAX_CUT: usize = 3;
 
 const MAX_PEAKS: usize = 12;
 
@@ -30,6 +33,15 @@ pub struct Search {
     peaks: Vec<Peak>,
     /// Points that seem to lie on further peaks.
     strays: Vec<Sighting>,
+}
+
+/// Cuts a peak's design at its breaks. False if it has none.
+fn cut_at_breaks(pilot: &mut Pilot<'_>, peak: &Peak, design: &mut Design) -> Result<bool> {
+    let sides = peak.foci.iter().zip(&pilot.problem.domain.intervals);
+    let beside: Vec<f64> =
+        sides.map(|(focus, ends)| ends.confine(focus.center + 0.3 * focus.scale)).collect();
+    design.pieces = breaks::find(pilot, design, [&peak.anchor, &beside])?;
+    Ok(!design.pieces.is_empty())
 }
 
 impl Search {
@@ -132,6 +144,8 @@ impl Search {
         for (index, peak) in self.peaks.iter().enumerate() {
             let mut design = Design { window: window(index, &bumps), ..peak.design(pilot)? };
             if !is_adaptive {
+                design.map = AdaptiveMap::default();
+            } else if pilot.dimension() <= MAX_CUT && cut_at_breaks(pilot, peak, &mut design)? {
                 design.map = AdaptiveMap::default();
             } else if let Some(tilted) = peak
                 .tilted_design(pilot)

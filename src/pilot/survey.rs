@@ -1,10 +1,11 @@
 //! Finds where the integrand's mass lies, and makes the designs that may suit it.
 
 use super::search::{self, Search};
-use super::{Field, Pilot, Sample, limits, radial, ridge, scan, train};
+use super::{Field, Pilot, Sample, breaks, limits, radial, ridge, scan, train};
 use crate::engine::{Design, Goal, RIM};
 use crate::error::Result;
 use crate::maps::adaptive::AdaptiveMap;
+use crate::maps::pieces::Pieces;
 use crate::points::{Family, power_of_two_below};
 use crate::stats::{Readout, Summary};
 
@@ -23,9 +24,15 @@ const UNEVEN: f64 = 4.0;
 /// Up to this dimension, a focus on each axis may follow a peak well enough with no map.
 const MAX_UNMAPPED: usize = 3;
 
+/// Up to this dimension it pays to cut at a jump. Beyond it that is raced, if the cells are few.
+const MAX_CUT: usize = 2;
+const MAX_CELLS: f64 = 16.0;
+
 pub struct Survey {
     /// A first design for each piece of the integrand.
     parts: Vec<Design>,
+    /// The one part, cut at its jumps as well. That pays only sometimes.
+    cut: Option<Design>,
     /// Of a box.
     uniform: Option<Sample>,
     /// Absent if the uniform points saw enough.
@@ -44,7 +51,15 @@ fn explore(pilot: &mut Pilot<'_>, design: &Design, goal: &Goal) -> Result<Sample
     let sample = pilot.sample(design.clone(), EXPLORERS, length)?;
     let summarize =
         |readout: &Readout| Summary::new(&sample.tally, readout, pilot.problem.rounding(), false);
-    pilot.findings.estimate = Some(summarize(&Readout::default()));
+    let mut estimate = summarize(&Readout::default());
+    for (row, component) in sample.tally.pooled().components.iter().enumerate() {
+        // These points are not nudged, so all replicates may put a jump in the same wrong place.
+        estimate.widen(
+            row,
+            component.wide((component.greatest - component.least) / 8.0 / length as f64),
+        );
+    }
+    pilot.findings.estimate = Some(estimate);
     let shortfall = goal.shortfall(&summarize(&pilot.problem.readout()));
     if let Some(shortfall) = shortfall.filter(|_| sample.unevenness < CONCENTRATED) {
         let needed = sample.sizes.len() as f64 * shortfall.ratio.powf(1.25);
@@ -67,14 +82,21 @@ impl Survey {
         let uniform = domain.is_bounded().then(|| explore(pilot, &design, goal)).transpose()?;
         if let Some(sample) = uniform.as_ref().filter(|sample| sample.unevenness < CONCENTRATED) {
             pilot.rescale(&sample.tally);
-            limits::probe(pilot, &mut design, &sample.typical_point())?;
-            return Ok(Self { parts: vec![design], uniform, search: None });
+            let [first, second] = sample.typical_points();
+            limits::probe(pilot, &mut design, &first)?;
+            let all = breaks::find(pilot, &design, [&first, &second])?;
+            let is_sure = |pieces: &&Pieces| pieces.has_pole() || domain.dimension() <= MAX_CUT;
+            design.pieces = all.iter().filter(is_sure).cloned().collect();
+            let cells: f64 = all.iter().map(|pieces| pieces.count() as f64).product();
+            let cut = (all != design.pieces && cells <= MAX_CELLS)
+                .then(|| Design { pieces: all, ..design.clone() });
+            return Ok(Self { parts: vec![design], cut, uniform, search: None });
         }
         let sightings = uniform.as_ref().map_or(Vec::new(), |sample| scan::best_of(pilot, sample));
         let search = Search::run(pilot, sightings)?;
         let mut parts = search.designs(pilot, true)?;
         parts.extend(parts.is_empty().then_some(design));
-        Ok(Self { parts, uniform, search: Some(search) })
+        Ok(Self { parts, cut: None, uniform, search: Some(search) })
     }
 
     /// A design with a trained map for each piece.
@@ -86,7 +108,10 @@ impl Survey {
     fn train(&self, pilot: &mut Pilot<'_>, chosen: &[bool]) -> Result<Vec<Design>> {
         let mut parts = self.parts.clone();
         let Some(search) = &self.search else {
-            let is_current = |sample: &&Sample| sample.sampler.design.shapes == parts[0].shapes;
+            let is_current = |sample: &&Sample| {
+                let design = &sample.sampler.design;
+                design.shapes == parts[0].shapes && design.pieces == parts[0].pieces
+            };
             let first = self.uniform.as_ref().filter(is_current);
             train::train(pilot, &mut parts[0], first, pilot.size / 12)?;
             return Ok(parts);
@@ -122,7 +147,10 @@ impl Survey {
     fn field_of_box(&self, pilot: &mut Pilot<'_>, sample: &Sample) -> Result<Field> {
         let (mut field, plain) = (Field::new(sample.has_edges()), &self.parts[0]);
         field.enter(self.trained(pilot)?.swap_remove(0));
-        if let Some(mirror) = ridge::follow(pilot, sample)? {
+        if let Some(mut cut) = self.cut.clone() {
+            train::train(pilot, &mut cut, None, pilot.size / 24)?;
+            field.enter(cut);
+        } else if let Some(mirror) = ridge::follow(pilot, sample)? {
             field.enter(Design { mirror: Some(mirror), ..plain.clone() });
         } else if let Some(polar) = radial::find(pilot, &[sample], pilot.size / 24)? {
             field.enter(polar.design);
@@ -166,7 +194,9 @@ impl Survey {
         }
         // What looked like a peak may be a ridge right across the box.
         let has_seen_some = |sample: &&Sample| sample.sizes.len() as f64 > 10.0 * sample.unevenness;
-        if let ([field], Some(sample)) = (&mut fields[..], self.uniform.as_ref().filter(has_seen_some)) {
+        if let ([field], Some(sample)) =
+            (&mut fields[..], self.uniform.as_ref().filter(has_seen_some))
+        {
             field.enter(sample.sampler.design.clone());
         }
         Ok(fields)

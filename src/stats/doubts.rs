@@ -36,6 +36,11 @@ pub enum Doubt {
         is_upper: bool,
         share: f64,
     },
+    UnresolvedInside {
+        axis: usize,
+        position: f64,
+        share: f64,
+    },
     LostMass,
     PilotDisagrees,
     NotSearched,
@@ -141,6 +146,12 @@ impl fmt::Display for Doubt {
                     out,
                     "About {share:.0e} of the integral lies closer to {} than floating point can sample. The stated error allows for it. Change the variable so that this end lies at 0.",
                     place(*axis, *is_upper)
+                )
+            }
+            Self::UnresolvedInside { axis, position, share } => {
+                write!(
+                    out,
+                    "About {share:.0e} of the integral lies closer to {position:.9} on axis {axis} than floating point can sample. The stated error allows for it. Split the domain there, and change the variable so that this end lies at 0."
                 )
             }
             Self::LostMass => {

@@ -1,0 +1,94 @@
+//! Cuts the unit interval where the integrand jumps or has a pole, and crowds points at the cuts.
+//!
+//! Each piece gets an equal share of the points. The weight vanishes at a cut, so the weighted
+//! integrand is continuous across it.
+
+use serde::{Deserialize, Serialize};
+
+use super::Weights;
+use super::axis::{Axis, Interval, Shape};
+use crate::function::Scratch;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Pieces {
+    pub axis: usize,
+    /// Rising from 0 to 1.
+    pub edges: Vec<f64>,
+    /// See [`Shape::powers`].
+    pub power: f64,
+}
+
+impl Pieces {
+    /// For jumps. A pole needs more.
+    pub const LEAST_POWER: f64 = 2.0;
+
+    pub fn has_pole(&self) -> bool {
+        self.power > Self::LEAST_POWER
+    }
+
+    fn within(&self) -> Axis {
+        Axis::new(Interval::UNIT, Shape { focus: None, powers: [self.power; 2] })
+    }
+
+    pub fn count(&self) -> usize {
+        self.edges.len() - 1
+    }
+
+    pub fn cuts(&self) -> &[f64] {
+        &self.edges[1..self.count()]
+    }
+
+    pub fn apply(&self, s: &mut [f64], weights: &mut Weights, scratch: &mut Scratch) {
+        scratch.with(|rows, scratch| {
+            rows.reshape(2, s.len());
+            let ([starts, widths], count) = (rows.first_rows(), self.count() as f64);
+            for ((s, start), width) in s.iter_mut().zip(&mut *starts).zip(&mut *widths) {
+                let piece = ((*s * count) as u32).min(self.count() as u32 - 1);
+                let edges = &self.edges[piece as usize..];
+                (*s, *start, *width) =
+                    (*s * count - f64::from(piece), edges[0], edges[1] - edges[0]);
+            }
+            self.within().apply(s, weights, scratch);
+            let (least, greatest) = Interval::UNIT.inside();
+            let points = s.iter_mut().zip(weights.linear_mut());
+            for ((s, weight), (start, width)) in points.zip(starts.iter().zip(&*widths)) {
+                (*s, *weight) =
+                    ((start + *s * width).clamp(least, greatest), *weight * width * count);
+            }
+        });
+    }
+
+    /// The number that maps to `s`, and the Jacobian there.
+    pub fn invert(&self, s: f64) -> (f64, f64) {
+        let (piece, count) = (self.cuts().partition_point(|&cut| cut < s), self.count() as f64);
+        let width = self.edges[piece + 1] - self.edges[piece];
+        let t = self.within().invert((s - self.edges[piece]) / width);
+        ((piece as f64 + t) / count, self.within().slope(t) * width * count)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn the_weight_is_the_slope_and_invert_undoes_the_map(
+            first in 0.1..0.4, second in 0.5..0.9, power in 2.0..4.0, piece in 0..3, t in 0.1..0.9,
+        ) {
+            let pieces = Pieces { axis: 0, edges: vec![0.0, first, second, 1.0], power };
+            let u = (f64::from(piece) + t) / 3.0;
+            let (mut s, mut weights) = ([u - 1e-6, u, u + 1e-6], Weights::default());
+            weights.reset(3);
+            pieces.apply(&mut s, &mut weights, &mut Scratch::default());
+            let (weight, (inverse, slope)) = (weights.linear_mut()[1], pieces.invert(s[1]));
+            prop_assert!(((s[2] - s[0]) / 2e-6 / weight - 1.0).abs() < 1e-5);
+            prop_assert!((inverse - u).abs() < 1e-8 && (slope / weight - 1.0).abs() < 1e-6);
+        }
+    }
+}

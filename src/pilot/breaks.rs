@@ -1,0 +1,216 @@
+//! Finds jumps and poles that lie across an axis, inside the domain.
+//!
+//! On a line through the domain, it closes in on the greatest second differences. As the step
+//! shrinks, those of a smooth function or a kink fade, and those of a jump or a pole do not.
+
+use super::{Pilot, greatest, leaders};
+use crate::engine::Design;
+use crate::error::Result;
+use crate::function::Scratch;
+use crate::maps::Weights;
+use crate::maps::axis::Axis;
+use crate::maps::pieces::Pieces;
+use crate::stats::doubts::Doubt;
+
+const MAX_DIMENSION: usize = 16;
+const MAX_CUTS: usize = 6;
+
+/// On a whole axis, and in each closer look.
+const FIRST_NODES: usize = 40;
+const NODES: usize = 9;
+
+/// These take a bracket to the width of a few doubles.
+const LOOKS: usize = 23;
+
+/// The distances from a break at which its kind is judged.
+const DEPTHS: [f64; 2] = [1e-7, 1e-11];
+const MAX_POWER: f64 = 16.0;
+
+/// A stretch of an axis's unit interval that may hold a break.
+struct Bracket {
+    axis: usize,
+    ends: [f64; 2],
+    /// The logarithm of the second difference that a break in it must keep up.
+    log_bend: f64,
+}
+
+impl Bracket {
+    fn at(&self, fraction: f64) -> f64 {
+        self.ends[0] + fraction * (self.ends[1] - self.ends[0])
+    }
+
+    fn nodes(&self, count: usize) -> impl Iterator<Item = (usize, f64)> {
+        (0..count).map(move |k| (self.axis, self.at(k as f64 / (count - 1) as f64)))
+    }
+
+    /// The two cells round the inner node `index`, of `count` nodes.
+    fn round(&self, index: usize, count: usize, log_bend: f64) -> Self {
+        let ends = [index, index + 2].map(|k| self.at(k as f64 / (count - 1) as f64));
+        Self { axis: self.axis, ends, log_bend }
+    }
+}
+
+/// The logarithms of the sizes of the second differences. Faint ones count as 0.
+fn log_bends(logs: &[f64]) -> Vec<f64> {
+    let top = greatest(logs);
+    let sizes: Vec<f64> = logs.iter().map(|log| (log - top).exp()).collect();
+    let bend = |three: &[f64]| (three[0] - 2.0 * three[1] + three[2]).abs();
+    let log = |bend: f64| if bend > 1e-3 { top + bend.ln() } else { f64::NEG_INFINITY };
+    sizes.windows(3).map(bend).map(log).collect()
+}
+
+/// The lines along the axes through a point.
+struct Lines<'a> {
+    axes: &'a [Axis],
+    anchor: &'a [f64],
+}
+
+impl Lines<'_> {
+    /// The logarithms of the weighted sizes at some places, each on one of the lines.
+    fn logs(&self, pilot: &mut Pilot<'_>, places: &[(usize, f64)]) -> Result<Vec<f64>> {
+        if places.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (mut x, mut logs, mut scratch) = (Vec::new(), Vec::new(), Scratch::default());
+        for run in places.chunk_by(|a, b| a.0 == b.0) {
+            let (first, mut weights) = (x.len(), Weights::default());
+            x.extend(run.iter().map(|place| place.1));
+            weights.reset(run.len());
+            self.axes[run[0].0].apply(&mut x[first..], &mut weights, &mut scratch);
+            logs.extend(weights.into_logs());
+        }
+        let sizes = pilot.log_sizes(places.len(), |index, point| {
+            point.copy_from_slice(self.anchor);
+            point[places[index].0] = x[index];
+        })?;
+        Ok(sizes.into_iter().zip(logs).map(|(size, weight)| size + weight).collect())
+    }
+
+    /// Round the greatest bends of each line, in order.
+    fn first_brackets(&self, pilot: &mut Pilot<'_>) -> Result<Vec<Bracket>> {
+        // These ends keep the nodes off round numbers, where a pole would give no value.
+        let whole = |axis| Bracket { axis, ends: [0.0031, 0.9953], log_bend: 0.0 };
+        let wholes: Vec<Bracket> = (0..self.axes.len()).map(whole).collect();
+        let places: Vec<_> = wholes.iter().flat_map(|whole| whole.nodes(FIRST_NODES)).collect();
+        let mut open = Vec::new();
+        for (whole, logs) in wholes.iter().zip(self.logs(pilot, &places)?.chunks(FIRST_NODES)) {
+            let (bends, mut chosen) = (log_bends(logs), Vec::<usize>::new());
+            // A break stands out from the bends two or three nodes away.
+            let stands_out = |k: usize| {
+                let beside = [k.wrapping_sub(3), k + 3].map(|k| bends.get(k).copied());
+                beside.into_iter().flatten().any(|other| other < bends[k] - 1.0)
+            };
+            for k in leaders(&bends, 3 * MAX_CUTS).into_iter().filter(|&k| stands_out(k)) {
+                if chosen.len() < MAX_CUTS && chosen.iter().all(|other| other.abs_diff(k) > 2) {
+                    chosen.push(k);
+                }
+            }
+            chosen.sort_unstable();
+            open.extend(chosen.into_iter().map(|k| whole.round(k, FIRST_NODES, bends[k])));
+        }
+        Ok(open)
+    }
+
+    /// Narrows each bracket to a quarter, and drops those whose bend fades.
+    fn narrow(&self, pilot: &mut Pilot<'_>, brackets: Vec<Bracket>) -> Result<Vec<Bracket>> {
+        let places: Vec<_> = brackets.iter().flat_map(|bracket| bracket.nodes(NODES)).collect();
+        let narrow = |(bracket, logs): (Bracket, &[f64])| {
+            let bends = log_bends(logs);
+            let &k = leaders(&bends, 1).first()?;
+            let is_first = bracket.ends[1] - bracket.ends[0] > 1e-2;
+            // A node may have fallen very near a pole, so a first bend can be far too great.
+            let level = if is_first { bends[k].min(bracket.log_bend) } else { bracket.log_bend };
+            (bends[k] > bracket.log_bend - if is_first { 2.0 } else { 1.0 })
+                .then(|| bracket.round(k, NODES, level))
+        };
+        let logs = self.logs(pilot, &places)?;
+        Ok(brackets.into_iter().zip(logs.chunks(NODES)).filter_map(narrow).collect())
+    }
+
+    /// Keeps the brackets that hold a bend on these lines too.
+    fn confirm(&self, pilot: &mut Pilot<'_>, brackets: Vec<Bracket>) -> Result<Vec<Bracket>> {
+        let places: Vec<_> = brackets.iter().flat_map(|bracket| bracket.nodes(NODES)).collect();
+        let logs = self.logs(pilot, &places)?;
+        let is_bent = logs.chunks(NODES).map(|logs| greatest(&log_bends(logs)).is_finite());
+        Ok(brackets
+            .into_iter()
+            .zip(is_bent)
+            .filter_map(|(b, is_bent)| is_bent.then_some(b))
+            .collect())
+    }
+
+    /// For each place, the a of a pole 1 / x^a, or 0 for a jump. `None` if there is neither.
+    fn exponents(&self, pilot: &mut Pilot<'_>, at: &[(usize, f64)]) -> Result<Vec<Option<f64>>> {
+        let offsets = [-DEPTHS[0], -DEPTHS[1], DEPTHS[0], DEPTHS[1]];
+        let sides = |&(axis, s): &(usize, f64)| offsets.map(|offset| (axis, s + offset));
+        let exponent = |logs: &[f64]| {
+            let rise = |k: usize| (logs[k + 1] - logs[k]) / (DEPTHS[0] / DEPTHS[1]).ln();
+            let steepest = rise(0).max(rise(2)).max(0.0).min(f64::MAX);
+            let is_jump = (logs[1] - logs[3]).abs() > 1e-3;
+            (steepest > 0.01 && steepest < f64::MAX).then_some(steepest).or(is_jump.then_some(0.0))
+        };
+        let places: Vec<_> = at.iter().flat_map(sides).collect();
+        Ok(self.logs(pilot, &places)?.chunks(offsets.len()).map(exponent).collect())
+    }
+}
+
+/// Records what floating point cannot reach of a pole, or that it diverges.
+fn judge(pilot: &mut Pilot<'_>, axis: usize, position: f64, resolution: f64, exponent: f64) {
+    let findings = &mut pilot.findings;
+    let share = resolution.powf(1.0 - exponent);
+    if exponent > 0.99 {
+        findings.doubts.retain(|doubt| !matches!(doubt, Doubt::DivergentInside { .. }));
+        findings.doubts.push(Doubt::DivergentInside { axis, position });
+        return;
+    }
+    if share > findings.unresolved.max(1e-4) {
+        findings.doubts.retain(|doubt| !matches!(doubt, Doubt::UnresolvedInside { .. }));
+        findings.doubts.push(Doubt::UnresolvedInside { axis, position, share });
+    }
+    findings.unresolved = findings.unresolved.max(share);
+}
+
+/// The pieces for a design that has no frame. The `anchors` are two typical points: a break must
+/// show on the lines through both, or else it lies aslant.
+pub fn find(pilot: &mut Pilot<'_>, design: &Design, anchors: [&[f64]; 2]) -> Result<Vec<Pieces>> {
+    let (d, budget) = (pilot.dimension(), (pilot.size / 12).min(pilot.room(0.5)));
+    if d > MAX_DIMENSION || budget < 4 * (FIRST_NODES * d) as u64 {
+        return Ok(Vec::new());
+    }
+    let axes = design.axes(&pilot.problem.domain);
+    let [first, second] = anchors.map(|anchor| Lines { axes: &axes, anchor });
+    let end = pilot.findings.spent + budget;
+    let mut brackets = first.first_brackets(pilot)?;
+    for look in 0..LOOKS {
+        if brackets.is_empty() || pilot.findings.spent + (2 * NODES * brackets.len()) as u64 > end {
+            return Ok(Vec::new());
+        }
+        brackets = first.narrow(pilot, brackets)?;
+        if look == 3 && d > 1 {
+            brackets = second.confirm(pilot, brackets)?;
+        }
+    }
+    let places: Vec<_> = brackets.iter().map(|bracket| (bracket.axis, bracket.at(0.5))).collect();
+    let mut all: Vec<Pieces> = Vec::new();
+    for (&(axis, s), exponent) in places.iter().zip(first.exponents(pilot, &places)?) {
+        let Some(exponent) = exponent else { continue };
+        if exponent > 0.0 {
+            let (position, slope) = (axes[axis].at(s), axes[axis].slope(s));
+            judge(
+                pilot,
+                axis,
+                position,
+                f64::EPSILON * (position.abs() / slope).max(1.0),
+                exponent,
+            );
+        }
+        if all.last().is_none_or(|pieces| pieces.axis != axis) {
+            all.push(Pieces { axis, edges: vec![0.0, 1.0], power: Pieces::LEAST_POWER });
+        }
+        if let Some(Pieces { edges, power, .. }) = all.last_mut() {
+            edges.insert(edges.len() - 1, s);
+            *power = power.max((Pieces::LEAST_POWER / (1.0 - exponent).max(0.0)).min(MAX_POWER));
+        }
+    }
+    Ok(all)
+}
