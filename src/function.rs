@@ -59,6 +59,11 @@ pub trait Function: Send + Sync {
         None
     }
 
+    /// The same function of its arguments' normal scores, if it uses them only through those.
+    fn of_scores(&self) -> Option<Shared> {
+        None
+    }
+
     /// Whether it is no surprise if an output is 0 at every point.
     fn may_vanish(&self, _output: usize) -> bool {
         false

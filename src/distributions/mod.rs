@@ -51,6 +51,13 @@ impl Distribution {
         });
         Self { uniforms, dimension: draw.outputs(), draw, density }
     }
+
+    /// The same distribution, drawn from the normal scores of the uniforms, if that is less work.
+    pub fn of_scores(&self) -> Option<Self> {
+        let Density { log, with_draw } = self.density.as_ref()?;
+        let density = Some(Density { log: log.clone(), with_draw: with_draw.of_scores()? });
+        Some(Self { draw: self.draw.of_scores()?, density, ..*self })
+    }
 }
 
 #[derive(Serialize, Deserialize)]

@@ -24,6 +24,9 @@ pub const RIM: f64 = 1e-7;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Design {
     pub family: Family,
+    /// For each axis, the coordinate of the points that it takes. Empty where that is its own.
+    #[serde(default)]
+    pub ranks: Vec<usize>,
     pub ends: Ends,
     /// Makes each point an antithetic group, with this many cells along each axis.
     pub symmetry: Option<u64>,
@@ -57,6 +60,7 @@ impl Design {
         let is_box = domain.is_bounded() && domain.chart.is_none();
         Self {
             family,
+            ranks: Vec::new(),
             ends: Ends::Kept,
             symmetry: None,
             map: AdaptiveMap::default(),
@@ -101,6 +105,10 @@ impl Design {
         };
         let shapes = self.shapes.iter().enumerate();
         shapes.map(|(axis, &shape)| Axis::new(interval(axis), shape)).collect()
+    }
+
+    pub fn rank(&self, axis: usize) -> usize {
+        self.ranks.get(axis).copied().unwrap_or(axis)
     }
 
     /// Whether it works in normal scores, which only a finite box has.

@@ -11,11 +11,11 @@ use super::sampler::{Sampler, Workspace};
 use super::schedule::{Engine, Job, lock};
 use super::supervisor::Current;
 use super::weigh::Values;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::function::Pace;
-use crate::maps::symmetry;
+use crate::maps::{scores, symmetry};
 use crate::points::{Seed, Span, power_of_two_below};
-use crate::rows::View;
+use crate::rows::{Rows, View};
 use crate::stats::Tally;
 use crate::stats::moments::Moments;
 use crate::wide::Wide;
@@ -30,6 +30,8 @@ pub enum Points<'a> {
 
 pub struct Pass<'a> {
     problem: &'a Problem,
+    /// Stands in for `problem`, to save taking points from their scores and back.
+    of_scores: Option<Problem>,
     points: Points<'a>,
     request: Request,
     pace: Pace,
@@ -76,7 +78,10 @@ impl<'a> Pass<'a> {
             block_len
         };
         let blocks_per_chunk = power_of_two_below(chunk_len / block_len);
-        Self { problem, points, request, pace, group_size, block_len, blocks_per_chunk }
+        let is_scored =
+            matches!(&points, Points::Drawn { sampler, .. } if sampler.ends_in_scores());
+        let of_scores = is_scored.then(|| problem.of_scores()).flatten();
+        Self { problem, of_scores, points, request, pace, group_size, block_len, blocks_per_chunk }
     }
 
     pub fn chunk_len(&self) -> u64 {
@@ -185,6 +190,9 @@ impl Job for Pass<'_> {
             position += len;
         }
         match &self.points {
+            Points::Drawn { sampler, .. } if self.of_scores.is_some() => {
+                sampler.score(spans, x, weights, work)
+            }
             Points::Drawn { sampler, .. } => sampler.place(spans, x, weights, work),
             Points::Given(given) => {
                 let given = given.columns(first as usize..end as usize);
@@ -197,7 +205,7 @@ impl Job for Pass<'_> {
 
     fn evaluate(&self, block: &mut Block) -> Result<()> {
         let (values, scratch) = (&mut block.values, &mut block.work.scratch);
-        let Problem { domain, integrand, .. } = self.problem;
+        let Problem { domain, integrand, .. } = self.of_scores.as_ref().unwrap_or(self.problem);
         if let Some(chart) = &domain.chart {
             chart.apply(&mut values.x, &mut values.weights, scratch)?;
         }
@@ -227,7 +235,16 @@ impl Job for Pass<'_> {
             Points::Drawn { sampler, .. } => (sampler.constant, sampler.seed),
             Points::Given(_) => (Wide::ONE, Seed::new(&[])),
         };
-        values.weigh(&self.problem.integrand, constant, &mut is_extreme, scratch)?;
+        let mut outcome = values.weigh(&self.problem.integrand, constant, &mut is_extreme, scratch);
+        if let Err(Error::BadValue { point, .. }) = &mut outcome
+            && self.of_scores.is_some()
+            && self.problem.domain.chart.is_none()
+        {
+            let mut z = Rows::from_flat(point, point.len());
+            scores::to_cube(&mut z, scratch);
+            *point = z.column(0);
+        }
+        outcome?;
 
         if let Some(scales) = &self.request.scales {
             note_sizes(values, scales, &mut tally.log_sizes, scratch);

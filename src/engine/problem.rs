@@ -60,6 +60,18 @@ impl Problem {
         problem
     }
 
+    /// The same problem for points that come as their normal scores, if it would take those anyway.
+    pub fn of_scores(&self) -> Option<Self> {
+        let Some(chart) = &self.domain.chart else {
+            let function = self.integrand.function.as_ref();
+            return Some(
+                self.with(function.filter(|_| self.integrand.target.is_none())?.of_scores()?),
+            );
+        };
+        let domain = Domain { chart: Some(chart.of_scores()?), ..self.domain.clone() };
+        Some(Self { domain, ..self.clone() })
+    }
+
     /// The relative error that rounding leaves in a weighted value.
     pub fn rounding(&self) -> f64 {
         f64::EPSILON * (1.0 + (self.domain.dimension() as f64).sqrt())

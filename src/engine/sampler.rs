@@ -14,7 +14,7 @@ use crate::maps::polar::Sphere;
 use crate::maps::{Domain, Weights, scores, symmetry};
 use crate::points::{Cursor, Family, Reach, Seed, Source, Span};
 use crate::rows::Rows;
-use crate::simd::linear::Matrix;
+use crate::simd::linear::{self, Matrix};
 use crate::wide::Wide;
 
 #[derive(Debug)]
@@ -52,6 +52,7 @@ pub struct Workspace {
 impl Sampler {
     pub fn new(design: Design, domain: &Domain, seed: Seed, extent: Extent) -> Self {
         let axes = design.axes(domain);
+        let ranks: Vec<usize> = (0..axes.len()).map(|axis| design.rank(axis)).collect();
         let stays_inside = design.ends == Ends::Kept
             && design.family != Family::Lattice
             && design.symmetry.is_none();
@@ -59,7 +60,7 @@ impl Sampler {
             axis.is_identity() && (stays_inside || design.map.spline(*row).is_some())
         };
         Self {
-            source: Source::new(design.family, seed.child(0), domain.dimension(), extent.reach),
+            source: Source::new(design.family, seed.child(0), &ranks, extent.reach),
             seed,
             extent,
             constant: axes.iter().map(Axis::constant).fold(
@@ -85,12 +86,34 @@ impl Sampler {
             && self.axes.iter().all(|(_, axis)| axis.is_linear())
     }
 
+    /// Whether its points are made from their normal scores, by the last of its maps.
+    pub fn ends_in_scores(&self) -> bool {
+        let Design { mirror, pieces, window, frame, .. } = &self.design;
+        let is_mirrored = mirror.is_some() && self.axes.is_empty() && pieces.is_empty();
+        (is_mirrored || self.sphere.is_some())
+            && frame.is_none()
+            && window.is_none()
+            && self.intervals.iter().all(|&interval| interval == Interval::UNIT)
+    }
+
     /// The points of the spans, in the domain's intervals, and their weights.
     pub fn place(&self, spans: &[Span], x: &mut Rows, weights: &mut Weights, work: &mut Workspace) {
         self.in_cube(spans, x, weights, work);
         self.onto_intervals(x, weights, &mut work.scratch);
         if let Some(window) = &self.design.window {
             window.apply(x, weights.linear_mut(), &mut work.scratch);
+        }
+    }
+
+    /// The same, as normal scores, for a sampler that [`Self::ends_in_scores`].
+    pub fn score(&self, spans: &[Span], z: &mut Rows, weights: &mut Weights, work: &mut Workspace) {
+        self.warped(spans, z, weights, work);
+        match &self.design.mirror {
+            Some(mirror) => mirror.apply(z, &mut work.scratch),
+            None => {
+                self.along_axes(z, weights, &mut work.scratch);
+                self.round_sphere(z, weights, &mut work.scratch);
+            }
         }
     }
 
@@ -136,7 +159,8 @@ impl Sampler {
         extremes
     }
 
-    fn in_cube(&self, spans: &[Span], x: &mut Rows, weights: &mut Weights, work: &mut Workspace) {
+    /// Up to the adaptive map.
+    fn warped(&self, spans: &[Span], x: &mut Rows, weights: &mut Weights, work: &mut Workspace) {
         let Workspace { cursor, scratch } = work;
         x.reshape(self.intervals.len(), spans.iter().map(|span| span.len).sum());
         weights.reset(x.len());
@@ -149,8 +173,14 @@ impl Sampler {
             symmetry::spread(parts, x, weights, scratch);
         }
         self.design.map.apply(x, weights, scratch);
+    }
+
+    fn in_cube(&self, spans: &[Span], x: &mut Rows, weights: &mut Weights, work: &mut Workspace) {
+        self.warped(spans, x, weights, work);
+        let scratch = &mut work.scratch;
         if let Some(mirror) = &self.design.mirror {
             mirror.apply(x, scratch);
+            scores::to_cube(x, scratch);
         }
         for pieces in &self.design.pieces {
             pieces.apply(x.row_mut(pieces.axis), weights, scratch);
@@ -158,20 +188,32 @@ impl Sampler {
     }
 
     fn onto_intervals(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
-        for (row, axis) in &self.axes {
-            axis.apply(x.row_mut(*row), weights, scratch);
-        }
+        self.along_axes(x, weights, scratch);
         self.beyond_axes(x, weights, scratch);
     }
 
-    fn beyond_axes(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+    fn along_axes(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+        for (row, axis) in &self.axes {
+            axis.apply(x.row_mut(*row), weights, scratch);
+        }
+    }
+
+    fn round_sphere(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+        if self.design.needs_box() {
+            linear::subtract_half_square(weights.log_mut(), x.row(0), 0.0, 1.0);
+        }
         if let Some(sphere) = &self.sphere {
             sphere.apply(x, weights, scratch);
         }
-        match &self.design.frame {
-            Some(frame) => frame.apply(self.matrix.as_ref(), &self.intervals, x, weights, scratch),
-            None if self.sphere.is_some() => scores::onto_box(&self.intervals, x, weights, scratch),
-            None => {}
+    }
+
+    fn beyond_axes(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+        self.round_sphere(x, weights, scratch);
+        if let Some(frame) = &self.design.frame {
+            frame.apply(self.matrix.as_ref(), &self.intervals, x, weights, scratch);
+        } else if self.design.needs_box() {
+            scores::to_cube(x, scratch);
+            x.iter_mut().zip(&self.intervals).for_each(|(u, interval)| interval.stretch(u));
         }
     }
 }

@@ -28,6 +28,7 @@ impl Mirror {
         linear::add_scaled(z, -2.0 * dot(z, &self.0), &self.0);
     }
 
+    /// Takes points of the cube to their reflected scores.
     pub fn apply(&self, x: &mut Rows, scratch: &mut Scratch) {
         scratch.with(|rows, _| {
             rows.reshape(2, x.len());
@@ -39,7 +40,6 @@ impl Mirror {
             }
             for (z, &normal) in x.iter_mut().zip(&self.0) {
                 linear::add_scaled(z, -2.0 * normal, along);
-                scores::to_unit(z, spare);
             }
         });
     }

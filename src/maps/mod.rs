@@ -37,6 +37,11 @@ pub trait Chart: Send + Sync {
     fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()>;
 
     fn pace(&self) -> Pace;
+
+    /// See [`crate::function::Function::of_scores`].
+    fn of_scores(&self) -> Option<Arc<dyn Chart>> {
+        None
+    }
 }
 
 /// A product of intervals, and the chart from it to the region of integration.

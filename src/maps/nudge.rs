@@ -62,6 +62,12 @@ impl Nudge {
         }
     }
 
+    /// About the error that it adds, over that of independent points. Short stretches of a net are
+    /// little better than those.
+    pub fn noise(&self, family: Family) -> f64 {
+        if family == Family::Sobol && self.stretches > 4 { 0.5 * self.amplitude } else { 0.0 }
+    }
+
     /// Whether a jump may have escaped it, given the range of the values over their mean size.
     /// It gives even a constant some range.
     pub fn may_miss(&self, dimension: usize, replicates: usize, range: f64) -> bool {

@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::Weights;
 use super::axis::{Axis, Interval, Shape};
 use crate::function::Scratch;
+use crate::simd::kernel;
+use crate::simd::vector::*;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Pieces {
@@ -40,21 +42,11 @@ impl Pieces {
 
     pub fn apply(&self, s: &mut [f64], weights: &mut Weights, scratch: &mut Scratch) {
         scratch.with(|rows, scratch| {
-            rows.reshape(2, s.len());
-            let ([starts, widths], count) = (rows.first_rows(), self.count() as f64);
-            for ((s, start), width) in s.iter_mut().zip(&mut *starts).zip(&mut *widths) {
-                let piece = ((*s * count) as u32).min(self.count() as u32 - 1);
-                let edges = &self.edges[piece as usize..];
-                (*s, *start, *width) =
-                    (*s * count - f64::from(piece), edges[0], edges[1] - edges[0]);
-            }
+            rows.reshape(1, s.len());
+            let pieces = rows.row_mut(0);
+            choose(s, pieces, self.count() as f64);
             self.within().apply(s, weights, scratch);
-            let (least, greatest) = Interval::UNIT.inside();
-            let points = s.iter_mut().zip(weights.linear_mut());
-            for ((s, weight), (start, width)) in points.zip(starts.iter().zip(&*widths)) {
-                (*s, *weight) =
-                    ((start + *s * width).clamp(least, greatest), *weight * width * count);
-            }
+            place(s, weights.linear_mut(), pieces, &self.edges);
         });
     }
 
@@ -64,6 +56,32 @@ impl Pieces {
         let width = self.edges[piece + 1] - self.edges[piece];
         let t = self.within().invert((s - self.edges[piece]) / width);
         ((piece as f64 + t) / count, self.within().slope(t) * width * count)
+    }
+}
+
+kernel! {
+    /// Splits each number into a piece, and the fraction of that piece's share.
+    fn choose(simd, s: &mut [f64], pieces: &mut [f64], count: f64) {
+        update(simd, [s, pieces], #[inline(always)] |[s, _]| {
+            let piece = (s * count).floor().min(count - 1.0);
+            [s * count - piece, piece]
+        });
+    }
+
+    fn place(simd, s: &mut [f64], weights: &mut [f64], pieces: &[f64], edges: &[f64]) {
+        let ((least, greatest), count) = (Interval::UNIT.inside(), (edges.len() - 1) as f64);
+        for start in starts(s.len()) {
+            let piece = load(simd, pieces, start);
+            let (mut low, mut high) = (all(piece, 0.0), all(piece, edges[1]));
+            for (pair, index) in edges[1..].windows(2).zip(1u32..) {
+                let is_past = piece.simd_ge(f64::from(index));
+                low = is_past.select(all(piece, pair[0]), low);
+                high = is_past.select(all(piece, pair[1]), high);
+            }
+            let point = load(simd, s, start).mul_add(high - low, low);
+            store(point.max(least).min(greatest), s, start);
+            store(load(simd, weights, start) * (high - low) * count, weights, start);
+        }
     }
 }
 

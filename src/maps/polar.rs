@@ -138,7 +138,7 @@ mod tests {
             let (d, len) = (signs.len(), 4096);
             let (mut x, mut weights) = (Rows::new(d, len), Weights::default());
             let span = Span { replicate: 0, start: 0, len, column: 0 };
-            Sobol::new(Some(Seed::new(&[1])), d, 1, len as u64).fill(span, &mut x);
+            Sobol::new(Some(Seed::new(&[1])), &Vec::from_iter(0..d), 1, len as u64).fill(span, &mut x);
             x.row_mut(0).fill(1.0);
             weights.reset(len);
             let sphere = Sphere { signs };

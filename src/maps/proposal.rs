@@ -119,6 +119,12 @@ impl Chart for Proposal {
         Ok(())
     }
 
+    fn of_scores(&self) -> Option<Arc<dyn Chart>> {
+        let parts = self.parts.iter().map(|part| part.of_scores().map(Arc::new));
+        let parts = parts.collect::<Option<_>>()?;
+        Some(Arc::new(Self { parts, bounds: self.bounds.clone(), weighted: self.weighted }))
+    }
+
     fn pace(&self) -> Pace {
         self.parts.iter().fold(Pace::Native(0.0), |pace, part| pace.and(self.function(part).pace()))
     }

@@ -2,7 +2,6 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
-use super::Weights;
 use super::axis::Interval;
 use crate::function::Scratch;
 use crate::rows::Rows;
@@ -23,12 +22,18 @@ pub fn from_unit(u: &mut [f64], spare: &mut [f64]) {
     math::normal_quantile(spare, u);
 }
 
-/// Replaces each score by its number of the unit interval.
-pub fn to_unit(z: &mut [f64], spare: &mut [f64]) {
-    spare.copy_from_slice(z);
-    linear::scale_and_shift(spare, -FRAC_1_SQRT_2, 0.0);
-    math::erfc(spare, z);
-    keep_inside(z, 0.5);
+/// Replaces scores by their points of the unit cube.
+pub fn to_cube(z: &mut Rows, scratch: &mut Scratch) {
+    scratch.with(|rows, _| {
+        rows.reshape(1, z.len());
+        let spare = rows.row_mut(0);
+        for z in z.iter_mut() {
+            spare.copy_from_slice(z);
+            linear::scale_and_shift(spare, -FRAC_1_SQRT_2, 0.0);
+            math::erfc(spare, z);
+            keep_inside(z, 0.5);
+        }
+    });
 }
 
 /// A radius beyond which the scores have less than e^-100 of their mass.
@@ -36,29 +41,14 @@ pub fn reach(dimension: usize) -> f64 {
     (dimension as f64).sqrt() + 15.0
 }
 
-/// The part of the Jacobian of [`onto_box`] that it leaves out of the weights.
+/// The Jacobian of the map from scores z to a box, over exp(-|z|^2 / 2).
 pub fn constant(intervals: &[Interval]) -> Wide {
     let widths = intervals.iter().fold(Wide::ONE, |product, axis| product * axis.width().into());
     let odd = Wide::from(if intervals.len().is_multiple_of(2) { 1.0 } else { TAU.sqrt() });
     widths / (0..intervals.len() / 2).fold(odd, |product, _| product * TAU.into())
 }
 
-pub fn onto_box(
-    intervals: &[Interval],
-    z: &mut Rows,
-    weights: &mut Weights,
-    scratch: &mut Scratch,
-) {
-    scratch.with(|rows, _| {
-        rows.reshape(1, z.len());
-        for (z, interval) in z.iter_mut().zip(intervals) {
-            linear::subtract_half_square(weights.log_mut(), z, 0.0, 1.0);
-            to_unit(z, rows.row_mut(0));
-            interval.stretch(z);
-        }
-    });
-}
-
+/// Replaces points of a box by their scores.
 pub fn from_box(intervals: &[Interval], x: &mut Rows) {
     let mut spare = vec![0.0; x.len()];
     for (x, interval) in x.iter_mut().zip(intervals) {

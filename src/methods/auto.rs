@@ -20,10 +20,15 @@ const LEAST_QUASI: u64 = 256;
 fn course(pilot: &Pilot<'_>, goal: &Goal, replication: Replication, count: u64) -> Course {
     let (most, is_known) = (pilot.room(0.6).min(pilot.size / 8), goal.tolerance.is_none());
     let left = if is_known { goal.budget - pilot.findings.spent } else { pilot.size * 7 / 8 };
-    let (_, final_length) = replication.fill(left.saturating_sub(most / 3) / count);
+    let (final_replicates, final_length) = replication.fill(left.saturating_sub(most / 3) / count);
     // A shorter race is better than shorter replicates.
     let spare = left.saturating_sub(REPLICATES as u64 * final_length * count);
-    Course { budget: if is_known { most.min(spare) } else { most } / count, final_length, is_known }
+    Course {
+        budget: if is_known { most.min(spare) } else { most } / count,
+        final_replicates,
+        final_length,
+        is_known,
+    }
 }
 
 fn named(parts: Vec<Design>, replication: Replication, findings: Findings) -> Plan {

@@ -12,7 +12,7 @@ type Kind = (Family, Ends, usize);
 
 const KINDS: [Kind; 4] = [
     (Family::Sobol, Ends::Kept, usize::MAX),
-    (Family::Lattice, Ends::Tent, 64),
+    (Family::Lattice, Ends::Tent, lattice::MAX_DIMENSION),
     (Family::Lattice, Ends::Flattened, 6),
     (Family::Lattice, Ends::Eased, 8),
 ];

@@ -6,7 +6,7 @@
 //! `breaks` their insides for jumps and poles.
 //!
 //! The survey then makes a `field` of designs. `train` fits the adaptive map, whose bins `grid`
-//! places. `ridge` and `radial` look for one direction, or one centre, that accounts for the
+//! places, and `ranks` orders the axes. `ridge` and `radial` look for one direction, or one centre, that accounts for the
 //! integrand; the centre may be that of a fitted `ellipsoid`. A `race` picks the best design by its
 //! measured error. Nothing here looks at the clock.
 
@@ -20,6 +20,7 @@ mod peak;
 mod profile;
 pub mod race;
 mod radial;
+mod ranks;
 mod ridge;
 mod sample;
 mod scan;

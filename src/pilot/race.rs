@@ -19,7 +19,8 @@ const LEAST_HEAT: u64 = 8;
 pub struct Course {
     /// The most points to spend.
     pub budget: u64,
-    /// Of the replicates that the winner will run.
+    /// The replicates that the winner will run, and their length.
+    pub final_replicates: usize,
     pub final_length: u64,
     /// Whether that length is known, rather than guessed.
     pub is_known: bool,
@@ -33,6 +34,8 @@ struct Runner {
     readings: Vec<Reading>,
     /// The greatest [`Reading::shortfall`].
     shortfall: f64,
+    /// See [`Nudge::noise`], of the final stage.
+    noise: f64,
     usual_rate: f64,
     handicap: f64,
 }
@@ -52,7 +55,9 @@ impl Runner {
         }
         // Mass that is missed now will later come as rare, large values.
         let missed = self.shortfall.ln() - 0.25 * LN_2 * doublings;
-        (sum / total - fall * doublings).max(missed) + self.handicap
+        let plain =
+            log_error(&self.readings, |reading| reading.plain_error) - 0.5 * LN_2 * doublings;
+        (sum / total - fall * doublings).max(missed).max(plain + self.noise.ln()) + self.handicap
     }
 }
 
@@ -61,8 +66,8 @@ impl Runner {
 struct Reading {
     value: Wide,
     error: Wide,
-    /// Between that error and the one of independent points, since so few replicates may agree by chance.
-    margin: Wide,
+    /// The error that as many independent points would have.
+    plain_error: Wide,
     /// The mean size of the values.
     size: Wide,
 }
@@ -72,9 +77,13 @@ impl Reading {
     fn shortfall(self, other: Self) -> f64 {
         let over = |x: Wide| (x / other.size).to_f64();
         let gap = (over(other.value) - over(self.value)).abs();
-        let is_short =
-            over(self.size) < 1.0 && gap > 4.0 * over(self.margin).hypot(over(other.margin));
-        if is_short { gap } else { 0.0 }
+        // So few replicates may agree by chance.
+        let margin = |of: Self| over(of.error).max((over(of.error) * over(of.plain_error)).sqrt());
+        if over(self.size) < 1.0 && gap > 4.0 * margin(self).hypot(margin(other)) {
+            gap
+        } else {
+            0.0
+        }
     }
 }
 
@@ -89,17 +98,16 @@ fn readings(pilot: &Pilot<'_>, tally: &Tally, family: Family) -> Vec<Reading> {
             summary.widen(row, component.wide(component.squares.sqrt() / count / length));
         }
         let size = component.wide(component.sizes / count);
-        let error = summary.errors[row].in_units(component.exponent);
-        let margin = component.wide(error.max((error * component.squares.sqrt() / count).sqrt()));
-        Reading { value: summary.values[row], error: summary.errors[row], margin, size }
+        let plain_error = component.wide(component.squares.sqrt() / count);
+        Reading { value: summary.values[row], error: summary.errors[row], plain_error, size }
     };
     pooled.components.iter().enumerate().map(reading).collect()
 }
 
 /// The logarithm of the root of the sum of squares of the components' relative errors.
-fn log_error(readings: &[Reading]) -> f64 {
+fn log_error(readings: &[Reading], error: fn(&Reading) -> Wide) -> f64 {
     let seen = readings.iter().filter(|reading| reading.size.mantissa != 0.0);
-    let errors = seen.map(|reading| (reading.error / reading.size).to_f64());
+    let errors = seen.map(|reading| (error(reading) / reading.size).to_f64());
     // A design that has seen only zeros has not earned its error of 0.
     errors.reduce(f64::hypot).map_or(1e300, f64::ln)
 }
@@ -116,7 +124,7 @@ fn find_shortfalls(runners: &mut [Runner]) {
 
 /// On a tie, or with too few points to tell, the earlier design wins.
 pub fn race(pilot: &mut Pilot<'_>, mut field: Field, course: Course) -> Result<Design> {
-    let Course { budget, final_length, is_known } = course;
+    let Course { budget, final_replicates, final_length, is_known } = course;
     let end = pilot.findings.spent + budget;
     let cost = |runners: usize, length: u64| (runners * REPLICATES) as u64 * length;
     let mut designs = std::mem::take(&mut field.designs);
@@ -127,7 +135,10 @@ pub fn race(pilot: &mut Pilot<'_>, mut field: Field, course: Course) -> Result<D
     }
     let enter = |design: Design| {
         let nudge = Nudge::new(design.family, pilot.dimension(), REPLICATES, 4 * heat, true);
+        let last =
+            Nudge::new(design.family, pilot.dimension(), final_replicates, final_length, !is_known);
         Runner {
+            noise: last.noise(design.family),
             usual_rate: field.usual_rate(&design),
             handicap: field.handicap(&design, is_known),
             sampler: pilot.sampler(design, REPLICATES, final_length.max(heat), Some(nudge)),
@@ -147,7 +158,7 @@ pub fn race(pilot: &mut Pilot<'_>, mut field: Field, course: Course) -> Result<D
             tally.merge(Pass::new(pilot.problem, points, Request::default()).run(pilot.engine)?);
             pilot.findings.spent += cost(1, indices.end - indices.start);
             *own = readings(pilot, tally, sampler.design.family);
-            log_errors.push(log_error(own));
+            log_errors.push(log_error(own, |reading| reading.error));
         }
         let length = indices.end;
         indices = length..2 * length;

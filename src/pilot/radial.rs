@@ -100,9 +100,9 @@ impl Mass<'_> {
             _ => -(-(new - old).abs()).exp_m1(),
         };
         let total: f64 = turned.iter().zip(&self.logs).enumerate().map(change).sum();
-        let design_of = |sample: &Sample| sample.sampler.is_uniform().then_some(sample.unevenness);
-        let unrelated = design_of(self.samples[0]).filter(|_| !self.has_edges).unwrap_or(1.0);
-        Ok((total / turned.len() as f64 / unrelated.sqrt().clamp(1e-3, 1.0), design))
+        let is_gentle = self.samples[0].sampler.is_uniform() && !self.has_edges;
+        let unrelated = if is_gentle { self.samples[0].unevenness.sqrt().min(1.0) } else { 1.0 };
+        Ok((total / turned.len() as f64 / unrelated, design))
     }
 
     fn radii(&self, pilot: &Pilot<'_>, design: &Design, mut x: Rows) -> Vec<f64> {
@@ -178,7 +178,9 @@ impl Mass<'_> {
 /// that several show. `budget` is for a fit, and at most as much again for a check.
 pub fn find(pilot: &mut Pilot<'_>, samples: &[&Sample], budget: u64) -> Result<Option<Found>> {
     let (d, base) = (pilot.dimension(), &samples[0].sampler.design);
-    let is_blank = samples.iter().any(|sample| !sample.unevenness.is_finite());
+    // Sizes that are all 0, or all alike in a box, show no shape.
+    let is_level = samples[0].sampler.is_uniform() && samples[0].unevenness < 1e-9;
+    let is_blank = is_level || samples.iter().any(|sample| !sample.unevenness.is_finite());
     if !(2..=Frame::MAX_DIMENSION).contains(&d) || budget < LEAST_BUDGET || is_blank {
         return Ok(None);
     }

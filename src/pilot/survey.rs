@@ -1,7 +1,7 @@
 //! Finds where the integrand's mass lies, and makes the designs that may suit it.
 
 use super::search::{self, Search};
-use super::{Field, Pilot, Sample, breaks, limits, radial, ridge, scan, train};
+use super::{Field, Pilot, Sample, breaks, limits, radial, ranks, ridge, scan, train};
 use crate::engine::{Design, Goal, RIM};
 use crate::error::Result;
 use crate::maps::adaptive::AdaptiveMap;
@@ -84,6 +84,7 @@ impl Survey {
             pilot.rescale(&sample.tally);
             let [first, second] = sample.typical_points();
             limits::probe(pilot, &mut design, &first)?;
+            design.ranks = ranks::measure(pilot, sample)?;
             let all = breaks::find(pilot, &design, [&first, &second])?;
             let is_sure = |pieces: &&Pieces| pieces.has_pole() || domain.dimension() <= MAX_CUT;
             design.pieces = all.iter().filter(is_sure).cloned().collect();
@@ -151,7 +152,7 @@ impl Survey {
             train::train(pilot, &mut cut, None, pilot.size / 24)?;
             field.enter(cut);
         } else if let Some(mirror) = ridge::follow(pilot, sample)? {
-            field.enter(Design { mirror: Some(mirror), ..plain.clone() });
+            field.enter(Design { mirror: Some(mirror), ranks: Vec::new(), ..plain.clone() });
         } else if let Some(polar) = radial::find(pilot, &[sample], pilot.size / 24)? {
             field.enter(polar.design);
         }

@@ -44,12 +44,13 @@ pub struct Lattice {
 }
 
 impl Lattice {
-    pub fn new(seed: Seed, dimension: usize, reach: Reach) -> Self {
+    pub fn new(seed: Seed, ranks: &[usize], reach: Reach) -> Self {
+        let dimension = ranks.len();
         let (vector, bits) = vector(dimension, reach);
         let mut numbers = Vec::with_capacity(reach.replicates * dimension);
         for replicate in 0..reach.replicates {
             let mut random = seed.child(replicate as u64).generator();
-            for &bytes in vector {
+            for bytes in ranks.iter().map(|&rank| vector[rank]) {
                 // Random high bits carry the lattice on beyond the sizes that were searched.
                 let component = u64::from(u32::from_le_bytes(bytes)) ^ random.next_u64() << bits;
                 numbers.push([component, random.next_u64()]);
@@ -107,7 +108,7 @@ mod tests {
     #[test]
     fn each_prefix_integrates_low_frequencies_exactly() {
         let reach = Reach { replicates: 1, length: 4096, is_open: true };
-        let lattice = Lattice::new(Seed::new(&[3]), 3, reach);
+        let lattice = Lattice::new(Seed::new(&[3]), &[0, 1, 2], reach);
         for_each_instruction_set(|| {
             let mut x = Rows::new(3, 4096);
             lattice.fill(Span { replicate: 0, start: 0, len: 1001, column: 0 }, &mut x);

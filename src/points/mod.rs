@@ -83,17 +83,16 @@ pub enum Source {
 }
 
 impl Source {
-    pub fn new(family: Family, seed: Seed, dimension: usize, reach: Reach) -> Self {
+    /// `ranks` has, for each row, the coordinate that goes there.
+    pub fn new(family: Family, seed: Seed, ranks: &[usize], reach: Reach) -> Self {
         let Reach { replicates, length, .. } = reach;
         match family {
             Family::Plain => Self::Plain(seed),
             Family::Stratified => {
                 Self::Stratified(stratified::Stratified { seed, bits: length.ilog2() })
             }
-            Family::Sobol => {
-                Self::Sobol(sobol::Sobol::new(Some(seed), dimension, replicates, length))
-            }
-            Family::Lattice => Self::Lattice(lattice::Lattice::new(seed, dimension, reach)),
+            Family::Sobol => Self::Sobol(sobol::Sobol::new(Some(seed), ranks, replicates, length)),
+            Family::Lattice => Self::Lattice(lattice::Lattice::new(seed, ranks, reach)),
         }
     }
 

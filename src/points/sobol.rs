@@ -54,14 +54,17 @@ pub struct Sobol {
 }
 
 impl Sobol {
-    /// Replicates of up to `length` points. With no seed they are not scrambled.
-    pub fn new(seed: Option<Seed>, dimension: usize, replicates: usize, length: u64) -> Self {
+    /// Replicates of up to `length` points. With no seed they are not scrambled. `ranks` has,
+    /// for each row, the coordinate that goes there.
+    pub fn new(seed: Option<Seed>, ranks: &[usize], replicates: usize, length: u64) -> Self {
+        let dimension = ranks.len();
         let count = (length.next_power_of_two().ilog2() as usize).max(GROUP_BITS) + 1;
         let directions = direction_numbers(dimension, count);
         let mut numbers = Vec::with_capacity(replicates * dimension * (count + 1));
         let mut columns = vec![0; count];
         for replicate in 0..replicates {
-            for (axis, directions) in directions.chunks(count).enumerate() {
+            for (axis, &rank) in ranks.iter().enumerate() {
+                let directions = &directions[rank * count..][..count];
                 let mut stream =
                     seed.map(|seed| seed.child(replicate as u64).child(axis as u64).generator());
                 let mut random = || stream.as_mut().map_or(0, Rng::next_u64);
@@ -171,7 +174,7 @@ mod tests {
 
     #[test]
     fn each_elementary_interval_holds_one_point_even_past_2_to_the_32() {
-        let sobol = Sobol::new(Some(Seed::new(&[1])), 2, 2, 1 << 40);
+        let sobol = Sobol::new(Some(Seed::new(&[1])), &[0, 1], 2, 1 << 40);
         for_each_instruction_set(|| {
             for start in [0, 5 << 33] {
                 let x = points(&sobol, start, 1024);
@@ -190,9 +193,9 @@ mod tests {
 
     #[test]
     fn a_point_depends_on_its_index_alone() {
-        let seed = Some(Seed::new(&[2]));
-        let whole = points(&Sobol::new(seed, 40, 2, 256), 0, 256);
-        let part = points(&Sobol::new(seed, 40, 5, 1 << 30), 37, 150);
+        let (seed, ranks) = (Some(Seed::new(&[2])), Vec::from_iter(0..40));
+        let whole = points(&Sobol::new(seed, &ranks, 2, 256), 0, 256);
+        let part = points(&Sobol::new(seed, &ranks, 5, 1 << 30), 37, 150);
         assert_eq!(part.view().to_flat(), whole.view().columns(37..187).to_flat());
     }
 }

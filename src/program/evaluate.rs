@@ -1,14 +1,16 @@
 //! The block evaluator: it runs a tape over a few hundred points at a time.
 
+use std::sync::{Arc, OnceLock};
+
 use serde::{Deserialize, Serialize};
 
 use super::fold::{self, MAX_TERMS};
 use super::graph::{Graph, Id};
 use super::lower::Instruction;
-use super::operation;
+use super::operation::{self, Unary};
 use super::tape::{Slot, Tape};
 use crate::error::{Result, require};
-use crate::function::{Function, Pace, Scratch};
+use crate::function::{Function, Pace, Scratch, Shared};
 use crate::rows::{Rows, View};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -17,13 +19,20 @@ pub struct Program {
     /// For each output, whether it is the constant 0.
     zeros: Vec<bool>,
     cost: f64,
+    #[serde(skip)]
+    of_scores: OnceLock<Option<Arc<Program>>>,
 }
 
 impl Program {
     pub fn new(graph: &Graph, outputs: &[Id]) -> Self {
         let tape = Tape::new(graph, outputs);
         let cost = tape.steps.iter().map(|step| step.instruction.cost()).sum();
-        Self { tape, zeros: outputs.iter().map(|&id| graph.value(id) == Some(0.0)).collect(), cost }
+        Self {
+            tape,
+            zeros: outputs.iter().map(|&id| graph.value(id) == Some(0.0)).collect(),
+            cost,
+            of_scores: OnceLock::new(),
+        }
     }
 
     /// Adds the program to `graph`, and gives its outputs.
@@ -117,6 +126,20 @@ impl Function for Program {
         Some(self)
     }
 
+    fn of_scores(&self) -> Option<Shared> {
+        let compile = || {
+            let (mut graph, count) = (Graph::default(), self.tape.inputs);
+            // The arguments themselves become further inputs, which must turn out to be unused.
+            let inputs: Vec<Id> = (0..2 * count).map(|index| graph.input(index)).collect();
+            for (&score, &argument) in inputs.iter().zip(&inputs[count..]) {
+                graph.assume(Unary::NormalQuantile, argument, score);
+            }
+            let outputs = self.inline(&mut graph, &inputs[count..])?;
+            Some(Arc::new(Self::new(&graph, &outputs))).filter(|new| new.tape.inputs <= count)
+        };
+        self.of_scores.get_or_init(compile).clone().map(|program| program as Shared)
+    }
+
     fn may_vanish(&self, output: usize) -> bool {
         self.zeros[output]
     }
@@ -126,7 +149,7 @@ impl Function for Program {
 mod tests {
     use proptest::prelude::*;
 
-    use super::super::operation::{Binary, Unary};
+    use super::super::operation::Binary;
     use super::*;
     use crate::simd::for_each_instruction_set;
     use crate::testing::seeded;

@@ -72,6 +72,11 @@ impl Graph {
         }
     }
 
+    /// From now on, `operation` of `x` gives `result`.
+    pub(super) fn assume(&mut self, operation: Unary, x: Id, result: Id) {
+        self.known.insert(Node::Unary(operation, x), result);
+    }
+
     pub fn unary(&mut self, operation: Unary, x: Id) -> Id {
         let Some(x) = self.value(x) else { return self.intern(Node::Unary(operation, x)) };
         let mut out = [0.0];

@@ -107,7 +107,7 @@ fn sobol_points(
     len: usize,
 ) -> PyResult<Bound<'_, PyArray2<f64>>> {
     let mut x = Rows::new(dimension, len);
-    Sobol::new(None, dimension, 1, start + len as u64)
+    Sobol::new(None, &Vec::from_iter(0..dimension), 1, start + len as u64)
         .fill(Span { replicate: 0, start, len, column: 0 }, &mut x);
     to_array(py, x.view())
 }
