@@ -120,12 +120,12 @@ def test_an_error_in_mid_round_loses_nothing(method, tmp_path):
 @pytest.mark.parametrize("more", [{"n": 10**6}, {"rtol": 1e-3}])
 def test_a_finished_run_carries_on(method, more, tmp_path):
     counts = []
-    f = lambda x: counts.append(x.shape[1]) or BALL(x)
+    f = lambda x: counts.append(x.shape[1]) or BALL(x) * (x[0] < x[1])
     first = ulam.integrate(
         f, BALL.bounds, method=method, n=30_000, rng=1, checkpoint=tmp_path / "a"
     )
     second = ulam.integrate(f, BALL.bounds, method=method, rng=1, checkpoint=tmp_path / "a", **more)
-    assert_close(second, BALL.exact, 4e-3)
+    assert_close(second, BALL.exact / 2, 4e-3)
     assert second.map == first.map and second.n > 20 * first.n and 0 <= sum(counts) - second.n < 120
 
 

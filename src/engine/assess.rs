@@ -36,7 +36,10 @@ impl Run {
     fn add_unseen_errors(&self, summary: &mut Summary, pooled: &Moments, means: &Summary) -> f64 {
         let (count, replicates, dimension) =
             (pooled.count as f64, self.state.size.replicates, self.problem.domain.dimension());
-        let (unresolved, mut greatest) = (self.state.plan.findings.unresolved, 0f64);
+        let plan = &self.state.plan;
+        let dents = plan.parts.iter().flat_map(|part| &part.polar).map(|polar| polar.dent);
+        let dents = dents.map(|dent| dent.unseen_error(count / plan.parts.len() as f64));
+        let (unresolved, mut greatest) = (dents.fold(plan.findings.unresolved, f64::hypot), 0f64);
         for (row, component) in
             pooled.components.iter().enumerate().filter(|(_, component)| !component.is_zero())
         {

@@ -48,10 +48,26 @@ pub struct Design {
     pub polar: Option<Polar>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Polar {
     /// A further [`Design::core`], in the domain's own intervals.
     pub core: Vec<[f64; 2]>,
+    pub dent: Dent,
+}
+
+/// What the faces of the domain cut from a round peak, relative to the integral of |f|.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Dent {
+    pub mass: f64,
+    /// The typical weighted value that a point loses to it.
+    pub value: f64,
+}
+
+impl Dent {
+    /// The relative error that so many points cannot show: that of the few which may have missed it.
+    pub fn unseen_error(self, points: f64) -> f64 {
+        (self.mass * self.value / points).sqrt().min(2.0 * self.value / points)
+    }
 }
 
 impl Design {

@@ -24,7 +24,7 @@ pub mod supervisor;
 mod weigh;
 mod witness;
 
-pub use design::{Design, Polar, RIM};
+pub use design::{Dent, Design, Polar, RIM};
 pub use goal::{Goal, Tolerance};
 pub use notes::Request;
 pub use pass::{Pass, Points};

@@ -209,7 +209,9 @@ pub fn find(pilot: &mut Pilot<'_>, design: &Design, anchors: [&[f64]; 2]) -> Res
         }
         if let Some(Pieces { edges, power, .. }) = all.last_mut() {
             edges.insert(edges.len() - 1, s);
-            *power = power.max((Pieces::LEAST_POWER / (1.0 - exponent).max(0.0)).min(MAX_POWER));
+            // With one axis, a weight that vanishes faster costs nothing.
+            let order = if d == 1 { 3.0 } else { Pieces::LEAST_POWER };
+            *power = power.max((order / (1.0 - exponent).max(0.0)).min(MAX_POWER));
         }
     }
     Ok(all)

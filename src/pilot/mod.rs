@@ -7,11 +7,13 @@
 //!
 //! The survey then makes a `field` of designs. `train` fits the adaptive map, whose bins `grid`
 //! places, and `ranks` orders the axes. `ridge` and `radial` look for one direction, or one centre, that accounts for the
-//! integrand; the centre may be that of a fitted `ellipsoid`. A `race` picks the best design by its
+//! integrand; the centre may be that of a fitted `ellipsoid`, and a face may leave a `dent`.
+//! A `race` picks the best design by its
 //! measured error. Nothing here looks at the clock.
 
 mod breaks;
 mod curvature;
+mod dent;
 mod ellipsoid;
 mod field;
 mod grid;

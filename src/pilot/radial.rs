@@ -3,7 +3,7 @@
 //! The test of a centre is to turn some typical points round it, and to see that their values stay.
 
 use super::ellipsoid::Surface;
-use super::{Pilot, Sample, scan};
+use super::{Pilot, Sample, dent, scan};
 use crate::engine::{Design, Polar, RIM};
 use crate::error::Result;
 use crate::maps::axis::{Focus, Interval, Shape};
@@ -76,7 +76,7 @@ impl Mass<'_> {
         let mut design = Design {
             core: vec![[0.0, 1.0]; domain.dimension()],
             frame,
-            polar: Some(Polar { core: Vec::new() }),
+            polar: Some(Polar::default()),
             ..Design::direct(Family::Plain, domain)
         };
         let mut radii = self.radii(pilot, &design, self.x.clone());
@@ -175,8 +175,14 @@ impl Mass<'_> {
 }
 
 /// A polar design for the piece of the integrand that one sample shows, or for all of the pieces
-/// that several show. `budget` is for a fit, and at most as much again for a check.
-pub fn find(pilot: &mut Pilot<'_>, samples: &[&Sample], budget: u64) -> Result<Option<Found>> {
+/// that several show. `budget` is for a fit, and at most as much again for a check. The
+/// pieces hold a `share` of the whole mass.
+pub fn find(
+    pilot: &mut Pilot<'_>,
+    samples: &[&Sample],
+    budget: u64,
+    share: f64,
+) -> Result<Option<Found>> {
     let (d, base) = (pilot.dimension(), &samples[0].sampler.design);
     // Sizes that are all 0, or all alike in a box, show no shape.
     let is_level = samples[0].sampler.is_uniform() && samples[0].unevenness < 1e-9;
@@ -196,9 +202,11 @@ pub fn find(pilot: &mut Pilot<'_>, samples: &[&Sample], budget: u64) -> Result<O
     };
 
     let length =
-        power_of_two_below((budget.min(pilot.size / 24) / samples.len() as u64).min(1 << 17));
+        power_of_two_below((budget.min(pilot.size / 12) / samples.len() as u64).min(1 << 17));
+    let mut log_masses = Vec::new();
     for sample in samples {
         let fresh = pilot.sample(sample.sampler.design.clone(), 1, length)?;
+        log_masses.push(fresh.log_mass());
         if [sample, &fresh].into_iter().any(|sample| mass.has_outlier(pilot, &design, sample)) {
             return Ok(None);
         }
@@ -210,6 +218,8 @@ pub fn find(pilot: &mut Pilot<'_>, samples: &[&Sample], budget: u64) -> Result<O
         }
     }
     let window = base.window.clone().filter(|_| samples.len() == 1);
-    let design = Design { polar: Some(Polar { core }), window, ..design };
+    let design = Design { window, ..design };
+    let dent = dent::measure(pilot, &design, super::greatest(&log_masses) - share.ln())?;
+    let design = Design { polar: Some(Polar { core, dent }), ..design };
     Ok(Some(Found { design, is_exact: change < EXACT }))
 }

@@ -37,6 +37,12 @@ impl Sample {
         &self.tally.log_sizes
     }
 
+    /// The logarithm of the mean size.
+    pub fn log_mass(&self) -> f64 {
+        greatest(self.log_sizes())
+            + (reduce::survey(&self.sizes).sum / self.sizes.len() as f64).ln()
+    }
+
     /// Of a replicate.
     pub fn length(&self) -> usize {
         self.sizes.len() / self.tally.replicates.len()

@@ -1,7 +1,7 @@
 //! Finds where the integrand's mass lies, and makes the designs that may suit it.
 
 use super::search::{self, Search};
-use super::{Field, Pilot, Sample, breaks, limits, radial, ranks, ridge, scan, train};
+use super::{Field, Pilot, Sample, breaks, greatest, limits, radial, ranks, ridge, scan, train};
 use crate::engine::{Design, Goal, RIM};
 use crate::error::Result;
 use crate::maps::adaptive::AdaptiveMap;
@@ -153,7 +153,7 @@ impl Survey {
             field.enter(cut);
         } else if let Some(mirror) = ridge::follow(pilot, sample)? {
             field.enter(Design { mirror: Some(mirror), ranks: Vec::new(), ..plain.clone() });
-        } else if let Some(polar) = radial::find(pilot, &[sample], pilot.size / 24)? {
+        } else if let Some(polar) = radial::find(pilot, &[sample], pilot.size / 12, 1.0)? {
             field.enter(polar.design);
         }
         field.enter(plain.clone());
@@ -171,15 +171,17 @@ impl Survey {
         let budget = pilot.room(0.55).min(pilot.size / 4) / 2;
         // Several peaks may be parts of one ring or shell.
         if samples.len() > 1
-            && let Some(whole) = radial::find(pilot, &Vec::from_iter(&samples), budget)?
+            && let Some(whole) = radial::find(pilot, &Vec::from_iter(&samples), budget, 1.0)?
         {
             let mut field = field_of(0);
             field.enter(whole.design);
             return Ok(vec![field]);
         }
+        let heaviest = greatest(&Vec::from_iter(samples.iter().map(Sample::log_mass)));
         let mut polars = Vec::from_iter((0..count).map(|_| None));
         for (polar, sample) in polars.iter_mut().zip(&samples) {
-            *polar = radial::find(pilot, &[sample], budget / count as u64)?;
+            let share = (sample.log_mass() - heaviest).exp();
+            *polar = radial::find(pilot, &[sample], budget / count as u64, share)?;
         }
         let is_open = |polar: &Option<radial::Found>| !polar.as_ref().is_some_and(|p| p.is_exact);
         let parts = self.train(pilot, &Vec::from_iter(polars.iter().map(is_open)))?;
