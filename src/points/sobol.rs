@@ -139,13 +139,13 @@ fn fill_row<S: Simd>(simd: S, numbers: &[u64], start: u64, out: &mut [f64]) {
         directions[3] ^ directions[4],
         directions[2] ^ directions[4],
     ];
+    let carry = Bits::splat(simd, directions[GROUP_BITS - 1]);
     for (group, next) in groups.iter_mut().zip(first / GROUP as u64 + 1..) {
         unit_intervals(lanes).store_slice(&mut group[..LANES]);
         for (k, hop) in hops.into_iter().enumerate() {
             unit_intervals(lanes ^ hop).store_slice(&mut group[(k + 1) * LANES..][..LANES]);
         }
-        lanes ^=
-            directions[GROUP_BITS - 1] ^ directions[GROUP_BITS + next.trailing_zeros() as usize];
+        lanes = lanes ^ carry ^ directions[GROUP_BITS + next.trailing_zeros() as usize];
     }
 }
 

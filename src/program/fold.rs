@@ -77,12 +77,24 @@ fn tiles<S: Simd, const PRODUCT: bool, const BEND: usize, const PARTS: u8>(
     out: &mut [f64],
 ) {
     let rows = &rows[..terms.len()];
+    let is_alike = terms[0].bend as usize == BEND && terms[0].parts() <= PARTS;
     for (index, out) in out.as_chunks_mut::<{ TILE * LANES }>().0.iter_mut().enumerate() {
         let start = index * TILE * LANES;
         let (mut total, first) =
             ([Vector::splat(simd, 0.0); TILE], &rows[0][start..start + TILE * LANES]);
         for (k, total) in total.iter_mut().enumerate() {
-            *total = terms[0].apply(Vector::from_slice(simd, &first[k * LANES..][..LANES]));
+            *total = Vector::from_slice(simd, &first[k * LANES..][..LANES]);
+        }
+        if is_alike {
+            total.iter_mut().for_each(
+                #[inline(always)]
+                |x| *x = terms[0].apply_as::<S, BEND, PARTS>(*x),
+            );
+        } else {
+            total.iter_mut().for_each(
+                #[inline(always)]
+                |x| *x = terms[0].apply(*x),
+            );
         }
         for next in 1..terms.len() {
             let (term, row) = (&terms[next], &rows[next][start..start + TILE * LANES]);
