@@ -56,8 +56,9 @@ impl<'a> Pass<'a> {
     pub fn new(problem: &'a Problem, points: Points<'a>, request: Request) -> Self {
         /// Enough work to make handing it to a thread cheap, and little enough to share evenly.
         const CHUNK_NANOSECONDS: f64 = 50_000.0;
-        let (pace, rows) =
-            (problem.pace(), (problem.domain.dimension() + problem.components()) as u64);
+        let sampler = if let Points::Drawn { sampler, .. } = points { Some(sampler) } else { None };
+        let pace = problem.pace().and(Pace::Native(sampler.map_or(0.0, Sampler::cost)));
+        let rows = (problem.domain.dimension() + problem.components()) as u64;
         let wanted = match pace {
             Pace::Native(cost) if cost > 20_000.0 => 64,
             // A block that fits the second level of the cache does better than one for the first.
@@ -66,11 +67,7 @@ impl<'a> Pass<'a> {
             Pace::Pointwise => 64,
             Pace::Batched => (40_000 / rows).clamp(1024, 8192),
         };
-        let group_size = if let Points::Drawn { sampler, .. } = &points {
-            sampler.design.group_size()
-        } else {
-            1
-        };
+        let group_size = sampler.map_or(1, |sampler| sampler.design.group_size());
         let block_len = power_of_two_below(wanted.min((1 << 22) / rows).max(16) / group_size);
         let chunk_len = if let Pace::Native(cost) = pace {
             (CHUNK_NANOSECONDS / cost) as u64 / group_size
@@ -78,9 +75,8 @@ impl<'a> Pass<'a> {
             block_len
         };
         let blocks_per_chunk = power_of_two_below(chunk_len / block_len);
-        let is_scored =
-            matches!(&points, Points::Drawn { sampler, .. } if sampler.ends_in_scores());
-        let of_scores = is_scored.then(|| problem.of_scores()).flatten();
+        let of_scores =
+            sampler.filter(|sampler| sampler.ends_in_scores()).and_then(|_| problem.of_scores());
         Self { problem, of_scores, points, request, pace, group_size, block_len, blocks_per_chunk }
     }
 

@@ -75,6 +75,14 @@ impl Sampler {
         }
     }
 
+    /// Rough nanoseconds that its maps take for a point.
+    pub fn cost(&self) -> f64 {
+        let Design { map, mirror, pieces, .. } = &self.design;
+        let bent = self.axes.iter().filter(|(_, axis)| !axis.is_linear()).count() + pieces.len();
+        let turned = usize::from(mirror.is_some() || self.sphere.is_some()) * self.intervals.len();
+        (map.0.iter().flatten().count() + 3 * (bent + turned)) as f64
+    }
+
     /// Whether every point has the same weight, but for the nudge.
     pub fn is_uniform(&self) -> bool {
         let Design { ends, map, window, frame, pieces, .. } = &self.design;

@@ -27,7 +27,6 @@ fn course(pilot: &Pilot<'_>, goal: &Goal, replication: Replication, count: u64) 
         budget: if is_known { most.min(spare) } else { most } / count,
         final_replicates,
         final_length,
-        is_known,
     }
 }
 
@@ -55,7 +54,7 @@ pub fn plan(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Plan> {
     let survey = Survey::new(pilot, goal)?;
     let fields = survey.fields(pilot)?;
     let course = course(pilot, goal, replication, fields.len() as u64);
-    let run = |field: Field| race(pilot, field, course);
+    let run = |field: Field| race(pilot, field, course, goal);
     let winners = fields.into_iter().map(run).collect::<Result<Vec<_>>>()?;
     survey.report(pilot, &winners);
     Ok(named(winners, replication, std::mem::take(&mut pilot.findings)))

@@ -3,7 +3,7 @@
 use std::f64::consts::LN_2;
 
 use super::{Field, Pilot};
-use crate::engine::{Design, Pass, Points, Request, Sampler};
+use crate::engine::{Design, Goal, Pass, Points, Request, Sampler};
 use crate::error::Result;
 use crate::maps::nudge::Nudge;
 use crate::points::{Family, power_of_two_below};
@@ -15,15 +15,17 @@ const REPLICATES: usize = 8;
 /// The shortest replicates whose spread says anything of a design.
 const LEAST_HEAT: u64 = 8;
 
+/// Of the doublings that a run under a tolerance is taken to go on for.
+const LEAST_GUESS: f64 = 3.0;
+const MAX_GUESS: f64 = 12.0;
+
 #[derive(Clone, Copy)]
 pub struct Course {
     /// The most points to spend.
     pub budget: u64,
-    /// The replicates that the winner will run, and their length.
+    /// The replicates that the winner will run, and their length. Under a tolerance, a guess.
     pub final_replicates: usize,
     pub final_length: u64,
-    /// Whether that length is known, rather than guessed.
-    pub is_known: bool,
 }
 
 struct Runner {
@@ -41,6 +43,13 @@ struct Runner {
 }
 
 impl Runner {
+    /// The doublings that it should take to meet the tolerance, if there is one.
+    fn doublings_to(&self, pilot: &Pilot<'_>, goal: &Goal) -> Option<f64> {
+        goal.tolerance.as_ref()?;
+        let summary = Summary::new(&self.tally, &pilot.problem.readout(), 0.0, false);
+        Some((goal.shortfall(&summary)?.ratio.log2() / self.usual_rate).max(LEAST_GUESS))
+    }
+
     /// The logarithm of the error expected after `doublings` more, with the handicap.
     fn forecast(&self, doublings: f64) -> f64 {
         let recent = &self.log_errors[self.log_errors.len().saturating_sub(4)..];
@@ -123,8 +132,14 @@ fn find_shortfalls(runners: &mut [Runner]) {
 }
 
 /// On a tie, or with too few points to tell, the earlier design wins.
-pub fn race(pilot: &mut Pilot<'_>, mut field: Field, course: Course) -> Result<Design> {
-    let Course { budget, final_replicates, final_length, is_known } = course;
+pub fn race(
+    pilot: &mut Pilot<'_>,
+    mut field: Field,
+    course: Course,
+    goal: &Goal,
+) -> Result<Design> {
+    let Course { budget, final_replicates, final_length } = course;
+    let is_known = goal.tolerance.is_none();
     let end = pilot.findings.spent + budget;
     let cost = |runners: usize, length: u64| (runners * REPLICATES) as u64 * length;
     let mut designs = std::mem::take(&mut field.designs);
@@ -166,7 +181,9 @@ pub fn race(pilot: &mut Pilot<'_>, mut field: Field, course: Course) -> Result<D
             continue;
         }
         find_shortfalls(&mut runners);
-        let doublings = (final_length as f64 / length as f64).log2().max(0.0);
+        let needed = runners.iter().filter_map(|runner| runner.doublings_to(pilot, goal));
+        let known = (final_length as f64 / length as f64).log2();
+        let doublings = needed.reduce(f64::min).unwrap_or(known).clamp(0.0, known.max(MAX_GUESS));
         runners.sort_by(|a, b| a.forecast(doublings).total_cmp(&b.forecast(doublings)));
         // The further the forecast reaches, the less it can be trusted.
         let cutoff = runners[0].forecast(doublings) + 0.7 + 0.35 * doublings;
