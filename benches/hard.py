@@ -149,8 +149,9 @@ HARDER = {
     "arcsine": Case(lambda x: 1 / np.sqrt(1 - x * x), (-1, 1), np.pi),
     "strong upper singularity": Case(lambda x: (1 - x) ** -0.9, UNIT, 10.0, may_warn=True),
     "logarithms": Case(lambda x: np.prod(np.log(x), axis=0), [UNIT] * 3, -1.0),
-    "inner singularity": Case(
-        lambda x: abs(x - 0.3) ** -0.5, UNIT, 2 * (0.3**0.5 + 0.7**0.5), may_warn=True
+    "inner singularity": Case(lambda x: abs(x - 0.3) ** -0.5, UNIT, 2 * (0.3**0.5 + 0.7**0.5)),
+    "singular plane": Case(
+        lambda x, y, z: x * z * abs(y) ** -0.4, [UNIT, (-1, 1), UNIT], 0.5 / 0.6
     ),
     "Coulomb in a cube": Case(
         lambda x: 1 / radius(x), [UNIT] * 3, 1.5 * math.log(2 + 3**0.5) - np.pi / 4
@@ -161,6 +162,10 @@ HARDER = {
     ),
     "small ball": Case(lambda x: radius(x, 0.6) < 0.05, [UNIT] * 3, 4 / 3 * np.pi * 0.05**3),
     "ball in 10-D": Case(ulam.integrands.ball(10), [(-1, 1)] * 10, ulam.integrands.ball(10).exact),
+    "ball and a corner": Case(
+        lambda x: (radius(x) < 1) | (np.min(x, axis=0) > 0.75), [UNIT] * 5, np.pi**2 / 60 + 0.25**5
+    ),
+    "peak near a face": peaks(np.full((1, 9), 0.3), 0.06),
     "nested ball": Case(
         lambda x, y, z: 1 + 0 * x,
         [

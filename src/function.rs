@@ -1,8 +1,9 @@
 //! A user's function, however it is evaluated: an integrand, a limit, a density or a quantile.
 
-use serde::{Deserialize, Serialize};
-
+use std::fmt::Display;
 use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::rows::{Rows, View};
@@ -88,7 +89,7 @@ impl Scratch {
 
 /// Fails at the first point whose value is not `good`.
 pub fn check_values(
-    culprit: &str,
+    culprit: impl Display,
     x: View<'_>,
     values: &[f64],
     good: impl Fn(f64) -> bool,
@@ -100,7 +101,7 @@ pub fn check_values(
     }
     let point = values.iter().position(|&value| !good(value)).unwrap_or(0);
     Err(Error::BadValue {
-        culprit: culprit.into(),
+        culprit: culprit.to_string(),
         value: values[point],
         point: x.column(point),
         mend: mend(),

@@ -7,8 +7,8 @@
 //! ```
 //!
 //! [`engine`] runs it, [`pilot`] learns how to, and [`methods`] are the estimators. Imports run
-//! one way, down this list: `python`, `methods`, `pilot`, `engine`, `maps`, `distributions`,
-//! `program`, `stats`, `points`, `simd`.
+//! one way, down this list: `python`, `methods`, `pilot`, `engine`, `stats`, `maps`,
+//! `distributions`, `program`, `points`, `simd`.
 
 pub mod distributions;
 pub mod engine;

@@ -8,7 +8,7 @@ from checks import HALF, LINE, UNIT, assert_calibrated, assert_close, assert_rat
 from hard import DIVERGENT, HARDER, REPORTED
 from suite import SUITE
 
-MAY_WARN = {"banana", "ring"}
+MAY_WARN = {"banana"}
 
 
 @pytest.mark.filterwarnings("ignore::ulam.PerformanceWarning")

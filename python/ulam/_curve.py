@@ -11,7 +11,7 @@ from ulam._arguments import choice, real_array
 from ulam._bounds import read_bounds, region_of
 from ulam._estimate import Estimate
 from ulam._functions import Probe, fractions
-from ulam._methods import Method, method_of
+from ulam._methods import Method, points_of
 from ulam._results import Outputs
 from ulam._run import Run
 from ulam._specification import NodesSpec, ProblemSpec
@@ -126,7 +126,8 @@ def integrate_parametric(
     >>> u.value.round(4).tolist()
     [0.5, 0.4, 0.3333, 0.2857, 0.25]
     """
-    run, limits, spec = Run.of(locals()), read_bounds(bounds), method_of(method)._spec()
+    run, limits = Run.of(locals()), read_bounds(bounds)
+    spec = points_of(method, "integrate_parametric")
     is_several = isinstance(grid, list | tuple) and len(grid) > 0 and np.ndim(grid[0]) > 0
     axes = [real_array("grid", axis).copy() for axis in (grid if is_several else [grid])]
     if not all(map(is_rising, axes)):
@@ -142,10 +143,6 @@ def integrate_parametric(
     probe = region.probe.joined(Probe(np.array([nodes.nodes[k] for k in picks]).T, not is_several))
     integrand = run.prepare(f, "f", probe)
     run.functions += region.functions
-    if spec.heights:
-        raise ValueError(
-            "integrate_parametric cannot be combined with HitOrMiss; pass another method"
-        )
     problem = ProblemSpec(region.limits, integrand.function, integrand.is_complex)
     outputs = Outputs(shape + integrand.shape, integrand.is_complex)
     identity = problem.identity() | spec.identity() | nodes.identity()

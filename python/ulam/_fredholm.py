@@ -12,7 +12,7 @@ from ulam._curve import Curve, is_rising, nodes_of
 from ulam._errors import brief
 from ulam._estimate import Estimate
 from ulam._functions import Probe, fractions
-from ulam._methods import Method, method_of
+from ulam._methods import Method, points_of
 from ulam._results import Outputs
 from ulam._run import Run
 from ulam._specification import EquationSpec
@@ -149,25 +149,21 @@ def solve_fredholm(
     >>> round(phi.value, 2)
     2.72
     """
-    run, limits, spec = Run.of(locals()), read_bounds(bounds), method_of(method)._spec()
+    run, limits, spec = Run.of(locals()), read_bounds(bounds), points_of(method, "solve_fredholm")
     box = limits.finite("solve_fredholm")
     if not (box[:, 0] < box[:, 1]).all():
         raise ValueError(f"solve_fredholm needs low < high on each axis, and got {brief(bounds)}")
     choice("estimator", estimator, "adjoint", "direct")
     own = chain if isinstance(chain, Chain) else Chain()
-    moves = (
-        "uniform"
-        if isinstance(chain, Chain)
-        else choice("chain", chain, "auto", "uniform", "kernel")
-    )
+    moves = "uniform" if own is chain else choice("chain", chain, "auto", "uniform", "kernel")
     conflicts = {
         "at and functional": at is not None and functional is not None,
         "smoothing and functional": smoothing is not None and functional is not None,
         "smoothing and the direct estimator": smoothing is not None and estimator == "direct",
-        "solve_fredholm and HitOrMiss": spec.heights is not None,
     }
-    for pair in (pair for pair, clashes in conflicts.items() if clashes):
-        raise ValueError(f"{pair} cannot be combined; drop one of them")
+    for pair, clashes in conflicts.items():
+        if clashes:
+            raise ValueError(f"{pair} cannot be combined; drop one of them")
     rows, shape, axes = _points(at, box) if functional is None else (box[:, :1].T, (), [])
     nodes = nodes_of(axes, scheme, rows)
 

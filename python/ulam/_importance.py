@@ -11,12 +11,12 @@ from ulam._bounds import read_bounds
 from ulam._estimate import Estimate
 from ulam._functions import Prepared
 from ulam._integrate import estimate_raw
-from ulam._methods import Method, method_of
+from ulam._methods import Method, points_of
 from ulam._proposal import read_proposal
 from ulam._reduction import reduce_variance
 from ulam._results import Outputs
 from ulam._run import Run
-from ulam._specification import MethodSpec, ProblemSpec
+from ulam._specification import ProblemSpec
 from ulam._types import Floats, Layout, Progress, Rng
 
 # Of all kept points together.
@@ -47,13 +47,6 @@ def _centers(integrand: Prepared) -> list[float]:
     low, high = integrand.values.min(axis=1), integrand.values.max(axis=1)
     with np.errstate(all="ignore"):
         return np.where((high > low) & (high - low < 1e-3 * abs(low)), low, 0.0).tolist()  # type: ignore[no-any-return]
-
-
-def _points(method: Method, caller: str) -> MethodSpec:
-    spec = method_of(method)._spec()
-    if spec.heights:
-        raise ValueError(f"{caller} cannot be combined with HitOrMiss; pass another method")
-    return spec
 
 
 def importance_sample(
@@ -120,11 +113,8 @@ def importance_sample(
     >>> round(r.value, 4), round(r.log_normalizer, 4)
     (1.0, 0.5724)
     """
-    run, spec, source = (
-        Run.of(locals()),
-        _points(method, "importance_sample"),
-        read_proposal(proposal),
-    )
+    run, spec = Run.of(locals()), points_of(method, "importance_sample")
+    source = read_proposal(proposal)
     if f is None and log_target is None:
         raise TypeError("f is None, which needs a log_target to integrate; pass one of them")
     if any(native.log_density is None for native in source.natives):
@@ -142,12 +132,8 @@ def importance_sample(
         0 if keep is None else whole_number("keep", keep, 1, MAX_KEPT_COORDINATES // len(probe.x))
     )
 
-    problem, outputs = (
-        ProblemSpec(
-            [] if box is None else list(map(tuple, box.tolist())), None, proposal=source.natives
-        ),
-        Outputs(),
-    )
+    pairs = [] if box is None else list(map(tuple, box.tolist()))
+    problem, outputs = ProblemSpec(pairs, None, proposal=source.natives), Outputs()
     if f is not None:
         integrand = run.prepare(f, "f", probe)
         outputs = Outputs(integrand.shape, integrand.is_complex)
@@ -224,7 +210,7 @@ def expect(
     >>> round(ulam.expect(lambda x: x**2, ulam.distributions.Normal(1, 2), rng=1).value, 5)
     5.0
     """
-    run, spec, source = Run.of(locals()), _points(method, "expect"), read_proposal(distribution)
+    run, spec, source = Run.of(locals()), points_of(method, "expect"), read_proposal(distribution)
     probe = source.probe(None)
     integrand = run.prepare(g, "g", probe)
     problem = ProblemSpec(

@@ -84,9 +84,8 @@ class Reduced(Compiled):
                 break
         doubt = (
             "The Gauss rule of integrate_out has not converged: it may be off by the fraction "
-            f"{error:.0e},"
-            " which the stated error leaves out. Pass an antiderivative, or leave that "
-            "variable to the sampler."
+            f"{error:.0e}, which the stated error leaves out. Pass an antiderivative, or leave "
+            "that variable to the sampler."
         )
         return dataclasses.replace(
             by_gauss(order, usage), doubts=(doubt,) if error > 1e3 * ACCURACY else ()

@@ -198,3 +198,11 @@ def method_of(method: object, name: str = "method") -> _Method:
         f"{name} must be one of {choices}, or an object such as ulam.Sobol(), and got "
         f"{brief(method)}"
     )
+
+
+def points_of(method: object, caller: str) -> MethodSpec:
+    """The method of an estimator that has no use for hit or miss."""
+    spec = method_of(method)._spec()
+    if spec.heights:
+        raise ValueError(f"{caller} cannot be combined with HitOrMiss; pass another method")
+    return spec

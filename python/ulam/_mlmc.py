@@ -99,10 +99,7 @@ class _SelfDrawing:
             numbers(part, name)
             for part in _pair(self.level(self.index, count, rng, *self.args), self.index)
         )
-        if not (fine.shape == coarse.shape == (count,)) or "c" in (
-            fine.dtype.kind,
-            coarse.dtype.kind,
-        ):
+        if not fine.shape == coarse.shape == (count,) or "c" in fine.dtype.kind + coarse.dtype.kind:
             raise ValueError(
                 f"{name} must return two real arrays of shape ({count},), and returned "
                 f"{fine.shape} and {coarse.shape}"
@@ -210,13 +207,8 @@ def mlmc(
                 f"{ready.shape}"
             )
         run.functions.append(ready)
-        return (
-            ready.function,
-            count,
-            2.0**index
-            if cost is None
-            else positive(f"cost({index})", _per_level("cost", cost, index)),
-        )
+        price = 2.0**index if cost is None else _per_level("cost", cost, index)
+        return ready.function, count, positive(f"cost({index})", price)
 
     spec = points._spec()
     raw = run.execute(

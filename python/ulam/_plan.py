@@ -14,7 +14,7 @@ from ulam._errors import AccuracyWarning, PerformanceWarning, brief
 from ulam._estimate import Estimate
 from ulam._importance import importance_sample
 from ulam._integrate import integrate
-from ulam._methods import Antithetic, is_method
+from ulam._methods import is_method
 from ulam._run import DEFAULT_CAP, Run
 from ulam._table import Table
 from ulam._types import Layout, Rng
@@ -177,9 +177,7 @@ def plan(
         "layout": layout,
     }
     if candidates is None:
-        candidates = {
-            name: name for name in ("plain", "stratified", "sobol", "lattice", "auto")
-        } | {"antithetic": Antithetic()}
+        candidates = ["plain", "stratified", "sobol", "lattice", "auto", "antithetic"]
     if not isinstance(candidates, Mapping | list | tuple) or not candidates:
         raise TypeError(
             f"candidates must be a list or a mapping that is not empty, and got {brief(candidates)}"

@@ -58,8 +58,8 @@ class Proposal(NamedTuple):
             if gap := _first_gap(pieces, low, high):
                 return [
                     f"The proposal's support does not cover the bounds from {gap[0]:g} to "
-                    f"{gap[1]:g} on axis {axis},"
-                    " so that part of the integral is left out. Use a wider proposal."
+                    f"{gap[1]:g} on axis {axis}, so that part of the integral is left out. Use a "
+                    "wider proposal."
                 ]
         return []
 

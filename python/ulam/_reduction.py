@@ -53,11 +53,10 @@ def reduce_variance(
     """Adds the two keywords to a problem whose integrand `f` the run has prepared."""
     if isinstance(control_variates, list | tuple) and not control_variates:
         control_variates = None
+    conflicts = {"log=True": problem.log, "HitOrMiss": problem.heights, "f=None": f is None}
+    other = next((other for other, is_given in conflicts.items() if is_given), None)
     for name, value in (("control_variates", control_variates), ("known", known)):
-        conflicts = {"log=True": problem.log, "HitOrMiss": problem.heights, "f=None": f is None}
-        for other in (
-            other for other, is_given in conflicts.items() if is_given and value is not None
-        ):
+        if other and value is not None:
             raise ValueError(f"{name} cannot be combined with {other}; drop one of them")
     if known is not None:
         if not (isinstance(known, list | tuple) and len(known) == 2):

@@ -4,14 +4,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::function::Scratch;
 use crate::maps::adaptive::AdaptiveMap;
-use crate::maps::axis::{Axis, Interval, Shape};
+use crate::maps::axis::{Axis, Shape};
 use crate::maps::ends::Ends;
 use crate::maps::frame::Frame;
 use crate::maps::mirror::Mirror;
 use crate::maps::pieces::Pieces;
 use crate::maps::polar::{self, Sphere};
 use crate::maps::window::Window;
-use crate::maps::{Domain, Weights, scores, symmetry};
+use crate::maps::{Domain, Interval, Weights, scores, symmetry};
 use crate::points::Family;
 use crate::rows::Rows;
 use crate::simd::reduce::dot;

@@ -67,3 +67,17 @@ pub struct Findings {
     /// For each component, its variance with the control variates over that without.
     pub variance_ratios: Vec<f64>,
 }
+
+impl Findings {
+    /// Records a share of the integral that no point can reach. The greatest, if it is large
+    /// enough to matter, is worth its `doubt`.
+    pub fn note_unresolved(&mut self, share: f64, doubt: Doubt) {
+        if share > self.unresolved.max(1e-4) {
+            self.doubts.retain(|known| {
+                !matches!(known, Doubt::UnresolvedEnd { .. } | Doubt::UnresolvedInside { .. })
+            });
+            self.doubts.push(doubt);
+        }
+        self.unresolved = self.unresolved.max(share);
+    }
+}

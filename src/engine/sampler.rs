@@ -6,12 +6,12 @@ use serde::{Deserialize, Serialize};
 
 use super::{Design, RIM};
 use crate::function::Scratch;
-use crate::maps::axis::{Axis, Interval};
+use crate::maps::axis::Axis;
 use crate::maps::ends::Ends;
 use crate::maps::frame::Frame;
 use crate::maps::nudge::Nudge;
 use crate::maps::polar::Sphere;
-use crate::maps::{Domain, Weights, scores, symmetry};
+use crate::maps::{Domain, Interval, Weights, scores, symmetry};
 use crate::points::{Cursor, Family, Reach, Seed, Source, Span};
 use crate::rows::Rows;
 use crate::simd::linear::{self, Matrix};

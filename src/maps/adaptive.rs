@@ -6,8 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Weights;
-use super::axis::Interval;
+use super::{Interval, Weights};
 use crate::error::{Error, Result, require};
 use crate::function::Scratch;
 use crate::rows::Rows;

@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Weights;
-use super::axis::Interval;
+use super::{Interval, Weights};
 use crate::function::Scratch;
 use crate::rows::Rows;
 use crate::simd::linear::{self, Matrix};

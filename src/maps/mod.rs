@@ -1,14 +1,15 @@
 //! Changes of variable, from the unit cube to the points that a user's function sees.
 //!
-//! In order: `nudge`, `ends`, `symmetry`, `adaptive`, `mirror` and `pieces` move points within
-//! the cube; `axis` takes each coordinate to its interval; the coordinates may be `polar`, in a `frame` or
-//! in normal `scores`; a `window` may cut out one peak; and a [`Chart`] (`nested` limits or a
+//! In order: `nudge`, `ends`, `symmetry`, `adaptive`, `mirror` and `pieces` move points within the
+//! cube; `axis` takes each coordinate to its `interval`; the coordinates may be `polar`, in a `frame`
+//! or in normal `scores`; a `window` may cut out one peak; and a [`Chart`] (`nested` limits or a
 //! `proposal`) may go on from there. Each multiplies its Jacobian into the [`Weights`].
 
 pub mod adaptive;
 pub mod axis;
 pub mod ends;
 pub mod frame;
+mod interval;
 pub mod mirror;
 pub mod nested;
 pub mod nudge;
@@ -20,16 +21,15 @@ pub mod symmetry;
 mod weights;
 pub mod window;
 
-pub use weights::Weights;
-
 use std::sync::Arc;
 
+pub use interval::Interval;
 use serde::{Deserialize, Serialize};
+pub use weights::Weights;
 
 use crate::error::Result;
 use crate::function::{Pace, Scratch};
 use crate::rows::Rows;
-use axis::Interval;
 
 /// The last change of variable, which belongs to the problem rather than to the method.
 #[typetag::serde]

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::axis::Interval;
-use super::{Chart, Domain, Weights};
+use super::{Chart, Domain, Interval, Weights};
 use crate::error::{Error, Result, number, require};
 use crate::function::{Pace, Scratch, Shared};
 use crate::rows::Rows;

@@ -10,7 +10,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::Weights;
-
 use crate::points::{Family, Span, hashed_uniform, power_of_two_below};
 use crate::rows::Rows;
 use crate::simd::kernel;

@@ -5,8 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Weights;
-use super::axis::{Axis, Interval, Shape};
+use super::axis::{Axis, Shape};
+use super::{Interval, Weights};
 use crate::function::Scratch;
 use crate::simd::kernel;
 use crate::simd::vector::*;

@@ -5,9 +5,8 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use super::Weights;
-use super::axis::Interval;
 use super::frame::Frame;
+use super::{Interval, Weights};
 use crate::function::Scratch;
 use crate::rows::Rows;
 use crate::simd::{kernel, linear, math};

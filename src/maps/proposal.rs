@@ -1,11 +1,11 @@
 //! The domain of importance sampling: the unit cube, sent through quantile functions.
 
-use serde::{Deserialize, Serialize};
-
 use std::sync::Arc;
 
-use super::axis::Interval;
-use super::{Chart, Domain, Weights};
+use serde::{Deserialize, Serialize};
+
+use super::axis::Focus;
+use super::{Chart, Domain, Interval, Weights};
 use crate::distributions::Distribution;
 use crate::error::{Error, Result};
 use crate::function::{Pace, Scratch, Shared};
@@ -107,7 +107,7 @@ impl Chart for Proposal {
         })?;
         check(x, weights);
         for (row, bounds) in x.iter_mut().zip(&self.bounds) {
-            let focus = bounds.default_focus();
+            let focus = Focus::default_in(*bounds);
             let inward = if bounds.high.is_finite() { -focus.scale } else { focus.scale };
             let stand_in = if bounds.is_finite() {
                 bounds.low + 0.5 * bounds.width()

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
-use super::axis::Interval;
+use super::Interval;
 use crate::function::Scratch;
 use crate::rows::Rows;
 use crate::simd::{kernel, linear, math};

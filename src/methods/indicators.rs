@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::engine::Problem;
 use crate::error::{Result, number};
 use crate::function::{Function, Pace, Scratch, Shared, check_values};
-use crate::maps::axis::Interval;
+use crate::maps::Interval;
 use crate::rows::{Rows, View};
 
 fn check_truth(name: &str, x: View<'_>, values: &[f64]) -> Result<()> {

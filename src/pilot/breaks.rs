@@ -145,9 +145,9 @@ impl Lines<'_> {
         let sides = |&(axis, s): &(usize, f64)| offsets.map(|offset| (axis, s + offset));
         let exponent = |logs: &[f64]| {
             let rise = |k: usize| (logs[k + 1] - logs[k]) / (DEPTHS[0] / DEPTHS[1]).ln();
-            let steepest = rise(0).max(rise(2)).max(0.0).min(f64::MAX);
+            let steepest = rise(0).max(rise(2));
             let is_jump = (logs[1] - logs[3]).abs() > 1e-3;
-            (steepest > 0.01 && steepest < f64::MAX).then_some(steepest).or(is_jump.then_some(0.0))
+            (steepest > 0.01 && steepest.is_finite()).then_some(steepest).or(is_jump.then_some(0.0))
         };
         let places: Vec<_> = at.iter().flat_map(sides).collect();
         Ok(self.logs(pilot, &places)?.chunks(offsets.len()).map(exponent).collect())
@@ -156,18 +156,13 @@ impl Lines<'_> {
 
 /// Records what floating point cannot reach of a pole, or that it diverges.
 fn judge(pilot: &mut Pilot<'_>, axis: usize, position: f64, resolution: f64, exponent: f64) {
-    let findings = &mut pilot.findings;
-    let share = resolution.powf(1.0 - exponent);
+    let (findings, share) = (&mut pilot.findings, resolution.powf(1.0 - exponent));
     if exponent > 0.99 {
         findings.doubts.retain(|doubt| !matches!(doubt, Doubt::DivergentInside { .. }));
         findings.doubts.push(Doubt::DivergentInside { axis, position });
-        return;
+    } else {
+        findings.note_unresolved(share, Doubt::UnresolvedInside { axis, position, share });
     }
-    if share > findings.unresolved.max(1e-4) {
-        findings.doubts.retain(|doubt| !matches!(doubt, Doubt::UnresolvedInside { .. }));
-        findings.doubts.push(Doubt::UnresolvedInside { axis, position, share });
-    }
-    findings.unresolved = findings.unresolved.max(share);
 }
 
 /// The pieces for a design that has no frame. The `anchors` are two typical points: a break must

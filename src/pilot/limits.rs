@@ -7,7 +7,8 @@
 use super::Pilot;
 use crate::engine::{Design, RIM};
 use crate::error::Result;
-use crate::maps::axis::{Focus, Interval};
+use crate::maps::Interval;
+use crate::maps::axis::Focus;
 use crate::stats::doubts::Doubt;
 
 /// Distances from a finite end, or inverse distances from the centre, in units of the axis.
@@ -29,9 +30,9 @@ struct End {
 impl End {
     fn new(axis: usize, side: usize, interval: Interval, focus: Option<Focus>) -> Self {
         let position = [interval.low, interval.high][side];
-        let whole = Focus { scale: interval.width(), ..interval.default_focus() };
+        let whole = Focus { scale: interval.width(), ..Focus::default_in(interval) };
         let mut focus =
-            focus.unwrap_or(if interval.is_finite() { whole } else { interval.default_focus() });
+            focus.unwrap_or(if interval.is_finite() { whole } else { Focus::default_in(interval) });
         // Far out, a power of x looks like one only beyond the distance to the origin.
         focus.scale = focus.scale.max(if position.is_finite() { 0.0 } else { focus.center.abs() });
         Self { axis, side, position, focus }
@@ -133,11 +134,7 @@ impl Ray {
         }
         let depth = if reached_bottom { self.resolution } else { self.depths[sound.len() - 1] };
         let share = depth.powf(exponent * count);
-        if share > findings.unresolved.max(1e-4) {
-            findings.doubts.retain(|doubt| !matches!(doubt, Doubt::UnresolvedEnd { .. }));
-            findings.doubts.push(Doubt::UnresolvedEnd { axis, is_upper, share });
-        }
-        findings.unresolved = findings.unresolved.max(share);
+        findings.note_unresolved(share, Doubt::UnresolvedEnd { axis, is_upper, share });
     }
 }
 

@@ -2,14 +2,13 @@
 //!
 //! A `survey` finds the mass. Where uniform points see too little, `search` finds the peaks: `scan`
 //! gives it starting points, and each `peak` is measured by a `profile` of each axis and by its
-//! `curvature`. `limits` probes the ends of the intervals for singularities and slow tails, and
-//! `breaks` their insides for jumps and poles.
+//! `curvature`. `limits` probes the ends of the intervals for singularities and slow tails, `breaks`
+//! probes their insides for jumps and poles, and `ranks` orders the axes.
 //!
 //! The survey then makes a `field` of designs. `train` fits the adaptive map, whose bins `grid`
-//! places, and `ranks` orders the axes. `ridge` and `radial` look for one direction, or one centre, that accounts for the
-//! integrand; the centre may be that of a fitted `ellipsoid`, and a face may leave a `dent`.
-//! A `race` picks the best design by its
-//! measured error. Nothing here looks at the clock.
+//! places. `ridge` looks for one direction that accounts for the integrand, and `radial` for one
+//! centre, which may be that of a fitted `ellipsoid`, with a `dent` where a face cuts it. A `race`
+//! picks the best design by its measured error. Nothing here looks at the clock.
 
 mod breaks;
 mod curvature;

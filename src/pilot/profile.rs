@@ -2,8 +2,9 @@
 
 use super::{Pilot, greatest, grid};
 use crate::error::Result;
+use crate::maps::Interval;
 use crate::maps::adaptive::Spline;
-use crate::maps::axis::{Axis, Focus, Interval};
+use crate::maps::axis::{Axis, Focus};
 
 const MAX_REFINEMENTS: usize = 16;
 

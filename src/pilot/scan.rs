@@ -6,7 +6,7 @@ use rand_pcg::Pcg64Dxsm;
 use super::{Pilot, Sample, leaders};
 use crate::engine::Points;
 use crate::error::Result;
-use crate::maps::axis::Interval;
+use crate::maps::Interval;
 use crate::rows::Rows;
 
 /// A point at which the integrand was not 0.

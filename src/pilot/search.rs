@@ -37,6 +37,9 @@ pub struct Search {
 
 /// Cuts a peak's design at its breaks. False if it has none.
 fn cut_at_breaks(pilot: &mut Pilot<'_>, peak: &Peak, design: &mut Design) -> Result<bool> {
+    if pilot.dimension() > MAX_CUT {
+        return Ok(false);
+    }
     let sides = peak.foci.iter().zip(&pilot.problem.domain.intervals);
     let beside: Vec<f64> =
         sides.map(|(focus, ends)| ends.confine(focus.center + 0.3 * focus.scale)).collect();
@@ -143,9 +146,7 @@ impl Search {
         let mut designs = Vec::new();
         for (index, peak) in self.peaks.iter().enumerate() {
             let mut design = Design { window: window(index, &bumps), ..peak.design(pilot)? };
-            if !is_adaptive {
-                design.map = AdaptiveMap::default();
-            } else if pilot.dimension() <= MAX_CUT && cut_at_breaks(pilot, peak, &mut design)? {
+            if !is_adaptive || cut_at_breaks(pilot, peak, &mut design)? {
                 design.map = AdaptiveMap::default();
             } else if let Some(tilted) = peak
                 .tilted_design(pilot)

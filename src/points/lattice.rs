@@ -105,6 +105,28 @@ mod tests {
     use super::*;
     use crate::simd::for_each_instruction_set;
 
+    /// The squared worst-case error for smooth integrands, with the weight 0.05 on each axis.
+    fn squared_error(vector: &[[u8; 4]], length: u64) -> f64 {
+        let factor = |index: u64, bytes: &[u8; 4]| {
+            let x = (index * u64::from(u32::from_le_bytes(*bytes)) % length) as f64 / length as f64;
+            1.0 + 0.05 * TAU.powi(4) / 24.0 * (1.0 / 30.0 - (x * (1.0 - x)).powi(2))
+        };
+        let product = |index| vector.iter().map(|bytes| factor(index, bytes)).product::<f64>();
+        (0..length).map(product).sum::<f64>() / length as f64 - 1.0
+    }
+
+    #[test]
+    fn a_tuned_vector_beats_the_long_one_at_its_own_size() {
+        let reach = |length| Reach { replicates: 1, length, is_open: false };
+        for (dimension, length) in TUNED_DIMENSIONS.skip(1).flat_map(|d| [(d, 256), (d, 2048)]) {
+            let [tuned, long] =
+                [vector(dimension, reach(length)).0, &LONG.as_chunks().0[..dimension]];
+            assert!(squared_error(tuned, length) < squared_error(long, length), "{dimension}");
+        }
+        let last = vector(*TUNED_DIMENSIONS.end(), reach(1 << TUNED_BITS.end())).0;
+        assert_eq!(last.as_flattened().as_ptr_range().end, TUNED.as_ptr_range().end);
+    }
+
     #[test]
     fn each_prefix_integrates_low_frequencies_exactly() {
         let reach = Reach { replicates: 1, length: 4096, is_open: true };

@@ -1,8 +1,8 @@
 //! The choice of an instruction for each node.
 
-use serde::{Deserialize, Serialize};
-
 use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
 
 use super::fold::{Bend, MAX_TERMS, Term};
 use super::graph::{Graph, Id, Node};

@@ -1,8 +1,8 @@
 //! The order of the instructions, and the registers that they use.
 
-use serde::{Deserialize, Serialize};
-
 use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
 
 use super::fold::Term;
 use super::graph::{Graph, Id, Node};

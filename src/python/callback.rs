@@ -4,7 +4,6 @@ use std::ffi::{c_int, c_void};
 
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
-
 use serde::{Deserialize, Serialize};
 
 use super::transport::Object;

@@ -9,7 +9,7 @@ use super::function::PyFunction;
 use super::host::detached;
 use crate::distributions::{self, Distribution, Rejection};
 use crate::error::Result;
-use crate::maps::axis::Interval;
+use crate::maps::Interval;
 use crate::methods::{sample, tabulate};
 use crate::points::Seed;
 

@@ -13,7 +13,7 @@ use super::trained::Trained;
 use super::transport::encode;
 use crate::engine::Replication;
 use crate::error::Error;
-use crate::maps::axis::Interval;
+use crate::maps::Interval;
 use crate::methods::curve::{Curve, Node, Scheme, at_nodes};
 use crate::methods::fredholm::{Equation, Move, Wanted};
 use crate::methods::grid::{self, Rule};

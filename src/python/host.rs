@@ -126,7 +126,7 @@ pub fn detached<T: Send>(
     with_engine(py, threads, PythonHost::default(), Settings::default(), work)
 }
 
-/// Runs an estimator. The dict says in `"interrupt"` and `"timed_out"` whether it was cut short.
+/// Runs an estimator. The dict says in `"interrupted"` and `"timed_out"` whether it was cut short.
 pub fn supervised<'py, T: Send>(
     py: Python<'py>,
     run: RunSpec,

@@ -5,8 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::transport::decode;
 use crate::engine::Design;
-use crate::maps::Domain;
-use crate::maps::axis::Interval;
+use crate::maps::{Domain, Interval};
 use crate::methods::marginals::{Marginal, marginals};
 
 #[derive(Serialize, Deserialize)]

@@ -97,11 +97,8 @@ def _read(call: Call, first: Array, x: Floats, count: int) -> Reading:
     name, d = call.name, len(x)
     is_single = d == 1 or (1, False) in call.form.groups
     if call.form.pointwise:
-        call.shape, call.points_first, call.is_complex = (
-            first.shape[1:],
-            True,
-            first.dtype.kind == "c",
-        )
+        call.shape, call.points_first = first.shape[1:], True
+        call.is_complex = first.dtype.kind == "c"
         if first.size == 0:
             raise WrongShapeError(
                 f"{name} returned an empty array; it must return a value for each point"
@@ -112,9 +109,8 @@ def _read(call: Call, first: Array, x: Floats, count: int) -> Reading:
         return Reading(call, x[:, :count], values, discrepancy(values[:, :2], again) > 0, 0.0)
 
     wrong = WrongShapeError(
-        f"{name} returned shape {first.shape} for {count} points in {d} dimensions; it must "
-        "return one value"
-        f" for each point, with shape ({count},), or (k, {count}) for k integrals"
+        f"{name} returned shape {first.shape} for {count} points in {d} dimensions; it must return "
+        f"one value for each point, with shape ({count},), or (k, {count}) for k integrals"
     )
     if count not in first.shape:
         raise wrong

@@ -193,8 +193,8 @@ class Call:
             if [n for n in values.shape if n != 1] != [n for n in expected if n != 1]:
                 raise ValueError(
                     f"{self.name} returned shape {values.shape} for {count} points, where "
-                    f"{expected} was"
-                    " expected; it must return the same number of values for every point"
+                    f"{expected} was expected; it must return the same number of values for every "
+                    "point"
                 )
             values = values.reshape(expected)
         rows = values.reshape(count, -1).T if self.points_first else values.reshape(-1, count)
@@ -215,9 +215,8 @@ class Call:
             if self.calls - count < LONG_RUN <= self.calls:
                 warn(
                     f"{self.name} is being called one point at a time, which is slow. Write it "
-                    "with NumPy"
-                    " functions that take arrays (np.where for an if), or pass a smaller n or "
-                    "a tolerance.",
+                    "with NumPy functions that take arrays (np.where for an if), or pass a smaller "
+                    "n or a tolerance.",
                     PerformanceWarning,
                 )
         return self.arrange(self.raw(x), count)

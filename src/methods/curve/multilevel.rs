@@ -16,6 +16,7 @@ use crate::points::Seed;
 use crate::rows::{Rows, View};
 use crate::simd::linear;
 use crate::stats::doubts::Doubt;
+use crate::stats::review::effective_size;
 use crate::stats::{Estimate, Readout, Summary};
 
 type Stencil = Vec<(usize, f64)>;
@@ -88,7 +89,7 @@ impl Share {
             for (error, component) in
                 errors.iter_mut().zip(&pooled.components).skip(part).step_by(width)
             {
-                *error = if crate::stats::review::effective_size(component, pooled.count) < 10.0 {
+                *error = if effective_size(component, pooled.count) < 10.0 {
                     error.max(typical)
                 } else {
                     *error

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::function::{Pace, Scratch, Shared, check_values};
-use crate::maps::axis::Interval;
+use crate::maps::Interval;
 use crate::points::{Cursor, Seed, Span};
 use crate::rows::{Rows, View};
 use crate::simd::linear;

@@ -14,7 +14,7 @@ use crate::engine::{Engine, Goal, Problem};
 use crate::error::{Result, require};
 use crate::function::{Scratch, Shared};
 use crate::maps::Domain;
-use crate::maps::axis::Interval;
+use crate::maps::Interval;
 use crate::points::Seed;
 use crate::program::{Binary, Graph, Program, Unary};
 use crate::rows::Rows;

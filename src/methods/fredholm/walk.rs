@@ -11,7 +11,7 @@ use crate::function::{Function, Pace, Scratch, Shared};
 use crate::methods::curve::Node;
 use crate::points::{hashed_uniform, keys_of};
 use crate::rows::{Rows, View};
-use crate::simd::linear;
+use crate::simd::{linear, reduce};
 
 /// A user's function, with its name for messages.
 pub type Named = (String, Shared);
@@ -149,7 +149,7 @@ impl Walk {
                 &weights,
                 &steps.iter().map(|step| step.0.len()).collect::<Vec<_>>(),
             );
-            if !crate::simd::reduce::all_finite(&sums) {
+            if !reduce::all_finite(&sums) {
                 finite(name, function, pairs.view(), &mut values, scratch)?;
             }
             row.iter_mut().zip(&ranks).for_each(|(out, &rank)| *out = offset + factor * sums[rank]);

@@ -11,8 +11,7 @@ use crate::engine::{
 };
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch, Shared, check_values};
-use crate::maps::Domain;
-use crate::maps::axis::Interval;
+use crate::maps::{Domain, Interval};
 use crate::points::{Family, Seed};
 use crate::rows::{Rows, View};
 use crate::stats::leaders::{Leader, Merit, Ranking};
