@@ -104,7 +104,8 @@ impl Run {
         let is_lost = |&[mass, value]: &[f64; 2]| {
             mass > (5.0 * relative_error).ln() && mass + (pooled.count as f64 / 8.0).ln() < value
         };
-        doubts.extend(findings.sightings.iter().any(is_lost).then_some(Doubt::LostMass));
+        let is_new = findings.sightings.iter().any(is_lost) && !doubts.contains(&Doubt::LostMass);
+        doubts.extend(is_new.then_some(Doubt::LostMass));
         doubts.extend(
             findings
                 .estimate

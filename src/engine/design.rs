@@ -132,17 +132,15 @@ impl Design {
         self.polar.is_some() && self.frame.is_none()
     }
 
-    fn pieces_of(&self, axis: usize) -> Option<&Pieces> {
-        self.pieces.iter().find(|pieces| pieces.axis == axis)
-    }
-
     /// Sends numbers of the unit interval through the map and the pieces of one axis. Gives the
     /// Jacobians.
     pub fn warp(&self, axis: usize, s: &mut [f64]) -> Vec<f64> {
         let mut weights = Weights::default();
         weights.reset(s.len());
         self.map.spline(axis).inspect(|spline| spline.apply(s, weights.linear_mut()));
-        self.pieces_of(axis)
+        self.pieces
+            .iter()
+            .find(|pieces| pieces.axis == axis)
             .inspect(|pieces| pieces.apply(s, &mut weights, &mut Scratch::default()));
         weights.linear_mut().to_vec()
     }
@@ -191,12 +189,27 @@ impl Design {
             }
             x = Rows::from_flat(&radii, 1);
         }
-        for (index, (axis, row)) in self.axes(domain).iter().zip(x.iter()).enumerate() {
-            for (log, &y) in logs.iter_mut().zip(row) {
-                let s = axis.invert(y);
-                let (u, slope) = self.pieces_of(index).map_or((s, 1.0), |pieces| pieces.invert(s));
-                let density = self.map.spline(index).map_or(1.0, |spline| spline.density(u));
-                *log += (axis.slope(s) * slope / density).ln();
+        for (axis, row) in self.axes(domain).iter().zip(x.iter_mut()) {
+            for (log, y) in logs.iter_mut().zip(row) {
+                *y = axis.invert(*y);
+                *log += axis.slope(*y).ln();
+            }
+        }
+        for pieces in &self.pieces {
+            for (log, s) in logs.iter_mut().zip(x.row_mut(pieces.axis)) {
+                let (before, slope) = pieces.invert(*s);
+                (*s, *log) = (before, *log + slope.ln());
+            }
+        }
+        if let Some(mirror) = &self.mirror {
+            // A mirror undoes itself.
+            mirror.apply(&mut x, &mut Scratch::default());
+            scores::to_cube(&mut x, &mut Scratch::default());
+        }
+        for (axis, row) in x.iter().enumerate() {
+            for (log, &s) in logs.iter_mut().zip(row) {
+                let (u, slope) = self.map.spline(axis).map_or((s, 1.0), |spline| spline.invert(s));
+                *log += (slope * self.ends.slope_at(u)).ln();
             }
         }
         logs

@@ -1,5 +1,7 @@
 //! Everything that is frozen before the final stage of a run.
 
+use std::mem::discriminant;
+
 use serde::{Deserialize, Serialize};
 
 use super::Design;
@@ -69,13 +71,11 @@ pub struct Findings {
 }
 
 impl Findings {
-    /// Records a share of the integral that no point can reach. The greatest, if it is large
+    /// Records a share of the integral that points do not reach. The greatest, if it is large
     /// enough to matter, is worth its `doubt`.
     pub fn note_unresolved(&mut self, share: f64, doubt: Doubt) {
         if share > self.unresolved.max(1e-4) {
-            self.doubts.retain(|known| {
-                !matches!(known, Doubt::UnresolvedEnd { .. } | Doubt::UnresolvedInside { .. })
-            });
+            self.doubts.retain(|known| discriminant(known) != discriminant(&doubt));
             self.doubts.push(doubt);
         }
         self.unresolved = self.unresolved.max(share);

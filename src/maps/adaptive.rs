@@ -82,10 +82,12 @@ impl Spline {
         }
     }
 
-    /// The density of the mapped points at `s`, as the mean over its bin.
-    pub fn density(&self, s: f64) -> f64 {
-        let bin = self.bins.partition_point(|bin| bin[0] <= s).saturating_sub(1);
-        1.0 / (self.bins[bin][1..].iter().sum::<f64>() * self.bins.len() as f64)
+    /// The number that maps to `s`, and the Jacobian there, as if each bin were mapped linearly.
+    pub fn invert(&self, s: f64) -> (f64, f64) {
+        let index = self.bins.partition_point(|bin| bin[0] <= s).saturating_sub(1);
+        let (bin, count) = (self.bins[index], self.bins.len() as f64);
+        let width: f64 = bin[1..].iter().sum();
+        ((index as f64 + (s - bin[0]) / width) / count, width * count)
     }
 }
 

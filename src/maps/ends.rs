@@ -29,6 +29,16 @@ impl Ends {
         }
     }
 
+    /// Roughly the Jacobian at the number that maps to `s`.
+    pub fn slope_at(self, s: f64) -> f64 {
+        let near = s.min(1.0 - s).max(f64::MIN_POSITIVE);
+        match self {
+            Self::Kept | Self::Tent => 1.0,
+            Self::Eased => (12.0 * near).sqrt().min(1.4),
+            Self::Flattened => (270.0 * near * near).cbrt().min(1.7),
+        }
+    }
+
     pub fn apply(self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
         for u in x.iter_mut() {
             match self {

@@ -34,13 +34,6 @@ pub struct Window {
 }
 
 impl Window {
-    /// The logarithm of the share at one point.
-    pub fn log_share(&self, x: &Rows) -> f64 {
-        let mut weight = [1.0];
-        self.apply(x, &mut weight, &mut Scratch::default());
-        weight[0].ln()
-    }
-
     pub fn apply(&self, x: &Rows, weights: &mut [f64], scratch: &mut Scratch) {
         scratch.with(|rows, _| {
             rows.reshape(4, x.len());

@@ -5,7 +5,7 @@ use crate::engine::{Design, Findings, Goal, Plan, Replication};
 use crate::error::{Result, require};
 use crate::pilot::race::{Course, race};
 use crate::pilot::survey::{LEAST_SIZE, Survey};
-use crate::pilot::{Field, Pilot};
+use crate::pilot::{Field, Pilot, audit};
 use crate::points::Family;
 
 /// Fewer and longer replicates have less error, and know it less well. A run that stops when its
@@ -20,6 +20,7 @@ const LEAST_QUASI: u64 = 256;
 fn course(pilot: &Pilot<'_>, goal: &Goal, replication: Replication, count: u64) -> Course {
     let (most, is_known) = (pilot.room(0.6).min(pilot.size / 8), goal.tolerance.is_none());
     let left = if is_known { goal.budget - pilot.findings.spent } else { pilot.size * 7 / 8 };
+    let left = left.saturating_sub(audit::cost(count));
     let (final_replicates, final_length) = replication.fill(left.saturating_sub(most / 3) / count);
     // A shorter race is better than shorter replicates.
     let spare = left.saturating_sub(REPLICATES as u64 * final_length * count);
@@ -56,7 +57,8 @@ pub fn plan(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Plan> {
     let course = course(pilot, goal, replication, fields.len() as u64);
     let run = |field: Field| race(pilot, field, course, goal);
     let winners = fields.into_iter().map(run).collect::<Result<Vec<_>>>()?;
-    survey.report(pilot, &winners);
+    let points = (course.final_replicates * winners.len()) as u64 * course.final_length;
+    let winners = survey.approve(pilot, winners, points)?;
     Ok(named(winners, replication, std::mem::take(&mut pilot.findings)))
 }
 
@@ -98,8 +100,7 @@ pub fn plan_adaptive(
         );
         let survey = Survey::new(pilot, goal)?;
         let parts = survey.trained(pilot)?;
-        survey.report(pilot, &parts);
-        parts
+        survey.approve(pilot, parts, pilot.room(1.0))?
     };
     let parts = parts.into_iter().map(|part| with_family(part, family)).collect();
     let (name, findings) =

@@ -13,7 +13,11 @@ pub type Marginal = (Vec<f64>, Vec<f64>);
 const MARGIN: f64 = 0.02;
 
 pub fn marginals(design: &Design, domain: &Domain) -> Vec<Marginal> {
-    if design.frame.is_some() || design.polar.is_some() || !design.pieces.is_empty() {
+    if design.frame.is_some()
+        || design.mirror.is_some()
+        || design.polar.is_some()
+        || !design.pieces.is_empty()
+    {
         counted(design, domain)
     } else {
         from_slopes(design, domain)

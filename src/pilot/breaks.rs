@@ -3,8 +3,8 @@
 //! On a line through the domain, it closes in on the greatest second differences. As the step
 //! shrinks, those of a smooth function or a kink fade, and those of a jump or a pole do not.
 
-use super::{Pilot, greatest, leaders};
-use crate::engine::Design;
+use super::{Pilot, greatest, leaders, log_mean};
+use crate::engine::{Design, Findings};
 use crate::error::Result;
 use crate::function::Scratch;
 use crate::maps::Weights;
@@ -22,8 +22,6 @@ const NODES: usize = 9;
 /// These take a bracket to the width of a few doubles.
 const LOOKS: usize = 23;
 
-/// The distances from a break at which its kind is judged.
-const DEPTHS: [f64; 2] = [1e-7, 1e-11];
 const MAX_POWER: f64 = 16.0;
 
 /// A stretch of an axis's unit interval that may hold a break.
@@ -32,6 +30,8 @@ struct Bracket {
     ends: [f64; 2],
     /// The logarithm of the second difference that a break in it must keep up.
     log_bend: f64,
+    /// The logarithm of the mean size along its line.
+    log_mean: f64,
 }
 
 impl Bracket {
@@ -46,7 +46,7 @@ impl Bracket {
     /// The two cells round the inner node `index`, of `count` nodes.
     fn round(&self, index: usize, count: usize, log_bend: f64) -> Self {
         let ends = [index, index + 2].map(|k| self.at(k as f64 / (count - 1) as f64));
-        Self { axis: self.axis, ends, log_bend }
+        Self { ends, log_bend, ..*self }
     }
 }
 
@@ -89,7 +89,7 @@ impl Lines<'_> {
     /// Round the greatest bends of each line, in order.
     fn first_brackets(&self, pilot: &mut Pilot<'_>) -> Result<Vec<Bracket>> {
         // These ends keep the nodes off round numbers, where a pole would give no value.
-        let whole = |axis| Bracket { axis, ends: [0.0031, 0.9953], log_bend: 0.0 };
+        let whole = |axis| Bracket { axis, ends: [0.0031, 0.9953], log_bend: 0.0, log_mean: 0.0 };
         let wholes: Vec<Bracket> = (0..self.axes.len()).map(whole).collect();
         let places: Vec<_> = wholes.iter().flat_map(|whole| whole.nodes(FIRST_NODES)).collect();
         let mut open = Vec::new();
@@ -106,6 +106,7 @@ impl Lines<'_> {
                 }
             }
             chosen.sort_unstable();
+            let whole = Bracket { log_mean: log_mean(logs), ..*whole };
             open.extend(chosen.into_iter().map(|k| whole.round(k, FIRST_NODES, bends[k])));
         }
         Ok(open)
@@ -139,29 +140,49 @@ impl Lines<'_> {
             .collect())
     }
 
-    /// For each place, the a of a pole 1 / x^a, or 0 for a jump. `None` if there is neither.
-    fn exponents(&self, pilot: &mut Pilot<'_>, at: &[(usize, f64)]) -> Result<Vec<Option<f64>>> {
-        let offsets = [-DEPTHS[0], -DEPTHS[1], DEPTHS[0], DEPTHS[1]];
-        let sides = |&(axis, s): &(usize, f64)| offsets.map(|offset| (axis, s + offset));
-        let exponent = |logs: &[f64]| {
-            let rise = |k: usize| (logs[k + 1] - logs[k]) / (DEPTHS[0] / DEPTHS[1]).ln();
-            let steepest = rise(0).max(rise(2));
-            let is_jump = (logs[1] - logs[3]).abs() > 1e-3;
-            (steepest > 0.01 && steepest.is_finite()).then_some(steepest).or(is_jump.then_some(0.0))
+    /// What lies at a place, if it is a jump or a pole.
+    fn examine(&self, pilot: &mut Pilot<'_>, bracket: &Bracket) -> Result<Option<Break>> {
+        let (axis, s) = (bracket.axis, bracket.at(0.5));
+        let position = self.axes[axis].at(s);
+        let resolution = f64::EPSILON * (position.abs() / self.axes[axis].slope(s)).max(1.0);
+        let near = (300.0 * resolution).max(1e-11);
+        let far = (1e4 * near).min(2e-3);
+        let logs = self.logs(pilot, &[-far, -near, far, near].map(|offset| (axis, s + offset)))?;
+        let rise = |k: usize| (logs[k + 1] - logs[k]) / (far / near).ln();
+        let exponent = match rise(0).max(rise(2)) {
+            _ if far < 10.0 * near => return Ok(None),
+            steepest if steepest > 0.01 && steepest.is_finite() => steepest,
+            _ if (logs[1] - logs[3]).abs() > 1e-3 => 0.0,
+            _ => return Ok(None),
         };
-        let places: Vec<_> = at.iter().flat_map(sides).collect();
-        Ok(self.logs(pilot, &places)?.chunks(offsets.len()).map(exponent).collect())
+        let height = (greatest(&logs) - bracket.log_mean).exp();
+        let unresolved =
+            height * near * (resolution / near).powf(1.0 - exponent) / (1.0 - exponent);
+        Ok(Some(Break { axis, s, position, exponent, unresolved }))
     }
 }
 
-/// Records what floating point cannot reach of a pole, or that it diverges.
-fn judge(pilot: &mut Pilot<'_>, axis: usize, position: f64, resolution: f64, exponent: f64) {
-    let (findings, share) = (&mut pilot.findings, resolution.powf(1.0 - exponent));
-    if exponent > 0.99 {
-        findings.doubts.retain(|doubt| !matches!(doubt, Doubt::DivergentInside { .. }));
-        findings.doubts.push(Doubt::DivergentInside { axis, position });
-    } else {
-        findings.note_unresolved(share, Doubt::UnresolvedInside { axis, position, share });
+struct Break {
+    axis: usize,
+    /// On the axis's unit interval, and in the domain.
+    s: f64,
+    position: f64,
+    /// The a of a pole 1 / x^a, or 0 for a jump.
+    exponent: f64,
+    /// The share of the line's mass that lies too close to it for floating point.
+    unresolved: f64,
+}
+
+impl Break {
+    fn report(&self, findings: &mut Findings) {
+        let Self { axis, position, unresolved: share, .. } = *self;
+        if self.exponent > 0.99 {
+            findings.doubts.retain(|doubt| !matches!(doubt, Doubt::DivergentInside { .. }));
+            findings.doubts.push(Doubt::DivergentInside { axis, position });
+        } else {
+            let share = share.min(1.0);
+            findings.note_unresolved(share, Doubt::UnresolvedInside { axis, position, share });
+        }
     }
 }
 
@@ -185,20 +206,11 @@ pub fn find(pilot: &mut Pilot<'_>, design: &Design, anchors: [&[f64]; 2]) -> Res
             brackets = second.confirm(pilot, brackets)?;
         }
     }
-    let places: Vec<_> = brackets.iter().map(|bracket| (bracket.axis, bracket.at(0.5))).collect();
     let mut all: Vec<Pieces> = Vec::new();
-    for (&(axis, s), exponent) in places.iter().zip(first.exponents(pilot, &places)?) {
-        let Some(exponent) = exponent else { continue };
-        if exponent > 0.0 {
-            let (position, slope) = (axes[axis].at(s), axes[axis].slope(s));
-            judge(
-                pilot,
-                axis,
-                position,
-                f64::EPSILON * (position.abs() / slope).max(1.0),
-                exponent,
-            );
-        }
+    for bracket in &brackets {
+        let Some(found) = first.examine(pilot, bracket)? else { continue };
+        found.report(&mut pilot.findings);
+        let Break { axis, s, exponent, .. } = found;
         if all.last().is_none_or(|pieces| pieces.axis != axis) {
             all.push(Pieces { axis, edges: vec![0.0, 1.0], power: Pieces::LEAST_POWER });
         }

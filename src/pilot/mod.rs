@@ -2,14 +2,18 @@
 //!
 //! A `survey` finds the mass. Where uniform points see too little, `search` finds the peaks: `scan`
 //! gives it starting points, and each `peak` is measured by a `profile` of each axis and by its
-//! `curvature`. `limits` probes the ends of the intervals for singularities and slow tails, `breaks`
-//! probes their insides for jumps and poles, and `ranks` orders the axes.
+//! `curvature`, or else reached by a quick `ascent`. `limits` probes the ends of the intervals for
+//! singularities and slow tails, `breaks` probes their insides for jumps and poles, and `ranks`
+//! orders the axes.
 //!
 //! The survey then makes a `field` of designs. `train` fits the adaptive map, whose bins `grid`
 //! places. `ridge` looks for one direction that accounts for the integrand, and `radial` for one
 //! centre, which may be that of a fitted `ellipsoid`, with a `dent` where a face cuts it. A `race`
-//! picks the best design by its measured error. Nothing here looks at the clock.
+//! picks the best design by its measured error, and an `audit` checks that it has dropped no mass.
+//! Nothing here looks at the clock.
 
+mod ascent;
+pub mod audit;
 mod breaks;
 mod curvature;
 mod dent;
@@ -38,6 +42,7 @@ use crate::error::Result;
 use crate::maps::nudge::Nudge;
 use crate::points::{Reach, Seed};
 use crate::rows::Rows;
+use crate::simd::reduce;
 use crate::stats::{Summary, Tally};
 use crate::wide::Wide;
 
@@ -174,6 +179,12 @@ impl<'a> Pilot<'a> {
 
 fn greatest(values: &[f64]) -> f64 {
     values.iter().copied().fold(f64::NEG_INFINITY, f64::max)
+}
+
+/// The logarithm of the mean of some numbers, from their logarithms.
+fn log_mean(logs: &[f64]) -> f64 {
+    let sum = reduce::survey(&sample::tempered(logs, 1.0).0).sum;
+    greatest(logs) + (sum / logs.len() as f64).ln()
 }
 
 /// The positions of the `count` greatest values, the greatest first.

@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::profile::{Effort, Profile};
 use super::scan::{Origin, Sighting};
-use super::{Pilot, curvature, greatest, grid, limits, train};
+use super::{Pilot, ascent, curvature, greatest, grid, limits, train};
 use crate::engine::{Design, RIM};
 use crate::error::Result;
 use crate::maps::axis::{Axis, Focus, Shape};
@@ -74,6 +74,23 @@ impl Peak {
         Ok(peak)
     }
 
+    /// Goes quickly up another peak, and takes that to have the shape of this one. `None` where
+    /// there is no slope to go up.
+    pub fn twin(&self, pilot: &mut Pilot<'_>, start: &Sighting) -> Result<Option<Self>> {
+        let widths: Vec<f64> = self.foci.iter().map(|focus| focus.scale / QUARTILE).collect();
+        let (anchor, log_height) = ascent::ascend(pilot, start, &widths)?;
+        if log_height < start.log_size + 0.1 {
+            return Ok(None);
+        }
+        let places = self.foci.iter().zip(&anchor);
+        let foci = places.clone().map(|(focus, &center)| Focus { center, ..*focus }).collect();
+        let axes = places.zip(&self.profiles).zip(&pilot.problem.domain.intervals);
+        let profiles = axes.map(|(((focus, x), profile), &interval)| {
+            profile.as_ref()?.moved(x - focus.center, interval)
+        });
+        Ok(Some(Self { profiles: profiles.collect(), foci, anchor, log_height, tilt: None }))
+    }
+
     /// With too many axes to profile, the best guess is that they are alike.
     fn borrow_first_axis(&mut self, pilot: &mut Pilot<'_>, budget: u64) -> Result<()> {
         let (effort, intervals) =
@@ -90,11 +107,14 @@ impl Peak {
 
     /// The distance to `x`, in widths of the peak.
     pub fn distance(&self, x: &[f64]) -> f64 {
-        self.foci
-            .iter()
-            .zip(x)
-            .map(|(focus, x)| (x - focus.center) / focus.scale)
-            .fold(0.0, f64::hypot)
+        let offsets = self.foci.iter().zip(x).map(|(focus, x)| (x - focus.center) / focus.scale);
+        offsets.map(|offset| offset * offset).sum::<f64>().sqrt()
+    }
+
+    /// Whether a sighting is about as low as a Gaussian of these widths would make it.
+    pub fn explains(&self, seen: &Sighting) -> bool {
+        self.log_height - seen.log_size
+            > 0.35 * (QUARTILE * self.distance(&seen.point)).powi(2) - 1.0
     }
 
     /// Profiles each axis. False if the peak was already known well.

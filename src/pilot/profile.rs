@@ -114,6 +114,12 @@ impl Profile {
         log_unit.is_finite().then_some(Self { nodes, masses, log_unit })
     }
 
+    /// The same profile further along the axis, as far as it stays in the interval.
+    pub fn moved(&self, by: f64, interval: Interval) -> Option<Self> {
+        let nodes = self.nodes.iter().map(|&(x, log)| (x + by, log));
+        Self::new(nodes.filter(|node| interval.confine(node.0) == node.0).collect(), log_of_mean)
+    }
+
     fn positions(&self) -> Vec<f64> {
         self.nodes.iter().map(|node| node.0).collect()
     }

@@ -3,6 +3,7 @@
 //! The test of a centre is to turn some typical points round it, and to see that their values stay.
 
 use super::ellipsoid::Surface;
+use super::sample::resample_all;
 use super::{Pilot, Sample, dent, scan};
 use crate::engine::{Design, Polar, RIM};
 use crate::error::Result;
@@ -125,7 +126,7 @@ impl Mass<'_> {
         };
         let is_uniform = first.sampler.is_uniform();
         let frames = natural_frames(&domain.intervals, &self.x).into_iter().map(Some);
-        for frame in frames.chain(is_uniform.then_some(None)) {
+        for frame in frames.chain(domain.is_bounded().then_some(None)) {
             if is_exact(pilot, frame)? {
                 return Ok(best);
             }
@@ -187,14 +188,11 @@ pub fn find(
     let (d, base) = (pilot.dimension(), &samples[0].sampler.design);
     // Sizes that are all 0, or all alike in a box, show no shape.
     let is_level = samples[0].sampler.is_uniform() && samples[0].unevenness < 1e-9;
-    let is_blank = is_level || samples.iter().any(|sample| !sample.unevenness.is_finite());
+    let is_blank = is_level || samples.iter().any(|sample| sample.is_blank());
     if !(2..=Frame::MAX_DIMENSION).contains(&d) || budget < LEAST_BUDGET || is_blank {
         return Ok(None);
     }
-    let each = POINTS.div_ceil(samples.len()).max(4);
-    let drawn: Vec<Rows> = samples.iter().map(|sample| sample.resample(each)).collect();
-    let rows = (0..d).flat_map(|axis| drawn.iter().flat_map(move |x| x.row(axis)));
-    let x = Rows::from_flat(&rows.copied().collect::<Vec<_>>(), d);
+    let x = resample_all(samples, POINTS);
     let has_edges = samples.iter().all(|sample| sample.has_edges());
     let mass = Mass { samples, logs: pilot.log_sizes_at(&x)?, x, has_edges };
     let is_enough = |best: &(f64, Design)| samples.len() == 1 || best.0 < EXACT;

@@ -1,6 +1,6 @@
 //! Some points of a design, with the size of the weighted value at each.
 
-use super::{greatest, leaders};
+use super::{greatest, leaders, log_mean};
 use crate::engine::Sampler;
 use crate::maps::Weights;
 use crate::points::{Source, Span};
@@ -39,8 +39,7 @@ impl Sample {
 
     /// The logarithm of the mean size.
     pub fn log_mass(&self) -> f64 {
-        greatest(self.log_sizes())
-            + (reduce::survey(&self.sizes).sum / self.sizes.len() as f64).ln()
+        log_mean(self.log_sizes())
     }
 
     /// Of a replicate.
@@ -70,6 +69,16 @@ impl Sample {
         50 * zeros > self.sizes.len() && faint == zeros
     }
 
+    /// Whether every value was 0.
+    pub fn is_blank(&self) -> bool {
+        !self.unevenness.is_finite()
+    }
+
+    /// Whether ten or more points carry its sum.
+    pub fn has_seen_some(&self) -> bool {
+        self.sizes.len() as f64 > 10.0 * self.unevenness
+    }
+
     /// Two points where the integrand is large, but not exceptional.
     pub fn typical_points(&self) -> [Vec<f64>; 2] {
         let logs = self.log_sizes();
@@ -92,4 +101,12 @@ impl Sample {
         }
         self.points(&chosen).0
     }
+}
+
+/// About `count` points in all, and at least a few from each sample that has any mass.
+pub fn resample_all(samples: &[&Sample], count: usize) -> Rows {
+    let each = count.div_ceil(samples.len()).max(4);
+    let drawn: Vec<Rows> = samples.iter().map(|sample| sample.resample(each)).collect();
+    let rows = (0..drawn[0].rows()).flat_map(|axis| drawn.iter().flat_map(move |x| x.row(axis)));
+    Rows::from_flat(&rows.copied().collect::<Vec<_>>(), drawn[0].rows())
 }

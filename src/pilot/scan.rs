@@ -10,6 +10,7 @@ use crate::maps::Interval;
 use crate::rows::Rows;
 
 /// A point at which the integrand was not 0.
+#[derive(Clone)]
 pub struct Sighting {
     pub point: Vec<f64>,
     pub log_size: f64,

@@ -6,7 +6,7 @@
 use super::peak::Peak;
 use super::profile::Profile;
 use super::scan::{Sighting, scan};
-use super::{Pilot, breaks, greatest, leaders, train};
+use super::{Pilot, ascent, audit, breaks, greatest, leaders, train};
 use crate::engine::Design;
 use crate::error::Result;
 use crate::maps::adaptive::AdaptiveMap;
@@ -51,49 +51,100 @@ impl Search {
     /// `sightings` are those of an earlier sample, if any.
     pub fn run(pilot: &mut Pilot<'_>, mut sightings: Vec<Sighting>) -> Result<Self> {
         scan(pilot, &mut sightings)?;
+        let logs: Vec<f64> = sightings.iter().map(|seen| seen.log_size).collect();
+        let highest = leaders(&logs, 256).into_iter().map(|k| sightings[k].clone()).collect();
         let mut search = Self { peaks: Vec::new(), strays: Vec::new() };
-        let least_climb = pilot.dimension() as u64 * Profile::LEAST_COST;
-        let mut failures = 0;
-        while let Some(start) = search.next_start(pilot, &mut sightings)? {
-            let is_first = search.peaks.is_empty();
-            if !is_first && (search.peaks.len() == MAX_PEAKS || pilot.room(SHARE) < least_climb) {
-                let mut is_apart = true;
-                for peak in &search.peaks {
-                    is_apart = is_apart
-                        && pilot.room(0.55) >= 16
-                        && peak.is_parted_from(pilot, &start.point, start.log_size, 2.0)?;
-                }
-                search.strays.extend(is_apart.then_some(start));
-                break;
-            }
-            let budget = if is_first {
-                pilot.room(SHARE * 0.75).max(pilot.size / 8)
-            } else {
-                pilot.room(SHARE)
-            };
-            let new = Peak::climb(pilot, &start, budget)?;
-            let mut is_new = true;
-            for peak in &search.peaks {
-                is_new = is_new
-                    && new.log_mass() > peak.log_mass() - NEGLIGIBLE
-                    && peak.is_parted_from(pilot, &new.anchor, new.log_height, 4.0)?;
-            }
-            if is_new {
-                search.peaks.push(new);
-                let summit = &search.peaks[search.peaks.len() - 1];
-                sightings.retain(|seen| seen.log_size > summit.log_bound(&seen.point) + 3.0);
-            } else {
-                failures += 1;
-                if failures == 3 {
-                    break;
-                }
-            }
-        }
+        search.climb_all(pilot, sightings)?;
+        search.try_flanks(pilot, highest)?;
         let heaviest = search.log_mass();
         search
             .peaks
             .retain(|peak| peak.log_mass() >= heaviest - NEGLIGIBLE || !heaviest.is_finite());
         Ok(search)
+    }
+
+    /// Whether there is room for one more peak, reached by a quick ascent.
+    fn may_add_twin(&self, pilot: &Pilot<'_>) -> bool {
+        // Each peak is still to have its ends probed.
+        let probes = (16 * pilot.dimension() as u64).min(pilot.size / 16);
+        let least = ascent::cost(pilot.dimension()) + (self.peaks.len() as u64 + 1) * probes;
+        (1..MAX_PEAKS).contains(&self.peaks.len()) && pilot.room(0.6) >= least
+    }
+
+    /// False if the peak is known already, or is negligible.
+    fn add(&mut self, pilot: &mut Pilot<'_>, new: Peak) -> Result<bool> {
+        for peak in &self.peaks {
+            if new.log_mass() <= peak.log_mass() - NEGLIGIBLE
+                || !peak.is_parted_from(pilot, &new.anchor, new.log_height, 4.0)?
+            {
+                return Ok(false);
+            }
+        }
+        self.peaks.push(new);
+        Ok(true)
+    }
+
+    /// Climbs from each sighting that a valley parts from the peaks so far.
+    fn climb_all(&mut self, pilot: &mut Pilot<'_>, mut sightings: Vec<Sighting>) -> Result<()> {
+        let (least_climb, mut failures) = (pilot.dimension() as u64 * Profile::LEAST_COST, 0);
+        while failures < 3
+            && let Some(start) = self.next_start(pilot, &mut sightings)?
+        {
+            let new = if self.peaks.is_empty() {
+                Peak::climb(pilot, &start, pilot.room(SHARE * 0.75).max(pilot.size / 8))?
+            } else if self.peaks.len() < MAX_PEAKS && pilot.room(SHARE) >= least_climb {
+                Peak::climb(pilot, &start, pilot.room(SHARE))?
+            } else if self.may_add_twin(pilot)
+                && let Some(twin) = self.peaks[0].twin(pilot, &start)?
+            {
+                twin
+            } else {
+                return self.note_stray(pilot, start);
+            };
+            if self.add(pilot, new)? {
+                let summit = &self.peaks[self.peaks.len() - 1];
+                sightings.retain(|seen| seen.log_size > summit.log_bound(&seen.point) + 3.0);
+            } else {
+                failures += 1;
+            }
+        }
+        Ok(())
+    }
+
+    fn note_stray(&mut self, pilot: &mut Pilot<'_>, seen: Sighting) -> Result<()> {
+        for peak in &self.peaks {
+            if pilot.room(0.55) < 16
+                || !peak.is_parted_from(pilot, &seen.point, seen.log_size, 2.0)?
+            {
+                return Ok(());
+            }
+        }
+        self.strays.push(seen);
+        Ok(())
+    }
+
+    /// In many dimensions a sighting lies so far down its peak that no valley shows. So of the
+    /// highest few, and then of more, this goes up from the one that is furthest from known peaks.
+    fn try_flanks(&mut self, pilot: &mut Pilot<'_>, mut highest: Vec<Sighting>) -> Result<()> {
+        let mut count = 16;
+        while count <= 256 && pilot.dimension() > 2 && self.may_add_twin(pilot) {
+            let distances =
+                Vec::from_iter(highest.iter().take(count).map(|seen| self.distance(seen)));
+            let Some(&furthest) = leaders(&distances, 1).first() else { break };
+            let seen = highest.remove(furthest);
+            let is_added = !self.peaks.iter().any(|peak| peak.explains(&seen))
+                && match self.peaks[0].twin(pilot, &seen)? {
+                    Some(twin) => self.add(pilot, twin)?,
+                    None => false,
+                };
+            count *= if is_added { 1 } else { 4 };
+        }
+        Ok(())
+    }
+
+    /// To the nearest peak, in its widths.
+    fn distance(&self, seen: &Sighting) -> f64 {
+        self.peaks.iter().map(|peak| peak.distance(&seen.point)).fold(1e3, f64::min)
     }
 
     pub fn is_blank(&self) -> bool {
@@ -113,12 +164,13 @@ impl Search {
     ) -> Result<Option<Sighting>> {
         'sightings: for attempt in 0..(pilot.size / 256).clamp(16, 64) {
             // The heaviest may all be on the flanks of known peaks, so distance counts every other time.
-            let distance = |seen: &Sighting| {
-                self.peaks.iter().map(|peak| peak.distance(&seen.point)).fold(1e3, f64::min)
-            };
             let pull = if attempt % 4 == 1 { 1.0 } else { 2.5 };
             let merit = |seen: &Sighting| {
-                if attempt % 2 == 0 { seen.log_mass } else { seen.log_size + pull * distance(seen) }
+                if attempt % 2 == 0 {
+                    seen.log_mass
+                } else {
+                    seen.log_size + pull * self.distance(seen)
+                }
             };
             let masses: Vec<f64> = sightings.iter().map(merit).collect();
             let Some(&best) = leaders(&masses, 1).first() else { break };
@@ -213,15 +265,8 @@ impl Search {
         };
         let merged = self.peaks.iter().filter(|_| designs.len() < self.peaks.len());
         for stray in self.strays.iter().chain(&merged.map(as_stray).collect::<Vec<_>>()) {
-            let weights: Vec<f64> = designs
-                .iter()
-                .map(|design| {
-                    let x = Rows::from_flat(&stray.point, stray.point.len());
-                    let share = design.window.as_ref().map(|window| window.log_share(&x));
-                    design.log_weights(&pilot.problem.domain, x)[0] + share.unwrap_or(0.0)
-                })
-                .collect();
-            let value = stray.log_size + greatest(&weights) + (designs.len() as f64).ln();
+            let x = Rows::from_flat(&stray.point, stray.point.len());
+            let value = stray.log_size + audit::log_weights(pilot, designs, &x)[0];
             let logs = [stray.log_mass, value].map(|log| log - self.log_mass());
             pilot.findings.sightings.extend(logs.iter().all(|log| log.is_finite()).then_some(logs));
         }

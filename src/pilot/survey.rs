@@ -1,12 +1,16 @@
 //! Finds where the integrand's mass lies, and makes the designs that may suit it.
 
+use super::sample::resample_all;
 use super::search::{self, Search};
-use super::{Field, Pilot, Sample, breaks, greatest, limits, radial, ranks, ridge, scan, train};
+use super::{
+    Field, Pilot, Sample, audit, breaks, greatest, limits, radial, ranks, ridge, scan, train,
+};
 use crate::engine::{Design, Goal, RIM};
 use crate::error::Result;
 use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::pieces::Pieces;
 use crate::points::{Family, power_of_two_below};
+use crate::stats::doubts::Doubt;
 use crate::stats::{Readout, Summary};
 
 /// Of a run that can afford a survey.
@@ -31,12 +35,19 @@ const MAX_CELLS: f64 = 16.0;
 pub struct Survey {
     /// A first design for each piece of the integrand.
     parts: Vec<Design>,
-    /// The one part, cut at its jumps as well. That pays only sometimes.
-    cut: Option<Design>,
     /// Of a box.
     uniform: Option<Sample>,
-    /// Absent if the uniform points saw enough.
-    search: Option<Search>,
+    mass: Mass,
+}
+
+/// How the mass lies.
+enum Mass {
+    /// Over enough of a box for uniform points. The design is the one part, cut at its jumps as
+    /// well, which pays only sometimes.
+    Spread(Option<Box<Design>>),
+    /// Far out in one direction.
+    Tail,
+    Peaks(Search),
 }
 
 /// Samples a box uniformly. Under a tolerance, this also sets the pilot's size.
@@ -72,6 +83,15 @@ fn unmapped(design: &Design) -> Design {
     Design { map: AdaptiveMap::default(), ..design.clone() }
 }
 
+fn field_of_tail(pilot: &mut Pilot<'_>, shifted: Design) -> Result<Field> {
+    let (mut field, mut trained) = (Field::new(true), shifted.clone());
+    train::train(pilot, &mut trained, None, pilot.room(0.6).min(pilot.size / 16))?;
+    trained.map.0 = vec![trained.map.spline(0).and_then(|spline| ridge::defended(spline.edges()))];
+    field.enter(trained);
+    field.enter(shifted);
+    Ok(field)
+}
+
 impl Survey {
     pub fn new(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Self> {
         let most = if goal.tolerance.is_some() { search::MAX_SIZE } else { MAX_SIZE };
@@ -79,7 +99,7 @@ impl Survey {
         let domain = &pilot.problem.domain;
         let core = vec![[RIM, 1.0 - RIM]; domain.dimension()];
         let mut design = Design { core, ..Design::direct(Family::Sobol, domain) };
-        let uniform = domain.is_bounded().then(|| explore(pilot, &design, goal)).transpose()?;
+        let mut uniform = domain.is_bounded().then(|| explore(pilot, &design, goal)).transpose()?;
         if let Some(sample) = uniform.as_ref().filter(|sample| sample.unevenness < CONCENTRATED) {
             pilot.rescale(&sample.tally);
             let [first, second] = sample.typical_points();
@@ -90,14 +110,27 @@ impl Survey {
             design.pieces = all.iter().filter(is_sure).cloned().collect();
             let cells: f64 = all.iter().map(|pieces| pieces.count() as f64).product();
             let cut = (all != design.pieces && cells <= MAX_CELLS)
-                .then(|| Design { pieces: all, ..design.clone() });
-            return Ok(Self { parts: vec![design], cut, uniform, search: None });
+                .then(|| Box::new(Design { pieces: all, ..design.clone() }));
+            return Ok(Self { parts: vec![design], uniform, mass: Mass::Spread(cut) });
+        }
+        // No slope leads to a small region with edges, so only more points can find all of it.
+        if uniform.as_ref().is_some_and(|sample| sample.has_edges() || sample.is_blank()) {
+            let length = power_of_two_below((pilot.size / 12).min(1 << 17));
+            if length > 1024 {
+                uniform = Some(pilot.sample(design.clone(), 1, length)?);
+            }
+        }
+        if let Some(sample) =
+            uniform.as_ref().filter(|sample| sample.has_seen_some() && sample.has_edges())
+            && let Some(tail) = ridge::follow_tail(pilot, &design, sample.resample(64))?
+        {
+            return Ok(Self { parts: vec![tail], uniform, mass: Mass::Tail });
         }
         let sightings = uniform.as_ref().map_or(Vec::new(), |sample| scan::best_of(pilot, sample));
         let search = Search::run(pilot, sightings)?;
         let mut parts = search.designs(pilot, true)?;
         parts.extend(parts.is_empty().then_some(design));
-        Ok(Self { parts, cut: None, uniform, search: Some(search) })
+        Ok(Self { parts, uniform, mass: Mass::Peaks(search) })
     }
 
     /// A design with a trained map for each piece.
@@ -108,10 +141,14 @@ impl Survey {
     /// Trains the pieces that are `chosen`. If that is all of them, they may become one.
     fn train(&self, pilot: &mut Pilot<'_>, chosen: &[bool]) -> Result<Vec<Design>> {
         let mut parts = self.parts.clone();
-        let Some(search) = &self.search else {
+        let Mass::Peaks(search) = &self.mass else {
             let is_current = |sample: &&Sample| {
-                let design = &sample.sampler.design;
-                design.shapes == parts[0].shapes && design.pieces == parts[0].pieces
+                sample.sampler.design
+                    == Design {
+                        core: sample.sampler.design.core.clone(),
+                        ranks: Vec::new(),
+                        ..parts[0].clone()
+                    }
             };
             let first = self.uniform.as_ref().filter(is_current);
             train::train(pilot, &mut parts[0], first, pilot.size / 12)?;
@@ -139,16 +176,24 @@ impl Survey {
 
     /// The designs to race for each piece.
     pub fn fields(&self, pilot: &mut Pilot<'_>) -> Result<Vec<Field>> {
-        match (&self.search, &self.uniform) {
-            (None, Some(sample)) => Ok(vec![self.field_of_box(pilot, sample)?]),
+        match (&self.mass, &self.uniform) {
+            (Mass::Spread(cut), Some(sample)) => {
+                Ok(vec![self.field_of_box(pilot, sample, cut.as_deref())?])
+            }
+            (Mass::Tail, _) => Ok(vec![field_of_tail(pilot, self.parts[0].clone())?]),
             _ => self.fields_of_peaks(pilot),
         }
     }
 
-    fn field_of_box(&self, pilot: &mut Pilot<'_>, sample: &Sample) -> Result<Field> {
+    fn field_of_box(
+        &self,
+        pilot: &mut Pilot<'_>,
+        sample: &Sample,
+        cut: Option<&Design>,
+    ) -> Result<Field> {
         let (mut field, plain) = (Field::new(sample.has_edges()), &self.parts[0]);
         field.enter(self.trained(pilot)?.swap_remove(0));
-        if let Some(mut cut) = self.cut.clone() {
+        if let Some(mut cut) = cut.cloned() {
             train::train(pilot, &mut cut, None, pilot.size / 24)?;
             field.enter(cut);
         } else if let Some(mirror) = ridge::follow(pilot, sample)? {
@@ -168,6 +213,16 @@ impl Survey {
         let samples = samples.collect::<Result<Vec<_>>>()?;
         let field_of = |index: usize| Field::new(samples.get(index).is_some_and(Sample::has_edges));
 
+        if let Some(uniform) = self.uniform.as_ref().filter(|sample| !sample.has_seen_some())
+            && samples.iter().any(Sample::has_edges)
+            && let Some(tail) = ridge::follow_tail(
+                pilot,
+                &uniform.sampler.design,
+                resample_all(&Vec::from_iter(&samples), 64),
+            )?
+        {
+            return Ok(vec![field_of_tail(pilot, tail)?]);
+        }
         let budget = pilot.room(0.55).min(pilot.size / 4) / 2;
         // Several peaks may be parts of one ring or shell.
         if samples.len() > 1
@@ -196,17 +251,37 @@ impl Survey {
             }
         }
         // What looked like a peak may be a ridge right across the box.
-        let has_seen_some = |sample: &&Sample| sample.sizes.len() as f64 > 10.0 * sample.unevenness;
         if let ([field], Some(sample)) =
-            (&mut fields[..], self.uniform.as_ref().filter(has_seen_some))
+            (&mut fields[..], self.uniform.as_ref().filter(|sample| sample.has_seen_some()))
         {
             field.enter(sample.sampler.design.clone());
         }
         Ok(fields)
     }
 
-    /// Tells the final stage of mass that its `designs` may miss.
-    pub fn report(&self, pilot: &mut Pilot<'_>, designs: &[Design]) {
-        self.search.iter().for_each(|search| search.report(pilot, designs));
+    /// The designs for a final stage of so many `points`: these, unless uniform points would miss
+    /// less. Tells that stage of mass that they may miss.
+    pub fn approve(
+        &self,
+        pilot: &mut Pilot<'_>,
+        designs: Vec<Design>,
+        points: u64,
+    ) -> Result<Vec<Design>> {
+        if let Some(uniform) =
+            self.uniform.as_ref().filter(|_| !matches!(self.mass, Mass::Spread(_)))
+        {
+            let lost = audit::lost_share(pilot, uniform, &designs, points)?;
+            if 3.0 * lost > (uniform.unevenness / points as f64).sqrt() {
+                return Ok(vec![uniform.sampler.design.clone()]);
+            }
+            pilot.findings.note_unresolved(lost, Doubt::LostMass);
+        }
+        // A mirrored tail keeps a share of uniform points, and leaves the peaks behind.
+        if let Mass::Peaks(search) = &self.mass
+            && designs[0].mirror.is_none()
+        {
+            search.report(pilot, &designs);
+        }
+        Ok(designs)
     }
 }

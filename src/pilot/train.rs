@@ -5,7 +5,7 @@
 //! independent halves of the round ask for, so that noise does not make the map rough.
 
 use super::sample::tempered;
-use super::{Pilot, Sample, greatest, grid, leaders};
+use super::{Pilot, Sample, greatest, grid, leaders, log_mean};
 use crate::engine::Design;
 use crate::error::Result;
 use crate::maps::adaptive::Spline;
@@ -131,9 +131,7 @@ fn learn(pilot: &Pilot<'_>, design: &mut Design, sample: &Sample) -> bool {
 /// That is the logarithm of the integral for a perfect match, and less for any other.
 pub fn closeness(pilot: &mut Pilot<'_>, design: &Design) -> Result<f64> {
     let logs = pilot.sample(design.clone(), 1, round_length(pilot).min(1024))?.tally.log_sizes;
-    let roots = tempered(&logs, 0.5).0;
-    Ok((greatest(&logs) + 2.0 * (reduce::survey(&roots).sum / roots.len() as f64).ln())
-        .max(f64::MIN))
+    Ok((2.0 * log_mean(&Vec::from_iter(logs.iter().map(|log| 0.5 * log)))).max(f64::MIN))
 }
 
 /// Trains `design` on at most `budget` points, and gives the unevenness that is left. `first`

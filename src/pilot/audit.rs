@@ -1,0 +1,81 @@
+//! Checks the chosen designs against the uniform sample, which saw the whole box alike.
+//!
+//! Training follows the mass that it already has, so it may drop a part that uniform points found.
+
+use super::{Pilot, Sample, leaders, log_mean};
+use crate::engine::Design;
+use crate::error::Result;
+use crate::maps::ends::Ends;
+use crate::points::Family;
+use crate::rows::Rows;
+
+/// The greatest uniform values that are looked at, and the most of them that are evaluated again.
+const WITNESSES: usize = 512;
+const SUSPECTS: usize = 32;
+const LENGTH: u64 = 64;
+
+/// The weighted value, over the mean, beyond which a point that is seldom visited counts as lost.
+const SURPRISE: f64 = 50.0;
+/// The visits to all such points together.
+const SELDOM: f64 = 30.0;
+
+/// The most evaluations that [`lost_share`] takes for so many designs.
+pub fn cost(designs: u64) -> u64 {
+    SUSPECTS as u64 + designs * LENGTH
+}
+
+/// The logarithm of the weight that the designs together give each of the points `x`.
+pub fn log_weights(pilot: &Pilot<'_>, designs: &[Design], x: &Rows) -> Vec<f64> {
+    let mut greatest = vec![f64::NEG_INFINITY; x.len()];
+    for design in designs {
+        let mut shares = vec![designs.len() as f64; x.len()];
+        design
+            .window
+            .iter()
+            .for_each(|window| window.apply(x, &mut shares, &mut Default::default()));
+        let logs = design.log_weights(&pilot.problem.domain, x.clone());
+        for ((greatest, log), share) in greatest.iter_mut().zip(logs).zip(shares) {
+            *greatest = greatest.max(log + share.ln());
+        }
+    }
+    greatest
+}
+
+/// The mass that `uniform` saw where so many `points` of the designs would seldom go, as a share
+/// of the whole.
+pub fn lost_share(
+    pilot: &mut Pilot<'_>,
+    uniform: &Sample,
+    designs: &[Design],
+    points: u64,
+) -> Result<f64> {
+    let mut heaviest = leaders(uniform.log_sizes(), WITNESSES);
+    heaviest.retain(|&index| uniform.sizes[index] > 1e-4);
+    let (x, mut suspects) = (uniform.points(&heaviest).0, Rows::default());
+    // Each witness stands for this volume.
+    let log_cell = uniform.sampler.constant.log() - (uniform.sizes.len() as f64).ln();
+    let weights = log_weights(pilot, designs, &x);
+    let mut visits = 0.0;
+    let is_seldom = |&k: &usize| {
+        visits += points as f64 * (log_cell - weights[k]).exp();
+        visits < SELDOM
+    };
+    let mut seldom = Vec::from_iter(leaders(&weights, WITNESSES).into_iter().take_while(is_seldom));
+    if seldom.is_empty() {
+        return Ok(0.0);
+    }
+    let stands_for = seldom.len().div_ceil(SUSPECTS);
+    seldom = seldom.into_iter().step_by(stands_for).collect();
+    suspects.gather(x.view(), &seldom);
+    let mut log_masses = Vec::new();
+    for design in designs {
+        let design = Design { family: Family::Sobol, ends: Ends::Kept, ..design.clone() };
+        log_masses.push(pilot.sample(design, 1, LENGTH)?.log_mass().max(f64::MIN));
+    }
+    let log_mass = log_mean(&log_masses) + (designs.len() as f64).ln();
+    let logs = pilot.log_sizes_at(&suspects)?.into_iter().zip(seldom);
+    let lost = logs.filter(|&(log, k)| log + weights[k] > log_mass + SURPRISE.ln());
+    let odds =
+        stands_for as f64 * lost.map(|(log, _)| (log + log_cell - log_mass).exp()).sum::<f64>();
+    Ok(1.0 - 1.0 / (1.0 + odds))
+}
