@@ -11,7 +11,7 @@ import peers
 import ulam
 from matplotlib.figure import Figure
 from report import geometric_mean, rms, table
-from suite import SUITE, Problem
+from suite import AWKWARD, SUITE, Problem
 
 Integrator = Callable[[Problem, int, int], float]
 
@@ -28,7 +28,7 @@ def default_call(problem: Problem, n: int, seed: int) -> float:
 @cache
 def trial(integrator: Integrator, name: str, n: int, seeds: int) -> Trial:
     """The root mean square of the true relative error, and the median time."""
-    problem, errors, times = SUITE[name], [], []
+    problem, errors, times = (SUITE | AWKWARD)[name], [], []
     for seed in range(seeds):
         start = time.perf_counter()
         errors.append(integrator(problem, n, seed) / problem.exact - 1)
@@ -83,6 +83,18 @@ def time_to_accuracy(quick: bool) -> str:
         rows.append([name, peer, target.error, *times, target.seconds / mine.seconds])
     header = ["problem", "better peer", "its error", "its ms", "our n", "our ms", "ratio"]
     return with_summary(header, rows)
+
+
+def awkward(quick: bool) -> str:
+    n, seeds = (2**15, 3) if quick else (2**20, 16)
+    rows = []
+    for name in AWKWARD:
+        mine, theirs = (trial(run, name, n, seeds) for run in (default_call, peers.qmc_quad))
+        ratios = [theirs.error / mine.error, theirs.seconds / mine.seconds]
+        rows.append([name, mine.error, theirs.error, *ratios])
+    return table(
+        ["problem", "ulam", "`qmc_quad`", "its error over ours", "its time over ours"], rows
+    )
 
 
 def cubature(quick: bool) -> str:

@@ -37,7 +37,7 @@ def main() -> None:
     import toolbox
 
     benchmarks = [machine, speed.engine, speed.limit, speed.tracing, speed.scaling]
-    benchmarks += [accuracy.errors, accuracy.time_to_accuracy, accuracy.cubature]
+    benchmarks += [accuracy.errors, accuracy.time_to_accuracy, accuracy.awkward, accuracy.cubature]
     benchmarks += [honesty.coverage, honesty.hard_coverage, honesty.tolerance]
     benchmarks += [toolbox.sampling, toolbox.variance_reduction]
     benchmarks += [multilevel.option, multilevel.curves, multilevel.equation, long_runs.overheads]

@@ -106,3 +106,21 @@ def build() -> dict[str, Problem]:
 
 
 SUITE = build()
+
+# Kinds of integrand in which the default method finds no structure.
+AWKWARD = {
+    "slab5": Problem(lambda x: 1.0 * (np.sum(x, axis=0) < 2), 5, 27 / 120, False),
+    "squircle5": Problem(
+        lambda x: 1.0 * (np.sum(x**4, axis=0) < 1),
+        5,
+        math.gamma(1.25) ** 5 / math.gamma(2.25),
+        False,
+    ),
+    "greatest8": Problem(lambda x: np.max(x, axis=0), 8, 8 / 9, False),
+    "waves6": Problem(
+        lambda x: 2 + np.cos(20 * np.sum(x, axis=0)),
+        6,
+        2 + integrands.oscillatory([20] * 6, 0).exact,
+        False,
+    ),
+}

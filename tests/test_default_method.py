@@ -79,7 +79,9 @@ def test_replicates_do_not_agree_by_accident(f, d, exact, method):
         for seed in range(100)
     ]
     assert_rate([covers(r, exact) for r in results], 0.92)
-    assert min(r.stderr for r in results) > 1e-9 and np.median([r.stderr for r in results]) < 1e-3
+    # Only a run that has found the jump, and cut the axis there, may claim so small an error.
+    assert all(r.stderr > 1e-9 or "cuts" in r.method for r in results)
+    assert np.median([r.stderr for r in results]) < 1e-3
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e-4, 1, 1e5, 1e9])

@@ -1,4 +1,4 @@
-"""The default method on integrands with a centre, a break, or a few axes that matter."""
+"""The default method on integrands with a centre, a break, a rare tail, or axes that differ."""
 
 import math
 import pickle
@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 import ulam
 from checks import HALF, LINE, UNIT, assert_calibrated, assert_close, assert_rate, covers, quietly
-from hard import HARDER, REPORTED, Case, column, radius
+from hard import HARDER, REPORTED, Case, column, peaks, radius
 from scipy import special, stats
+from suite import asian
 
 NORMAL = ulam.distributions.Normal()
 TILT = np.array([[2.0, 0.0, 0.0], [1.0, 1.5, 0.0], [-0.7, 0.4, 3.0]])
@@ -138,3 +139,33 @@ def test_the_order_of_the_axes_matters_little():
     assert (
         backwards < 3 * error(weights, "auto") and backwards < error(weights[::-1], "lattice") / 2
     )
+
+
+@pytest.mark.parametrize(("d", "level"), [(3, 3.0), (10, 2.5), (10, -4.0)])
+def test_a_rare_event_across_the_axes_is_mirrored(d, level):
+    event = lambda z: np.sum(z, axis=0) / (level * d**0.5) > 1
+    results = [quietly(ulam.expect, event, [NORMAL] * d, n=2**18, rng=seed) for seed in range(30)]
+    exact = special.ndtr(-abs(level))
+    assert_rate([covers(r, exact) or not r.reliable for r in results], 0.94)
+    assert np.median([r.stderr for r in results]) < 2e-3 * exact
+
+
+def test_an_option_far_from_the_money():
+    option = asian(32, strike=140)
+    assert_close(run(option, n=2**18), option.exact, 1e-3)
+
+
+@pytest.mark.parametrize(("low", "high"), [(-3.0, 3.0), (-3.3, 2.3)])
+def test_a_second_tail_is_not_lost(low, high):
+    event = lambda z: abs(np.sum(z, axis=0) / 8**0.5 - (low + high) / 2) > (high - low) / 2
+    results = [quietly(ulam.expect, event, [NORMAL] * 8, n=2**18, rng=seed) for seed in range(40)]
+    exact = special.ndtr(low) + special.ndtr(-high)
+    assert_rate([covers(r, exact) or not r.reliable for r in results], 0.93)
+    assert all(abs(r.value - exact) < 8 * r.stderr or not r.reliable for r in results)
+
+
+def test_a_second_peak_is_found_from_far_down_its_flank():
+    case = peaks(np.array([[0.25] * 12, [0.6] * 12]), 0.04)
+    results = [quietly(run, case, seed, n=2**14) for seed in range(40)]
+    assert_rate([r.method.startswith("2 peaks") for r in results], 0.95)
+    assert_rate([covers(r, case.exact) for r in results], 0.92)

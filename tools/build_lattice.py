@@ -6,7 +6,7 @@ error in weighted Korobov spaces. The files hold little-endian 32-bit integers.
 - `lattice.bin` has one vector for up to 1,024 dimensions, good at every size up to 2^22.
 - `tuned_lattices.bin` has, for each dimension from 2 to 16, a vector that is good at every size,
   and then one for each size from 2^6 to 2^20. A search that may revisit its choices finds several
-  times less error than the long vector has (Ebert, Leövey and Nuyens, 2018).
+  times less error than the long vector has (successive coordinate search, arXiv:1703.06334).
 """
 
 from pathlib import Path

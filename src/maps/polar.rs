@@ -1,7 +1,7 @@
 //! Polar coordinates, in which a function of the distance from a centre has one dimension.
 //!
-//! The first axis is the radius, and the others give a direction that is uniform on the sphere
-//! (Fang and Wang, 1994): each pair of axes takes a share of the length, and turns it by an angle.
+//! The first axis is the radius, and the others give a direction that is uniform on the sphere:
+//! each pair of axes takes a share of the length, and turns it by an angle.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 

@@ -45,19 +45,20 @@ impl Field {
         self.designs.sort_by_key(|design| KINDS.iter().position(|kind| kind.1 == design.ends));
     }
 
-    /// The power of a replicate's length by which the design's error usually falls.
-    pub fn usual_rate(&self, design: &Design) -> f64 {
+    /// The power of a replicate's length by which the design's error usually falls, near `length`.
+    pub fn usual_rate(&self, design: &Design, length: f64) -> f64 {
+        // Polar coordinates leave one dimension, and a little of the others.
+        let dimension = if design.polar.is_some() { 2.0 } else { design.shapes.len() as f64 };
         let smoothness = match (design.family, design.ends) {
             _ if self.has_edges && design.pieces.is_empty() => return 0.78,
             _ if design.mirror.is_some() => 2.5,
             (Family::Lattice, Ends::Tent) => 4.8,
             (Family::Lattice, Ends::Eased) => 5.3,
-            (Family::Lattice, _) => 8.5,
+            // The highest order shows only once there are a few points across each axis.
+            (Family::Lattice, _) => 10.0 * (length.log2() / (2.5 * dimension)).min(1.0),
             _ => 4.0,
         };
-        // Polar coordinates leave one dimension, and a little of the others.
-        let dimension = if design.polar.is_some() { 2 } else { design.shapes.len() };
-        0.7 + smoothness / (dimension + 3) as f64
+        0.7 + smoothness / (dimension + 3.0)
     }
 
     /// What to add to the logarithm of the design's error. A map takes time, and its early lead

@@ -154,7 +154,7 @@ pub fn race(
             Nudge::new(design.family, pilot.dimension(), final_replicates, final_length, !is_known);
         Runner {
             noise: last.noise(design.family),
-            usual_rate: field.usual_rate(&design),
+            usual_rate: field.usual_rate(&design, (2.0 * heat as f64 * final_length as f64).sqrt()),
             handicap: field.handicap(&design, is_known),
             sampler: pilot.sampler(design, REPLICATES, final_length.max(heat), Some(nudge)),
             tally: Tally::default(),

@@ -142,7 +142,7 @@ pub fn train(
     first: Option<&Sample>,
     budget: u64,
 ) -> Result<f64> {
-    let (length, end) = (round_length(pilot), pilot.findings.spent + budget);
+    let (mut length, end) = (round_length(pilot), pilot.findings.spent + budget);
     let (mut best, mut stalled, mut lately) = (f64::INFINITY, 0, [0.0, f64::INFINITY]);
     if let Some(sample) = first {
         best = sample.unevenness;
@@ -161,11 +161,16 @@ pub fn train(
         let now = sample.unevenness;
         // While few points count, progress does not show in their unevenness.
         let is_settled = now < 2.0 * length as f64 / 100.0;
-        stalled = if now > 0.8 * best && is_settled { stalled + 1 } else { 0 };
+        let has_learned = learn(pilot, design, &sample);
+        stalled = if is_settled && (now > 0.8 * best || !has_learned) { stalled + 1 } else { 0 };
         best = best.min(now);
         lately = [if lately[1].is_finite() { lately[1] } else { 0.0 }, now];
-        if !learn(pilot, design, &sample) && is_settled || stalled == 2 {
+        if stalled == 2 {
             break;
+        }
+        // Noise may be what holds it back.
+        if stalled == 1 && pilot.findings.spent + 4 * length <= end {
+            length *= 2;
         }
     }
     Ok(lately[0].max(lately[1]))
