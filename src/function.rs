@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::rows::{Rows, View};
+use crate::simd::reduce::all_finite;
 
 /// Where a function may run, and what is known of its cost. Never measured by the clock, since
 /// the cut of a run into chunks depends on it.
@@ -85,6 +86,16 @@ impl Scratch {
         self.0.push(rows);
         result
     }
+}
+
+/// [`check_values`] for finite ones, and quicker.
+pub fn check_finite(
+    culprit: impl Display,
+    x: View<'_>,
+    values: &[f64],
+    mend: impl FnOnce() -> String,
+) -> Result<()> {
+    if all_finite(values) { Ok(()) } else { check_values(culprit, x, values, f64::is_finite, mend) }
 }
 
 /// Fails at the first point whose value is not `good`.

@@ -2,7 +2,7 @@
 
 use crate::engine::{Engine, Job};
 use crate::error::{Result, require};
-use crate::function::{Scratch, Shared, check_values};
+use crate::function::{Scratch, Shared, check_finite};
 use crate::rows::Rows;
 use crate::simd::linear;
 use crate::stats::moments::Moments;
@@ -94,7 +94,7 @@ impl Job for Grid<'_> {
     ) -> Result<()> {
         for row in values.iter_mut() {
             linear::multiply_by(row, weights);
-            check_values("f", x.view(), row, f64::is_finite, || {
+            check_finite("f", x.view(), row, || {
                 "a grid includes the ends of the range, so f must be finite there".into()
             })?;
         }

@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use crate::engine::{Engine, Job, lock};
 use crate::error::Result;
-use crate::function::{Scratch, Shared, check_values};
+use crate::function::{Scratch, Shared, check_finite};
 use crate::points::{Cursor, Seed, Span};
 use crate::rows::Rows;
 
@@ -61,7 +61,7 @@ impl Job for Drawing<'_> {
 
     fn reduce(&self, Block { index, u, x, .. }: &mut Block, (): &mut ()) -> Result<()> {
         for (target, row) in lock(&self.targets[*index]).iter_mut().zip(x.iter()) {
-            check_values("the distribution's ppf", u.view(), row, f64::is_finite, || {
+            check_finite("the distribution's ppf", u.view(), row, || {
                 "it must be finite between 0 and 1".into()
             })?;
             target.copy_from_slice(row);

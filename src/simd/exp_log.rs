@@ -96,22 +96,34 @@ fn split<S: Simd>(x: Reals<S>) -> (Reals<S>, Reals<S>) {
     (k, from_bits((bits & ((1u64 << 52) - 1)) + root))
 }
 
-/// log x where [`is_positive_normal`] holds, by the series of 2 atanh((m - 1) / (m + 1)).
+/// log(x + extra), for an `extra` of the order of the rounding error of `x`, by the series of
+/// 2 atanh((m - 1) / (m + 1)).
 #[inline(always)]
-pub fn log<S: Simd>(x: Reals<S>) -> Reals<S> {
+fn log_of_sum<S: Simd>(x: Reals<S>, extra: Option<Reals<S>>) -> Reals<S> {
     let (k, m) = split(x);
     let f = m - 1.0;
     let s = f / (m + 1.0);
     let z = s * s;
-    let small = s.mul_add(z.mul_sub(polynomial(z, &LOG), f), k * LN_2_REST);
-    k.mul_add(LN_2, f + small)
+    let mut rest = k * LN_2_REST;
+    if let Some(extra) = extra {
+        // extra / x with no division: 1 / m is about 1 - 2 s.
+        let scale = from_bits(to_bits(m) + 1f64.to_bits() - to_bits(x));
+        rest = (extra * scale).mul_add(s.mul_add(-2.0, 1.0), rest);
+    }
+    k.mul_add(LN_2, f + s.mul_add(z.mul_sub(polynomial(z, &LOG), f), rest))
 }
 
-/// log(1 + x), where 1 + x is positive and normal.
+/// log x where [`is_positive_normal`] holds.
+#[inline(always)]
+pub fn log<S: Simd>(x: Reals<S>) -> Reals<S> {
+    log_of_sum(x, None)
+}
+
+/// log(1 + x), for x above -1 and below 1e300.
 #[inline(always)]
 pub fn log1p<S: Simd>(x: Reals<S>) -> Reals<S> {
     let sum = x + 1.0;
-    (log(sum) + (x - (sum - 1.0)) / sum).copysign(x)
+    log_of_sum(sum, Some(x - (sum - 1.0))).copysign(x)
 }
 
 /// A sum and its rounding error, where `large` is zero or has the larger exponent.

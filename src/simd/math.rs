@@ -41,7 +41,7 @@ fn mend(sound: u64, out: &mut [f64], general: &dyn Fn(usize) -> f64) {
 elementwise! {
     exp: |x| exp_log::exp_of_sum(x, None), else f64::exp;
     log: |x| exp_log::log(x), if exp_log::is_positive_normal(x), else f64::ln;
-    log1p: |x| exp_log::log1p(x), if exp_log::is_positive_normal(x + 1.0), else f64::ln_1p;
+    log1p: |x| exp_log::log1p(x), if x.simd_gt(-1.0) & x.simd_lt(1e300), else f64::ln_1p;
     expm1: |x| exp_log::expm1(x), if x.simd_lt(707.0), else f64::exp_m1;
     sinh: |x| exp_log::sinh(x), if exp_log::is_moderate(x), else f64::sinh;
     cosh: |x| exp_log::cosh(x), if exp_log::is_moderate(x), else f64::cosh;

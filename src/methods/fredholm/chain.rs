@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
-use crate::function::{Pace, Scratch, Shared, check_values};
+use crate::function::{Pace, Scratch, Shared, check_finite, check_values};
 use crate::maps::Interval;
 use crate::points::{Cursor, Seed, Span};
 use crate::rows::{Rows, View};
@@ -110,9 +110,7 @@ pub fn finite(
 ) -> Result<()> {
     function.evaluate(x, out, scratch)?;
     out.iter().try_for_each(|row| {
-        check_values(name, x, row, f64::is_finite, || {
-            "it must be finite throughout the bounds".into()
-        })
+        check_finite(name, x, row, || "it must be finite throughout the bounds".into())
     })
 }
 

@@ -12,7 +12,7 @@ use super::direct::with_family;
 use super::levels::{self, Level, next_step};
 use crate::engine::{Design, Engine, Findings, Plan, Problem, Replication, Run, Scope};
 use crate::error::Result;
-use crate::function::{Function, Pace, Scratch, Shared, check_values};
+use crate::function::{Function, Pace, Scratch, Shared, check_finite};
 use crate::maps::Domain;
 use crate::points::{Family, Seed};
 use crate::rows::{Rows, View};
@@ -67,13 +67,9 @@ impl Function for Difference {
                 .iter_mut()
                 .zip(&*difference)
                 .for_each(|(square, y)| *square = if y * y < f64::MAX { y * y } else { f64::MAX });
-            check_values(
-                format_args!("level {}", self.level),
-                u,
-                difference,
-                f64::is_finite,
-                || "fine and coarse must both be finite".into(),
-            )
+            check_finite(format_args!("level {}", self.level), u, difference, || {
+                "fine and coarse must both be finite".into()
+            })
         })
     }
 }
