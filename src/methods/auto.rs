@@ -1,7 +1,7 @@
 //! The default method: explore, train a map, race designs, and give the rest to the winner.
 
 use super::direct::{self, with_family};
-use crate::engine::{Design, Findings, Goal, Plan, Replication};
+use crate::engine::{Design, Findings, Plan, Replication};
 use crate::error::{Result, require};
 use crate::pilot::race::{Course, race};
 use crate::pilot::survey::{LEAST_SIZE, Survey};
@@ -17,9 +17,9 @@ const REPLICATES_UNDER_TOLERANCE: usize = 16;
 const LEAST_QUASI: u64 = 256;
 
 /// For each of `count` races.
-fn course(pilot: &Pilot<'_>, goal: &Goal, replication: Replication, count: u64) -> Course {
-    let (most, is_known) = (pilot.room(0.6).min(pilot.size / 8), goal.tolerance.is_none());
-    let left = if is_known { goal.budget - pilot.findings.spent } else { pilot.size * 7 / 8 };
+fn course(pilot: &Pilot<'_>, replication: Replication, count: u64) -> Course {
+    let (most, is_known) = (pilot.room(0.6).min(pilot.size / 8), pilot.goal.tolerance.is_none());
+    let left = if is_known { pilot.goal.budget - pilot.findings.spent } else { pilot.size * 7 / 8 };
     let left = left.saturating_sub(audit::cost(count));
     let (final_replicates, final_length) = replication.fill(left.saturating_sub(most / 3) / count);
     // A shorter race is better than shorter replicates.
@@ -43,19 +43,20 @@ fn named(parts: Vec<Design>, replication: Replication, findings: Findings) -> Pl
     Plan { name, parts, replication, findings }
 }
 
-pub fn plan(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Plan> {
-    let replicates = if goal.tolerance.is_some() { REPLICATES_UNDER_TOLERANCE } else { REPLICATES };
+pub fn plan(pilot: &mut Pilot<'_>) -> Result<Plan> {
+    let replicates =
+        if pilot.goal.tolerance.is_some() { REPLICATES_UNDER_TOLERANCE } else { REPLICATES };
     let replication = Replication::AtLeast(replicates);
-    if goal.budget < LEAST_QUASI || pilot.dimension() > Family::Sobol.max_dimension() {
+    if pilot.goal.budget < LEAST_QUASI || pilot.dimension() > Family::Sobol.max_dimension() {
         return direct::plan(pilot, Family::Plain, Replication::None);
     }
-    if goal.budget < LEAST_SIZE {
+    if pilot.goal.budget < LEAST_SIZE {
         return direct::plan(pilot, Family::Sobol, replication);
     }
-    let survey = Survey::new(pilot, goal)?;
+    let survey = Survey::new(pilot)?;
     let fields = survey.fields(pilot)?;
-    let course = course(pilot, goal, replication, fields.len() as u64);
-    let run = |field: Field| race(pilot, field, course, goal);
+    let course = course(pilot, replication, fields.len() as u64);
+    let run = |field: Field| race(pilot, field, course);
     let winners = fields.into_iter().map(run).collect::<Result<Vec<_>>>()?;
     let points = (course.final_replicates * winners.len()) as u64 * course.final_length;
     let winners = survey.approve(pilot, winners, points)?;
@@ -68,7 +69,6 @@ pub fn plan_adaptive(
     family: Family,
     replication: Replication,
     trained: Option<&[Design]>,
-    goal: &Goal,
 ) -> Result<Plan> {
     let dimension = pilot.dimension();
     let parts = if let Some(parts) = trained {
@@ -82,23 +82,23 @@ pub fn plan_adaptive(
             "the map was trained on finite bounds, and these are infinite; train a new one"
         );
         require!(
-            goal.budget >= 2 * parts.len() as u64,
+            pilot.goal.budget >= 2 * parts.len() as u64,
             "n is too small for a map with {} peaks; raise it",
             parts.len()
         );
         parts.to_vec()
     } else {
         require!(
-            goal.budget >= LEAST_SIZE,
+            pilot.goal.budget >= LEAST_SIZE,
             "n={} is too few to train a map; pass at least {LEAST_SIZE}, or method=\"auto\"",
-            goal.budget
+            pilot.goal.budget
         );
         let most = Family::Sobol.max_dimension();
         require!(
             dimension <= most,
             "a map can be trained in at most {most} dimensions; pass method=\"auto\""
         );
-        let survey = Survey::new(pilot, goal)?;
+        let survey = Survey::new(pilot)?;
         let parts = survey.trained(pilot)?;
         survey.approve(pilot, parts, pilot.room(1.0))?
     };

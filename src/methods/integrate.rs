@@ -41,12 +41,12 @@ impl<'a> Integral<'a> {
         let planned = self
             .controls
             .map_or_else(|| self.problem.clone(), |controls| controls.with_fixed(self.problem));
-        let mut pilot = Pilot::new(engine, &planned, seed.child(0), goal.budget);
+        let mut pilot = Pilot::new(engine, &planned, goal, seed.child(0));
         let plan = engine
             .supervisor
             .stored(self.key, |state| Ok(state.plan.clone()))
             .unwrap_or_else(|| {
-                let mut plan = self.method.plan(&mut pilot, goal)?;
+                let mut plan = self.method.plan(&mut pilot)?;
                 if let Some(controls) = self.controls {
                     controls.fit(engine, self.problem, &mut plan, goal, seed.child(2))?;
                 }

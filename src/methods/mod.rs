@@ -17,7 +17,7 @@ pub mod sample;
 pub mod series;
 pub mod tabulate;
 
-use crate::engine::{Design, Goal, Plan, Replication};
+use crate::engine::{Design, Plan, Replication};
 use crate::error::{Result, require};
 use crate::maps::symmetry::{MAX_GROUP, group_size};
 use crate::pilot::Pilot;
@@ -48,7 +48,7 @@ pub struct Method {
 
 impl Method {
     /// Runs the pilot, if the method or the domain needs one.
-    pub fn plan(&self, pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Plan> {
+    pub fn plan(&self, pilot: &mut Pilot<'_>) -> Result<Plan> {
         let dimension = pilot.dimension();
         if let Sampling::Direct { family, .. } | Sampling::Adaptive { family, .. } = self.sampling {
             let (name, most) = (family.name(), family.max_dimension());
@@ -65,10 +65,10 @@ impl Method {
             );
         }
         let mut plan = match &self.sampling {
-            Sampling::Auto => auto::plan(pilot, goal),
+            Sampling::Auto => auto::plan(pilot),
             Sampling::Direct { family, replication } => direct::plan(pilot, *family, *replication),
             Sampling::Adaptive { family, replication, trained } => {
-                auto::plan_adaptive(pilot, *family, *replication, trained.as_deref(), goal)
+                auto::plan_adaptive(pilot, *family, *replication, trained.as_deref())
             }
         }?;
         plan.parts.iter_mut().for_each(|part| part.symmetry = self.symmetry);

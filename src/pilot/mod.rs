@@ -37,7 +37,9 @@ pub use field::Field;
 use rand_pcg::Pcg64Dxsm;
 use sample::Sample;
 
-use crate::engine::{Design, Engine, Extent, Findings, Pass, Points, Problem, Request, Sampler};
+use crate::engine::{
+    Design, Engine, Extent, Findings, Goal, Pass, Points, Problem, Request, Sampler,
+};
 use crate::error::Result;
 use crate::maps::nudge::Nudge;
 use crate::points::{Reach, Seed};
@@ -49,6 +51,7 @@ use crate::wide::Wide;
 pub struct Pilot<'a> {
     pub engine: &'a Engine<'a>,
     pub problem: &'a Problem,
+    pub goal: &'a Goal,
     seed: Seed,
     streams: u64,
     /// The size of the run that this pilot is proportioned to.
@@ -61,14 +64,15 @@ pub struct Pilot<'a> {
 }
 
 impl<'a> Pilot<'a> {
-    pub fn new(engine: &'a Engine<'a>, problem: &'a Problem, seed: Seed, size: u64) -> Self {
+    pub fn new(engine: &'a Engine<'a>, problem: &'a Problem, goal: &'a Goal, seed: Seed) -> Self {
         let scales = vec![Wide::ONE; problem.components()];
         Self {
             engine,
             problem,
+            goal,
             seed,
             streams: 0,
-            size,
+            size: goal.budget,
             scales,
             findings: Findings::default(),
             rough: None,
@@ -113,16 +117,23 @@ impl<'a> Pilot<'a> {
         let (tally, outcome) = Pass::new(self.problem, points, request).attempt(self.engine);
         self.findings.spent += tally.count();
         if is_whole && tally.count() >= 2 && (outcome.is_ok() || self.rough.is_none()) {
-            // Treating the points as independent gives an error that any part of a pass supports.
-            let pooled = Tally { replicates: vec![tally.pooled()], ..Tally::default() };
-            self.rough = Some(Summary::new(
-                &pooled,
-                &self.problem.readout(),
-                self.problem.rounding(),
-                false,
-            ));
+            self.rough = Some(self.as_independent(&tally));
         }
         outcome.map(|()| tally)
+    }
+
+    /// Treating the points as independent gives an error that any part of a pass supports.
+    fn as_independent(&self, tally: &Tally) -> Summary {
+        let pooled = Tally { replicates: vec![tally.pooled()], ..Tally::default() };
+        Summary::new(&pooled, &self.problem.readout(), self.problem.rounding(), false)
+    }
+
+    /// Whether there is a tolerance, and a better design than the sample's would not meet it
+    /// sooner: a final stage is at least as long as its pilot.
+    fn is_content(&self, sample: &Sample) -> bool {
+        let spare = 2.0 * self.findings.spent as f64 / sample.sizes.len() as f64;
+        let ratio = || self.goal.shortfall(&self.as_independent(&sample.tally));
+        self.goal.tolerance.is_some() && ratio().is_some_and(|it| it.ratio.powf(1.5) < spare)
     }
 
     /// Fresh points of a design, not nudged.

@@ -3,7 +3,7 @@
 use std::f64::consts::LN_2;
 
 use super::{Field, Pilot};
-use crate::engine::{Design, Goal, Pass, Points, Request, Sampler};
+use crate::engine::{Design, Pass, Points, Request, Sampler};
 use crate::error::Result;
 use crate::maps::nudge::Nudge;
 use crate::points::{Family, power_of_two_below};
@@ -14,6 +14,8 @@ use crate::wide::Wide;
 const REPLICATES: usize = 8;
 /// The shortest replicates whose spread says anything of a design.
 const LEAST_HEAT: u64 = 8;
+/// The length that a race under a tolerance starts from.
+const FIRST_HEAT: u64 = 32;
 
 /// Of the doublings that a run under a tolerance is taken to go on for.
 const LEAST_GUESS: f64 = 3.0;
@@ -44,10 +46,10 @@ struct Runner {
 
 impl Runner {
     /// The doublings that it should take to meet the tolerance, if there is one.
-    fn doublings_to(&self, pilot: &Pilot<'_>, goal: &Goal) -> Option<f64> {
-        goal.tolerance.as_ref()?;
+    fn doublings_to(&self, pilot: &Pilot<'_>) -> Option<f64> {
+        pilot.goal.tolerance.as_ref()?;
         let summary = Summary::new(&self.tally, &pilot.problem.readout(), 0.0, false);
-        Some((goal.shortfall(&summary)?.ratio.log2() / self.usual_rate).max(LEAST_GUESS))
+        Some(pilot.goal.shortfall(&summary)?.ratio.log2() / self.usual_rate)
     }
 
     /// The logarithm of the error expected after `doublings` more, with the handicap.
@@ -132,14 +134,9 @@ fn find_shortfalls(runners: &mut [Runner]) {
 }
 
 /// On a tie, or with too few points to tell, the earlier design wins.
-pub fn race(
-    pilot: &mut Pilot<'_>,
-    mut field: Field,
-    course: Course,
-    goal: &Goal,
-) -> Result<Design> {
+pub fn race(pilot: &mut Pilot<'_>, mut field: Field, course: Course) -> Result<Design> {
     let Course { budget, final_replicates, final_length } = course;
-    let is_known = goal.tolerance.is_none();
+    let is_known = pilot.goal.tolerance.is_none();
     let end = pilot.findings.spent + budget;
     let cost = |runners: usize, length: u64| (runners * REPLICATES) as u64 * length;
     let mut designs = std::mem::take(&mut field.designs);
@@ -165,7 +162,8 @@ pub fn race(
     };
     let mut runners: Vec<Runner> = designs.into_iter().map(enter).collect();
 
-    let mut indices = 0..(heat / 2).max(LEAST_HEAT);
+    let first = if is_known { heat / 2 } else { (heat / 2).min(FIRST_HEAT) };
+    let mut indices = 0..first.max(LEAST_HEAT);
     loop {
         for Runner { sampler, tally, log_errors, readings: own, .. } in &mut runners {
             let points =
@@ -177,13 +175,19 @@ pub fn race(
         }
         let length = indices.end;
         indices = length..2 * length;
-        if length < heat {
+        let needed = runners.iter().filter_map(|runner| runner.doublings_to(pilot));
+        let needed = needed.reduce(f64::min);
+        // A final stage is at least as long as its pilot, so a loose tolerance ends the race.
+        let least = (pilot.findings.spent + cost(runners.len(), length)) as f64;
+        let is_near = length > first
+            && needed.is_some_and(|needed| cost(1, length) as f64 * needed.exp2() < least);
+        if length < heat && !is_near {
             continue;
         }
         find_shortfalls(&mut runners);
-        let needed = runners.iter().filter_map(|runner| runner.doublings_to(pilot, goal));
         let known = (final_length as f64 / length as f64).log2();
-        let doublings = needed.reduce(f64::min).unwrap_or(known).clamp(0.0, known.max(MAX_GUESS));
+        let doublings =
+            needed.map_or(known, |needed| needed.max(LEAST_GUESS)).clamp(0.0, known.max(MAX_GUESS));
         runners.sort_by(|a, b| a.forecast(doublings).total_cmp(&b.forecast(doublings)));
         // The further the forecast reaches, the less it can be trusted.
         let cutoff = runners[0].forecast(doublings) + 0.7 + 0.35 * doublings;
@@ -191,7 +195,8 @@ pub fn race(
         let close = runners.iter().filter(|runner| runner.forecast(doublings) < cutoff).count();
         let is_exact = runners[0].log_errors.last().is_some_and(|&log| log < -32.0);
         runners.truncate(close.min((affordable as usize / 2).max(2)).max(1));
-        if runners.len() == 1 || affordable < 2 || is_exact || indices.end > final_length {
+        if runners.len() == 1 || affordable < 2 || is_exact || is_near || indices.end > final_length
+        {
             return Ok(runners.swap_remove(0).sampler.design);
         }
     }

@@ -5,7 +5,7 @@ use super::search::{self, Search};
 use super::{
     Field, Pilot, Sample, audit, breaks, greatest, limits, radial, ranks, ridge, scan, train,
 };
-use crate::engine::{Design, Goal, RIM};
+use crate::engine::{Design, RIM};
 use crate::error::Result;
 use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::pieces::Pieces;
@@ -51,9 +51,9 @@ enum Mass {
 }
 
 /// Samples a box uniformly. Under a tolerance, this also sets the pilot's size.
-fn explore(pilot: &mut Pilot<'_>, design: &Design, goal: &Goal) -> Result<Sample> {
+fn explore(pilot: &mut Pilot<'_>, design: &Design) -> Result<Sample> {
     const EXPLORERS: usize = 8;
-    let wanted = if goal.tolerance.is_some() { 2048 } else { pilot.size / 64 };
+    let wanted = if pilot.goal.tolerance.is_some() { 2048 } else { pilot.size / 64 };
     let length = power_of_two_below(wanted.max(1024).min(pilot.size / 4) / EXPLORERS as u64);
     if pilot.is_vector() {
         let sample = pilot.sample(design.clone(), 2, length)?;
@@ -71,7 +71,7 @@ fn explore(pilot: &mut Pilot<'_>, design: &Design, goal: &Goal) -> Result<Sample
         );
     }
     pilot.findings.estimate = Some(estimate);
-    let shortfall = goal.shortfall(&summarize(&pilot.problem.readout()));
+    let shortfall = pilot.goal.shortfall(&summarize(&pilot.problem.readout()));
     if let Some(shortfall) = shortfall.filter(|_| sample.unevenness < CONCENTRATED) {
         let needed = sample.sizes.len() as f64 * shortfall.ratio.powf(1.25);
         pilot.size = pilot.size.min((needed as u64).max(2 * LEAST_SIZE));
@@ -93,13 +93,13 @@ fn field_of_tail(pilot: &mut Pilot<'_>, shifted: Design) -> Result<Field> {
 }
 
 impl Survey {
-    pub fn new(pilot: &mut Pilot<'_>, goal: &Goal) -> Result<Self> {
-        let most = if goal.tolerance.is_some() { search::MAX_SIZE } else { MAX_SIZE };
+    pub fn new(pilot: &mut Pilot<'_>) -> Result<Self> {
+        let most = if pilot.goal.tolerance.is_some() { search::MAX_SIZE } else { MAX_SIZE };
         pilot.size = pilot.size.min(most);
         let domain = &pilot.problem.domain;
         let core = vec![[RIM, 1.0 - RIM]; domain.dimension()];
         let mut design = Design { core, ..Design::direct(Family::Sobol, domain) };
-        let mut uniform = domain.is_bounded().then(|| explore(pilot, &design, goal)).transpose()?;
+        let mut uniform = domain.is_bounded().then(|| explore(pilot, &design)).transpose()?;
         if let Some(sample) = uniform.as_ref().filter(|sample| sample.unevenness < CONCENTRATED) {
             pilot.rescale(&sample.tally);
             let [first, second] = sample.typical_points();

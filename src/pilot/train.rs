@@ -165,7 +165,7 @@ pub fn train(
         stalled = if is_settled && (now > 0.8 * best || !has_learned) { stalled + 1 } else { 0 };
         best = best.min(now);
         lately = [if lately[1].is_finite() { lately[1] } else { 0.0 }, now];
-        if stalled == 2 {
+        if stalled == 2 || is_settled && pilot.is_content(&sample) {
             break;
         }
         // Noise may be what holds it back.
