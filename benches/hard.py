@@ -72,6 +72,18 @@ def peaks(centers: np.ndarray, std: float) -> Case:
     return Case(f, [UNIT] * centers.shape[1], exact)
 
 
+def layers(d: int, scales: list[float], shares: list[float], tilt: float = 0.0) -> Case:
+    """Gaussians of different scales round one centre, each stretched along another axis."""
+
+    def f(x: Any) -> Any:
+        y = x - 2.5 - tilt * np.mean(x - 2.5, axis=0)
+        widths = (scale * (1 + (np.arange(d)[:, None] == k) / 2) for k, scale in enumerate(scales))
+        densities = (np.prod(normal(y, 0, width), axis=0) for width in widths)
+        return sum(share * density for share, density in zip(shares, densities, strict=True))
+
+    return Case(f, [LINE] * d, sum(shares) / (1 - tilt))
+
+
 # Each of these broke another tool, by its public bug reports.
 REPORTED = {
     "far peak": Case(lambda x: x * normal(x, 800, 1), LINE, 800.0),
@@ -125,6 +137,10 @@ HARDER = {
     "spike on a floor": Case(lambda x: 1 + np.prod(normal(x, 0.37, 0.01), axis=0), [UNIT] * 2, 2.0),
     "five peaks": peaks(0.15 + 0.7 * (np.arange(1, 6)[:, None] * np.sqrt([2, 3, 5, 7]) % 1), 0.03),
     "three narrow peaks": peaks(np.array([[0.2] * 6, [0.5] * 6, [0.8] * 6]), 0.02),
+    "spike and slab": layers(7, [1, 0.05], [0.2, 0.8]),
+    "Coulomb between two points": Case(
+        lambda x: 1 / radius(x[:3] - x[3:]), [UNIT] * 6, 1.88231264438966
+    ),
     "ring": Case(lambda x: normal(radius(x), 3, 0.1), [LINE] * 2, 6 * np.pi),
     "banana": Case(lambda x, y: normal(x, 0, 1) * normal(y, x * x, 0.3), [LINE] * 2, 1.0),
     "diagonal ridge": Case(

@@ -174,6 +174,29 @@ def test_the_cap_does_not_change_a_run_that_converges(method):
     assert len({(r.value, r.n) for r in runs}) == 1
 
 
+def test_a_loose_tolerance_gets_a_short_pilot():
+    problem = SUITE["kink6"]
+    loose, tight = (
+        np.median([ulam.integrate(problem.f, problem.bounds, rtol=rtol, rng=s).n for s in range(9)])
+        for rtol in (1e-2, 1e-5)
+    )
+    assert loose < tight / 4
+
+
+@pytest.mark.parametrize(("method", "rate"), [("sobol", 0.94), ("lattice", 0.88)])
+def test_the_error_allows_for_the_skew_of_a_singularity(method, rate):
+    """A lattice stays short of 95%, as the manual says."""
+
+    def run(seed):
+        return ulam.integrate(
+            lambda x, y: (x + y) ** -0.7, [UNIT] * 2, method=method, n=2**14, rng=seed
+        )
+
+    exact = (2**1.3 - 2) / (0.3 * 1.3)
+    results = [quietly(run, seed) for seed in range(1500)]
+    assert_rate([covers(r, exact) or not r.reliable for r in results], rate)
+
+
 def test_each_component_has_its_own_tolerance():
     result = ulam.integrate(lambda x: [x, 1e-9 * x], UNIT, method="plain", atol=[1, 1e-12], rng=1)
     assert 0.8e-12 < result.confidence_interval().high[1] - result.value[1] <= 1e-12

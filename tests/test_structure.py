@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import ulam
 from checks import HALF, LINE, UNIT, assert_calibrated, assert_close, assert_rate, covers, quietly
-from hard import HARDER, REPORTED, Case, column, peaks, radius
+from hard import HARDER, REPORTED, Case, column, layers, peaks, radius
 from scipy import special, stats
 from suite import asian
 
@@ -169,3 +169,40 @@ def test_a_second_peak_is_found_from_far_down_its_flank():
     results = [quietly(run, case, seed, n=2**14) for seed in range(40)]
     assert_rate([r.method.startswith("2 peaks") for r in results], 0.95)
     assert_rate([covers(r, case.exact) for r in results], 0.92)
+
+
+LAYERED = {
+    "a light spike": layers(3, [3, 0.1], [0.95, 0.05]),
+    "a light skirt": layers(12, [1, 0.1], [0.05, 0.95]),
+    "three scales": layers(4, [50, 2, 0.1], [1, 1, 1]),
+    "tilted": layers(6, [1, 0.04], [1, 1], tilt=0.7),
+    "heavy tails against faces": Case(
+        lambda x: np.exp(-np.sum(x, axis=0)) + 40.0**6 * np.exp(-40 * np.sum(x, axis=0)),
+        [HALF] * 6,
+        2.0,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LAYERED)
+def test_peaks_that_share_a_centre_are_all_counted(name):
+    case = LAYERED[name]
+    results = [quietly(run, case, seed) for seed in range(40)]
+    assert_rate([r.reliable and abs(r.value / case.exact - 1) < 0.005 for r in results], 0.9)
+    assert_rate([covers(r, case.exact) or not r.reliable for r in results], 0.94)
+
+
+@pytest.mark.parametrize("name", ["Keister in 9-D", "Cauchy in 3-D", "correlated 4-D"])
+def test_one_peak_is_not_split_into_layers(name):
+    assert_rate(["peaks" not in run(HARDER[name], seed).method for seed in range(30)], 0.9)
+
+
+def test_singular_ends_are_not_taken_for_peaks():
+    def selberg(x, y, z):
+        ends = np.sqrt((1 - x) * (1 - y) * (1 - z) / (x * y * z))
+        return ends * ((x - y) * (y - z) * (x - z)) ** 2
+
+    j, gamma = np.arange(3), special.gamma
+    exact = np.prod(gamma(0.5 + j) * gamma(1.5 + j) * gamma(2 + j) / gamma(4 + j))
+    for seed in range(40):
+        assert_close(ulam.integrate(selberg, [UNIT] * 3, n=2**17, rng=seed), exact, 1e-4)

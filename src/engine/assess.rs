@@ -33,7 +33,13 @@ impl Run {
 
     /// Widens `summary` by the errors that the spread of the replicates cannot show. Gives the
     /// greatest error relative to the mean size of the values.
-    fn add_unseen_errors(&self, summary: &mut Summary, pooled: &Moments, means: &Summary) -> f64 {
+    fn add_unseen_errors(
+        &self,
+        summary: &mut Summary,
+        pooled: &Moments,
+        means: &Summary,
+        of_skew: &[Wide],
+    ) -> f64 {
         let (count, replicates, dimension) =
             (pooled.count as f64, self.state.size.replicates, self.problem.domain.dimension());
         let plan = &self.state.plan;
@@ -56,7 +62,10 @@ impl Run {
                 );
             let extra =
                 if is_tied { component.wide(range / count) } else { size * Wide::from(unresolved) };
-            summary.widen(row, extra * (summary.errors[row] / means.errors[row]));
+            let unit = summary.errors[row] / means.errors[row];
+            for &extra in [extra].iter().chain(of_skew.get(row)) {
+                summary.widen(row, extra * unit);
+            }
             greatest = greatest.max(relative);
         }
         greatest.max(unresolved)
@@ -100,7 +109,8 @@ impl Run {
             doubts.truncate(findings.doubts.len());
         }
 
-        let relative_error = self.add_unseen_errors(&mut summary, &pooled, &means);
+        let relative_error =
+            self.add_unseen_errors(&mut summary, &pooled, &means, &review.extra_errors);
         let is_lost = |&[mass, value]: &[f64; 2]| {
             mass > (5.0 * relative_error).ln() && mass + (pooled.count as f64 / 8.0).ln() < value
         };

@@ -9,8 +9,6 @@ use crate::maps::frame::Frame;
 use crate::simd::linear::inverse_factor;
 use crate::simd::reduce::dot;
 
-const MAX_STEPS: usize = 5;
-
 /// The gradient of the logarithm, and the negative of its Hessian, in a frame's coordinates.
 struct Slopes {
     log_height: f64,
@@ -88,6 +86,10 @@ impl Slopes {
     }
 }
 
+pub fn step_cost(dimension: usize) -> u64 {
+    (dimension * (dimension + 1) + 8) as u64
+}
+
 /// The frame of the peak near `anchor`, whose widths along the axes are about `scales`, and the
 /// logarithm at its centre. `None` if the peak lies along the axes already, or is nothing like a
 /// Gaussian.
@@ -96,14 +98,15 @@ pub fn fit(
     anchor: &[f64],
     scales: &[f64],
     budget: u64,
+    steps: usize,
 ) -> Result<Option<(Frame, f64)>> {
     let (d, end) = (anchor.len(), pilot.findings.spent + budget);
     if !(2..=Frame::MAX_DIMENSION).contains(&d) {
         return Ok(None);
     }
     let (mut frame, mut fitted, mut step) = (Frame::upright(anchor.to_vec(), scales), None, 1.0);
-    for _ in 0..MAX_STEPS {
-        if pilot.findings.spent + (d * (d + 1) + 8) as u64 > end {
+    for _ in 0..steps {
+        if pilot.findings.spent + step_cost(d) > end {
             break;
         }
         let Some(slopes) = Slopes::measure(pilot, &frame, step)? else {

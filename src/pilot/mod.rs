@@ -2,7 +2,8 @@
 //!
 //! A `survey` finds the mass. Where uniform points see too little, `search` finds the peaks: `scan`
 //! gives it starting points, and each `peak` is measured by a `profile` of each axis and by its
-//! `curvature`, or else reached by a quick `ascent`. `limits` probes the ends of the intervals for
+//! `curvature`, or else reached by a quick `ascent`. A `zoom` finds peaks that share a centre.
+//! `limits` probes the ends of the intervals for
 //! singularities and slow tails, `breaks` probes their insides for jumps and poles, and `ranks`
 //! orders the axes.
 //!
@@ -32,6 +33,7 @@ mod scan;
 pub mod search;
 pub mod survey;
 mod train;
+mod zoom;
 
 pub use field::Field;
 use rand_pcg::Pcg64Dxsm;

@@ -4,6 +4,7 @@ use rand::RngExt;
 
 use super::profile::{Effort, Profile};
 use super::scan::{Origin, Sighting};
+use super::zoom::{self, Hump, Outline};
 use super::{Pilot, ascent, curvature, greatest, grid, limits, train};
 use crate::engine::{Design, RIM};
 use crate::error::Result;
@@ -13,10 +14,10 @@ use crate::maps::window::Bump;
 use crate::maps::{Interval, polar};
 use crate::points::Family;
 use crate::rows::Rows;
-use crate::simd::reduce::dot;
 use crate::stats::doubts::Doubt;
 
 const MAX_SWEEPS: usize = 10;
+const NEWTON_STEPS: usize = 5;
 
 /// The upper quartile of the standard normal distribution.
 const QUARTILE: f64 = 0.6745;
@@ -30,6 +31,8 @@ pub struct Peak {
     pub profiles: Vec<Option<Profile>>,
     /// With the logarithm at its centre.
     tilt: Option<(Frame, f64)>,
+    /// See [`Hump::foot`].
+    foot: Option<(Vec<f64>, f64)>,
 }
 
 impl Peak {
@@ -51,6 +54,7 @@ impl Peak {
             log_height: start.log_size,
             profiles: vec![None; d],
             tilt: None,
+            foot: None,
         };
         if budget < d as u64 * Profile::LEAST_COST {
             peak.borrow_first_axis(pilot, budget)?;
@@ -77,18 +81,83 @@ impl Peak {
     /// Goes quickly up another peak, and takes that to have the shape of this one. `None` where
     /// there is no slope to go up.
     pub fn twin(&self, pilot: &mut Pilot<'_>, start: &Sighting) -> Result<Option<Self>> {
-        let widths: Vec<f64> = self.foci.iter().map(|focus| focus.scale / QUARTILE).collect();
-        let (anchor, log_height) = ascent::ascend(pilot, start, &widths)?;
+        let (anchor, log_height) = ascent::ascend(pilot, start, &self.widths())?;
         if log_height < start.log_size + 0.1 {
             return Ok(None);
         }
-        let places = self.foci.iter().zip(&anchor);
-        let foci = places.clone().map(|(focus, &center)| Focus { center, ..*focus }).collect();
-        let axes = places.zip(&self.profiles).zip(&pilot.problem.domain.intervals);
-        let profiles = axes.map(|(((focus, x), profile), &interval)| {
-            profile.as_ref()?.moved(x - focus.center, interval)
+        let top = (anchor.clone(), log_height);
+        Ok(Some(self.copy(pilot, Hump { center: anchor, factor: 1.0, top, foot: None })))
+    }
+
+    /// A peak of this shape, at another place and scale.
+    fn copy(&self, pilot: &Pilot<'_>, Hump { center, factor, top, foot }: Hump) -> Self {
+        let place = |(focus, center): (&Focus, f64)| Focus { center, scale: focus.scale * factor };
+        let foci: Vec<Focus> = self.foci.iter().zip(center).map(place).collect();
+        let axes = self.profiles.iter().zip(&pilot.problem.domain.intervals).enumerate();
+        let profiles = axes.map(|(axis, (profile, &interval))| {
+            profile.as_ref()?.moved(self.foci[axis], foci[axis], interval)
         });
-        Ok(Some(Self { profiles: profiles.collect(), foci, anchor, log_height, tilt: None }))
+        let (anchor, log_height) = top;
+        Self { profiles: profiles.collect(), foci, anchor, log_height, tilt: None, foot }
+    }
+
+    /// The peaks of different scales that share its centre, if there are several, from the inside
+    /// out. They are measured as far as the `share` of the run allows.
+    pub fn layers(
+        &self,
+        pilot: &mut Pilot<'_>,
+        highest: Option<&Sighting>,
+        share: f64,
+    ) -> Result<Vec<Self>> {
+        let tilt = self.tilt.as_ref().map(|(frame, _)| frame);
+        let center = tilt.map_or(self.center(), |frame| frame.center.clone());
+        let humps = zoom::humps(pilot, Outline { center, widths: self.widths(), tilt }, highest)?;
+        let budget = pilot.room(share) / humps.len().max(1) as u64;
+        let measure = |hump: Hump| {
+            let scaled = |frame: &Frame| {
+                let factor = frame.factor.iter().map(|entry| entry * hump.factor).collect();
+                let log_height = hump.top.1 + 0.5 * hump.center.len() as f64;
+                (Frame { center: hump.center.clone(), factor }, log_height)
+            };
+            let mut layer = Self { tilt: tilt.map(scaled), ..self.copy(pilot, hump) };
+            layer.measure_in_place(pilot, budget)?;
+            Ok(layer)
+        };
+        humps.into_iter().map(measure).collect()
+    }
+
+    /// Measures it through the anchor, which stays clear of the narrower layers.
+    fn measure_in_place(&mut self, pilot: &mut Pilot<'_>, budget: u64) -> Result<()> {
+        let room = budget / self.anchor.len() as u64;
+        if room < Profile::LEAST_COST {
+            return Ok(());
+        }
+        let end = pilot.findings.spent + budget;
+        let effort = Effort { is_thorough: room >= 8 * Profile::LEAST_COST, is_first: false };
+        for (axis, (focus, profile)) in self.foci.iter_mut().zip(&mut self.profiles).enumerate() {
+            if let Some(own) =
+                Profile::measure(pilot, &self.anchor, axis, focus.scale, effort, room)?
+            {
+                (*focus, *profile) = (own.focus(), Some(own));
+            }
+        }
+        let room = end.saturating_sub(pilot.findings.spent);
+        if self.tilt.is_some() && room >= curvature::step_cost(self.anchor.len()) {
+            // A second step would start from the centre, where the narrower layers are.
+            let fitted = curvature::fit(pilot, &self.anchor, &self.widths(), room, 1)?;
+            let log_height = self.log_height + 0.5 * self.anchor.len() as f64;
+            self.tilt = fitted.map(|(frame, _)| (frame, log_height));
+        }
+        Ok(())
+    }
+
+    fn center(&self) -> Vec<f64> {
+        self.foci.iter().map(|focus| focus.center).collect()
+    }
+
+    /// The standard deviations of a Gaussian with its quartiles.
+    fn widths(&self) -> Vec<f64> {
+        self.foci.iter().map(|focus| focus.scale / QUARTILE).collect()
     }
 
     /// With too many axes to profile, the best guess is that they are alike.
@@ -109,6 +178,11 @@ impl Peak {
     pub fn distance(&self, x: &[f64]) -> f64 {
         let offsets = self.foci.iter().zip(x).map(|(focus, x)| (x - focus.center) / focus.scale);
         offsets.map(|offset| offset * offset).sum::<f64>().sqrt()
+    }
+
+    /// Whether it accounts for the height of the other's anchor.
+    pub fn holds(&self, other: &Self) -> bool {
+        self.log_bound(&other.anchor) > other.log_height - 1.0
     }
 
     /// Whether a sighting is about as low as a Gaussian of these widths would make it.
@@ -139,8 +213,7 @@ impl Peak {
     }
 
     fn fit_tilt(&mut self, pilot: &mut Pilot<'_>, budget: u64) -> Result<()> {
-        let scales: Vec<f64> = self.foci.iter().map(|focus| focus.scale / QUARTILE).collect();
-        self.tilt = curvature::fit(pilot, &self.anchor, &scales, budget)?;
+        self.tilt = curvature::fit(pilot, &self.anchor, &self.widths(), budget, NEWTON_STEPS)?;
         // One axis at a time is a slow way up a tilted ridge.
         if let Some((frame, log_height)) =
             self.tilt.as_ref().filter(|(_, log)| *log > self.log_height + 3.0)
@@ -194,19 +267,26 @@ impl Peak {
         Ok(logs.chunks(2).any(|pair| greatest(pair) < self.log_height.min(log_size) - depth))
     }
 
-    pub fn as_bump(&self, frame: Option<&Frame>) -> Bump {
-        let frame = frame.cloned().unwrap_or_else(|| {
-            let center = self.foci.iter().map(|focus| focus.center).collect();
-            Frame { center, factor: Vec::new() }
-        });
-        let widths = self.foci.iter().map(|focus| focus.scale / QUARTILE);
-        let widths: Vec<f64> = if frame.factor.is_empty() {
-            widths.collect()
-        } else {
-            frame.rows().map(|row| dot(row, row).sqrt()).collect()
-        };
-        let axes = frame.center.iter().zip(widths).map(|(&center, scale)| Focus { center, scale });
-        Bump { log_height: self.log_height, axes: axes.collect() }
+    /// A Gaussian like the peak, in its tilted frame if it has one and that `is_wanted`.
+    pub fn as_bump(&self, is_wanted: bool) -> Bump {
+        let axes = self.foci.iter().map(|focus| Focus { scale: focus.scale / QUARTILE, ..*focus });
+        let frame = self.tilt.as_ref().filter(|_| is_wanted).map(|(frame, _)| frame.clone());
+        let unit = Focus { center: 0.0, scale: 1.0 };
+        let axes = axes.map(|focus| if frame.is_some() { unit } else { focus }).collect();
+        let mut bump = Bump { log_height: 0.0, axes, frame, knee: None };
+        // The tails may be heavier than a Gaussian's, and must not be left to a wider layer.
+        if let Some((foot, log)) = &self.foot {
+            // At the foot, most of the integrand is the wider layer's.
+            let most = self.log_height - log + 1.5;
+            let mut knees = (0..60).map(|k| 10.0 * 0.9f64.powi(k));
+            while bump.log_height_at(&self.anchor) - bump.log_height_at(foot) > most
+                && let Some(knee) = knees.next()
+            {
+                bump.knee = Some(knee);
+            }
+        }
+        let fall = (-bump.log_height_at(&self.anchor)).min(2.0 * self.anchor.len() as f64);
+        Bump { log_height: self.log_height + fall, ..bump }
     }
 
     /// A design along the axes. Its adaptive map follows the profiles.

@@ -114,9 +114,10 @@ impl Profile {
         log_unit.is_finite().then_some(Self { nodes, masses, log_unit })
     }
 
-    /// The same profile further along the axis, as far as it stays in the interval.
-    pub fn moved(&self, by: f64, interval: Interval) -> Option<Self> {
-        let nodes = self.nodes.iter().map(|&(x, log)| (x + by, log));
+    /// The same profile at another place and scale, as far as it stays in the interval.
+    pub fn moved(&self, from: Focus, to: Focus, interval: Interval) -> Option<Self> {
+        let place = |x: f64| to.center + (x - from.center) * (to.scale / from.scale);
+        let nodes = self.nodes.iter().map(|&(x, log)| (place(x), log));
         Self::new(nodes.filter(|node| interval.confine(node.0) == node.0).collect(), log_of_mean)
     }
 

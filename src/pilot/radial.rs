@@ -125,7 +125,10 @@ impl Mass<'_> {
             Ok(change < EXACT)
         };
         let is_uniform = first.sampler.is_uniform();
-        let frames = natural_frames(&domain.intervals, &self.x).into_iter().map(Some);
+        let frames = natural_frames(&domain.intervals, &self.x).into_iter();
+        // Layers of one tilted peak.
+        let shared = first.sampler.design.frame.clone().filter(|_| self.samples.len() > 1);
+        let frames = frames.chain(shared).map(Some);
         for frame in frames.chain(domain.is_bounded().then_some(None)) {
             if is_exact(pilot, frame)? {
                 return Ok(best);

@@ -6,7 +6,7 @@
 use super::peak::Peak;
 use super::profile::Profile;
 use super::scan::{Sighting, scan};
-use super::{Pilot, ascent, audit, breaks, greatest, leaders, train};
+use super::{Pilot, ascent, audit, breaks, greatest, leaders, train, zoom};
 use crate::engine::Design;
 use crate::error::Result;
 use crate::maps::adaptive::AdaptiveMap;
@@ -33,6 +33,8 @@ pub struct Search {
     peaks: Vec<Peak>,
     /// Points that seem to lie on further peaks.
     strays: Vec<Sighting>,
+    /// Whether some of the peaks share a centre.
+    has_layers: bool,
 }
 
 /// Cuts a peak's design at its breaks. False if it has none.
@@ -52,10 +54,13 @@ impl Search {
     pub fn run(pilot: &mut Pilot<'_>, mut sightings: Vec<Sighting>) -> Result<Self> {
         scan(pilot, &mut sightings)?;
         let logs: Vec<f64> = sightings.iter().map(|seen| seen.log_size).collect();
-        let highest = leaders(&logs, 256).into_iter().map(|k| sightings[k].clone()).collect();
-        let mut search = Self { peaks: Vec::new(), strays: Vec::new() };
+        let highest: Vec<Sighting> =
+            leaders(&logs, 256).into_iter().map(|k| sightings[k].clone()).collect();
+        let mut search = Self { peaks: Vec::new(), strays: Vec::new(), has_layers: false };
         search.climb_all(pilot, sightings)?;
+        let summit = highest.first().cloned();
         search.try_flanks(pilot, highest)?;
+        search.zoom(pilot, summit)?;
         let heaviest = search.log_mass();
         search
             .peaks
@@ -142,6 +147,33 @@ impl Search {
         Ok(())
     }
 
+    /// Splits peaks into their spikes and skirts. In one dimension a profile has seen those.
+    fn zoom(&mut self, pilot: &mut Pilot<'_>, summit: Option<Sighting>) -> Result<()> {
+        let d = pilot.dimension();
+        let mut waiting = std::mem::take(&mut self.peaks);
+        while !waiting.is_empty() {
+            let peak = waiting.remove(0);
+            let is_nearest = |seen: &&Sighting| {
+                let mut others = waiting.iter().chain(&self.peaks);
+                others.all(|other| peak.distance(&seen.point) <= other.distance(&seen.point))
+            };
+            let mut layers = Vec::new();
+            if d > 1 && pilot.room(0.55) >= zoom::cost(d) {
+                layers = peak.layers(pilot, summit.as_ref().filter(is_nearest), SHARE)?;
+            }
+            // A ray may have met another peak, or a ring of them.
+            layers
+                .retain(|layer| !waiting.iter().chain(&self.peaks).any(|other| other.holds(layer)));
+            if layers.len() > 1 && self.peaks.len() + waiting.len() + layers.len() <= MAX_PEAKS {
+                self.peaks.append(&mut layers);
+                self.has_layers = true;
+            } else {
+                self.peaks.push(peak);
+            }
+        }
+        Ok(())
+    }
+
     /// To the nearest peak, in its widths.
     fn distance(&self, seen: &Sighting) -> f64 {
         self.peaks.iter().map(|peak| peak.distance(&seen.point)).fold(1e3, f64::min)
@@ -194,21 +226,24 @@ impl Search {
             let own = others.remove(index);
             (!others.is_empty()).then_some(Window { own, others })
         };
-        let mut bumps: Vec<Bump> = self.peaks.iter().map(|peak| peak.as_bump(None)).collect();
+        let mut bumps: Vec<Bump> =
+            self.peaks.iter().map(|peak| peak.as_bump(self.has_layers)).collect();
         let mut designs = Vec::new();
         for (index, peak) in self.peaks.iter().enumerate() {
             let mut design = Design { window: window(index, &bumps), ..peak.design(pilot)? };
             if !is_adaptive || cut_at_breaks(pilot, peak, &mut design)? {
                 design.map = AdaptiveMap::default();
-            } else if let Some(tilted) = peak
-                .tilted_design(pilot)
-                .filter(|_| pilot.room(0.6) >= 2 * train::round_length(pilot))
-            {
+            } else if let Some(tilted) = peak.tilted_design(pilot) {
                 let tilted = Design { window: design.window.clone(), ..tilted };
                 // A frame that a boundary cuts leaves a jump, so it must be much the better.
                 let margin = if tilted.is_cut(&pilot.problem.domain) { 1.0 } else { 0.0 };
-                if train::closeness(pilot, &tilted)? > train::closeness(pilot, &design)? + margin {
-                    bumps[index] = peak.as_bump(tilted.frame.as_ref());
+                let is_better = if pilot.room(0.6) >= 2 * train::round_length(pilot) {
+                    train::closeness(pilot, &tilted)? > train::closeness(pilot, &design)? + margin
+                } else {
+                    margin == 0.0
+                };
+                if is_better {
+                    bumps[index] = peak.as_bump(true);
                     design = tilted;
                 }
             }

@@ -79,6 +79,24 @@ fn explore(pilot: &mut Pilot<'_>, design: &Design) -> Result<Sample> {
     Ok(sample)
 }
 
+/// The design with its singular ends levelled, if that spreads the mass over enough of the box.
+fn spread_design(pilot: &mut Pilot<'_>, plain: &Design, sample: &Sample) -> Result<Option<Design>> {
+    let is_spread = sample.unevenness < CONCENTRATED;
+    // A singularity stands on a floor, and a peak does not.
+    if !is_spread
+        && 2 * sample.sizes.iter().filter(|&&size| size > 1e-8).count() < sample.sizes.len()
+    {
+        return Ok(None);
+    }
+    let mut design = plain.clone();
+    limits::probe(pilot, &mut design, &sample.typical_points()[0])?;
+    let length = sample.length() as u64;
+    let is_spread = is_spread
+        || design.shapes != plain.shapes
+            && pilot.sample(design.clone(), 2, length)?.unevenness < CONCENTRATED / 2.0;
+    Ok(is_spread.then_some(design))
+}
+
 fn unmapped(design: &Design) -> Design {
     Design { map: AdaptiveMap::default(), ..design.clone() }
 }
@@ -98,12 +116,13 @@ impl Survey {
         pilot.size = pilot.size.min(most);
         let domain = &pilot.problem.domain;
         let core = vec![[RIM, 1.0 - RIM]; domain.dimension()];
-        let mut design = Design { core, ..Design::direct(Family::Sobol, domain) };
+        let design = Design { core, ..Design::direct(Family::Sobol, domain) };
         let mut uniform = domain.is_bounded().then(|| explore(pilot, &design)).transpose()?;
-        if let Some(sample) = uniform.as_ref().filter(|sample| sample.unevenness < CONCENTRATED) {
+        if let Some(sample) = &uniform
+            && let Some(mut design) = spread_design(pilot, &design, sample)?
+        {
             pilot.rescale(&sample.tally);
             let [first, second] = sample.typical_points();
-            limits::probe(pilot, &mut design, &first)?;
             design.ranks = ranks::measure(pilot, sample)?;
             let all = breaks::find(pilot, &design, [&first, &second])?;
             let is_sure = |pieces: &&Pieces| pieces.has_pole() || domain.dimension() <= MAX_CUT;
@@ -223,7 +242,7 @@ impl Survey {
         {
             return Ok(vec![field_of_tail(pilot, tail)?]);
         }
-        let budget = pilot.room(0.55).min(pilot.size / 4) / 2;
+        let budget = pilot.room(0.6).min(pilot.size / 4) / 2;
         // Several peaks may be parts of one ring or shell.
         if samples.len() > 1
             && let Some(whole) = radial::find(pilot, &Vec::from_iter(&samples), budget, 1.0)?

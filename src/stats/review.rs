@@ -4,6 +4,8 @@ use super::doubts::Doubt;
 use super::moments::{Component, Moments};
 use super::tail::{Shape, Tail};
 use super::{Summary, Tally};
+use crate::simd::reduce::deviations;
+use crate::wide::Wide;
 
 /// (sum |v|)^2 / sum v^2: how many equal values would carry the same sum as steadily.
 pub fn effective_size(component: &Component, count: u64) -> f64 {
@@ -23,6 +25,8 @@ pub struct Review {
     pub effective_size: f64,
     /// Of the heaviest tail that was fitted.
     pub shape: Option<f64>,
+    /// What the first components' errors lack. See [`skew_error`].
+    pub extra_errors: Vec<Wide>,
 }
 
 /// Below this many effective points, the mean is too skewed for a symmetric interval.
@@ -30,6 +34,21 @@ const FEW: f64 = 25.0;
 
 /// The least part of the standard error that the most extreme value must account for.
 const INFLUENTIAL: f64 = 0.2;
+
+/// What to add to an `error` that replicates gave, for the values nearest to a singularity.
+///
+/// Quasi-random points even out all but those, so a replicate is as skewed as one extreme value,
+/// and a few replicates mostly agree too well. So the error is at least the one that the
+/// `extremes` would have as independent points.
+fn skew_error(extremes: &[f64], shape: &Shape, count: u64, error: f64) -> f64 {
+    const COUNTED: usize = 64;
+    let top = &extremes[..extremes.len().min(COUNTED + 1)];
+    let squares = deviations(top, top[top.len() - 1]).squares;
+    let ratio = shape.heaviness() * squares.sqrt() / count as f64 / error;
+    // Replicates that agree far better than that have resolved a peak, not missed a pole. The two
+    // can look alike, so the error does not grow by much.
+    if (1.0..6.0).contains(&ratio) { error * (ratio.min(1.75).powi(2) - 1.0).sqrt() } else { 0.0 }
+}
 
 impl Review {
     /// `means` summarises the components themselves. `may_vanish` tells which of them are known
@@ -95,14 +114,17 @@ impl Review {
         let upper = component.greatest - component.mean >= component.mean - component.least;
         let extremes = tails[usize::from(upper)].sorted(component.exponent);
         let center = if upper { component.mean } else { -component.mean };
-        let reach = extremes.first()? - center;
+        let reach = extremes.first().map_or(0.0, |greatest| greatest - center);
         // One value moves the estimate by reach / count. Where that is far below the error, the
         // tail does not govern the error, whatever its shape.
         let influence = reach / count as f64 / error;
-        if influence < INFLUENTIAL && self.shape.is_some() {
-            return None;
-        }
-        let shape = Shape::fit(&extremes, count, center);
+        let is_wanted = influence >= INFLUENTIAL || self.shape.is_none();
+        let shape = is_wanted.then(|| Shape::fit(&extremes, count, center)).flatten();
+        let is_high = reach * count as f64 > 3.0 * component.sizes;
+        let extra = shape
+            .filter(|_| is_high)
+            .map_or(0.0, |shape| skew_error(&extremes, &shape, count, error));
+        self.extra_errors.push(component.wide(extra));
         self.shape = self.shape.into_iter().chain(shape.map(|shape| shape.broad)).reduce(f64::max);
         if influence < INFLUENTIAL {
             return None;

@@ -86,6 +86,12 @@ impl Shape {
         Some(Self { broad, summit, fitted, span, hill: logs.sum::<f64>() / fitted as f64 })
     }
 
+    /// How far the tail is that of a singularity: 0 up to an exponential one, and 1 from a shape of 0.3 on.
+    /// The summit has no say, since it is lowest in the runs that have missed the most.
+    pub fn heaviness(&self) -> f64 {
+        (self.broad / 0.3).clamp(0.0, 1.0)
+    }
+
     /// Whether the shape lies above `level` by more than half of its own standard error, and
     /// neither the summit nor the span speaks against that.
     pub fn exceeds(&self, level: f64) -> bool {
