@@ -1,6 +1,7 @@
 //! The first stage of a run: it learns about the integrand, and its points are then discarded.
 //!
-//! A `survey` finds the mass. Where uniform points see too little, `search` finds the peaks: `scan`
+//! A `survey` finds the mass. Where uniform points see too little, or miss `spikes`,
+//! `search` finds the peaks: `scan`
 //! gives it starting points, and each `peak` is measured by a `profile` of each axis and by its
 //! `curvature`, or else reached by a quick `ascent`. A `zoom` finds peaks that share a centre.
 //! `limits` probes the ends of the intervals for
@@ -31,6 +32,7 @@ mod ridge;
 mod sample;
 mod scan;
 pub mod search;
+mod spikes;
 pub mod survey;
 mod train;
 mod zoom;

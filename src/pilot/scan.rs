@@ -38,7 +38,7 @@ pub enum Origin {
 }
 
 impl Origin {
-    const ALL: [Self; 4] = [Self::Zero, Self::Low, Self::High, Self::Middle];
+    pub const ALL: [Self; 4] = [Self::Zero, Self::Low, Self::High, Self::Middle];
 
     pub fn of(self, Interval { low, high }: Interval) -> f64 {
         let wanted = [0.0, low, high, 0.5 * low + 0.5 * high][self as usize];

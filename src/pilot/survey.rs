@@ -3,7 +3,8 @@
 use super::sample::resample_all;
 use super::search::{self, Search};
 use super::{
-    Field, Pilot, Sample, audit, breaks, greatest, limits, radial, ranks, ridge, scan, train,
+    Field, Pilot, Sample, audit, breaks, greatest, limits, radial, ranks, ridge, scan, spikes,
+    train,
 };
 use crate::engine::{Design, RIM};
 use crate::error::Result;
@@ -79,19 +80,21 @@ fn explore(pilot: &mut Pilot<'_>, design: &Design) -> Result<Sample> {
     Ok(sample)
 }
 
+/// Whether the integrand matters all over the box, or could but for a singularity.
+fn has_floor(sample: &Sample) -> bool {
+    let raised = || sample.sizes.iter().filter(|&&size| size > 1e-8).count();
+    sample.unevenness < CONCENTRATED || 2 * raised() > sample.sizes.len()
+}
+
 /// The design with its singular ends levelled, if that spreads the mass over enough of the box.
 fn spread_design(pilot: &mut Pilot<'_>, plain: &Design, sample: &Sample) -> Result<Option<Design>> {
-    let is_spread = sample.unevenness < CONCENTRATED;
-    // A singularity stands on a floor, and a peak does not.
-    if !is_spread
-        && 2 * sample.sizes.iter().filter(|&&size| size > 1e-8).count() < sample.sizes.len()
-    {
+    if !has_floor(sample) {
         return Ok(None);
     }
     let mut design = plain.clone();
     limits::probe(pilot, &mut design, &sample.typical_points()[0])?;
     let length = sample.length() as u64;
-    let is_spread = is_spread
+    let is_spread = sample.unevenness < CONCENTRATED
         || design.shapes != plain.shapes
             && pilot.sample(design.clone(), 2, length)?.unevenness < CONCENTRATED / 2.0;
     Ok(is_spread.then_some(design))
@@ -118,7 +121,11 @@ impl Survey {
         let core = vec![[RIM, 1.0 - RIM]; domain.dimension()];
         let design = Design { core, ..Design::direct(Family::Sobol, domain) };
         let mut uniform = domain.is_bounded().then(|| explore(pilot, &design)).transpose()?;
-        if let Some(sample) = &uniform
+        let mut sightings = Vec::new();
+        if let Some(sample) = uniform.as_ref().filter(|sample| has_floor(sample)) {
+            sightings = spikes::find(pilot, sample, &sample.typical_points()[0])?;
+        }
+        if let Some(sample) = uniform.as_ref().filter(|_| sightings.is_empty())
             && let Some(mut design) = spread_design(pilot, &design, sample)?
         {
             pilot.rescale(&sample.tally);
@@ -145,7 +152,7 @@ impl Survey {
         {
             return Ok(Self { parts: vec![tail], uniform, mass: Mass::Tail });
         }
-        let sightings = uniform.as_ref().map_or(Vec::new(), |sample| scan::best_of(pilot, sample));
+        sightings.extend(uniform.iter().flat_map(|sample| scan::best_of(pilot, sample)));
         let search = Search::run(pilot, sightings)?;
         let mut parts = search.designs(pilot, true)?;
         parts.extend(parts.is_empty().then_some(design));
