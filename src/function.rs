@@ -74,16 +74,34 @@ pub trait Function: Send + Sync {
 
 pub type Shared = Arc<dyn Function>;
 
+/// How a function that was traced is to be evaluated. Any but the first needs the calling thread.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Route {
+    #[default]
+    Quickest,
+    /// By its tape, which fails if the original gives other values.
+    Compared,
+    Original,
+}
+
 /// Working memory that lasts from one block to the next.
 #[derive(Debug, Default)]
-pub struct Scratch(Vec<Rows>);
+pub struct Scratch {
+    spare: Vec<Rows>,
+    /// It travels here so that it reaches the functions inside other functions.
+    pub route: Route,
+}
 
 impl Scratch {
+    pub fn on(route: Route) -> Self {
+        Self { spare: Vec::new(), route }
+    }
+
     /// Lends some rows, of any shape and contents.
     pub fn with<T>(&mut self, work: impl FnOnce(&mut Rows, &mut Self) -> T) -> T {
-        let mut rows = self.0.pop().unwrap_or_default();
+        let mut rows = self.spare.pop().unwrap_or_default();
         let result = work(&mut rows, self);
-        self.0.push(rows);
+        self.spare.push(rows);
         result
     }
 }

@@ -49,6 +49,15 @@ impl Rows {
         new
     }
 
+    /// From points of one length.
+    pub fn from_columns(points: &[Vec<f64>]) -> Self {
+        let mut new = Self::new(points.first().map_or(0, Vec::len), points.len());
+        for (axis, row) in new.iter_mut().enumerate() {
+            row.iter_mut().zip(points).for_each(|(x, point)| *x = point[axis]);
+        }
+        new
+    }
+
     /// Changes the shape, reusing the memory. The contents become arbitrary.
     pub fn reshape(&mut self, rows: usize, len: usize) {
         // An odd number of lines keeps rows from competing for the same cache sets.

@@ -26,10 +26,11 @@ def autoregression(r, n, seed):
 )
 def test_explicit_batches_follow_the_formula(m, extra, scale, offset):
     x = noise(extra, m + extra) + offset
-    means = (x - offset)[: len(x) // m * m].reshape(m, -1).mean(axis=1)
-    result = ulam.batch_means(x * scale, batches=m)
+    batches = np.split(x - offset, np.arange(1, m) * len(x) // m)
+    squares = sum(len(batch) * (batch.mean() - np.mean(x - offset)) ** 2 for batch in batches)
+    result = quietly(ulam.batch_means, x * scale, batches=m)
     assert result.value / scale == pytest.approx(x.mean(), rel=1e-12, abs=1e-14)
-    assert result.stderr / scale == pytest.approx(means.std(ddof=1) / np.sqrt(m), rel=1e-6)
+    assert result.stderr / scale == pytest.approx(np.sqrt(squares / (m - 1) / len(x)), rel=1e-6)
     assert result.confidence_interval().high - result.value == pytest.approx(
         stats.t.ppf(0.975, m - 1) * result.stderr, rel=1e-5
     )
@@ -72,6 +73,38 @@ def test_a_series_too_short_for_its_memory_warns():
         ],
         0.95,
     )
+
+
+@pytest.mark.parametrize("batches", [None, 10, 30, 500])
+@pytest.mark.parametrize("n", [1001, 70_001])
+def test_every_sample_is_in_the_error(n, batches):
+    result = quietly(ulam.batch_means, np.r_[noise(1, n - 1), 1e6], batches=batches)
+    assert result.stderr == pytest.approx(1e6 / n, rel=0.2)
+
+
+@pytest.mark.parametrize("r", [0, 0.3, 0.6, 0.9, 0.99])
+@pytest.mark.parametrize("n", [20, 29, 50, 100, 1000, 20_000])
+def test_autoregressions_cover_or_warn(n, r):
+    series = [autoregression(r, n, seed) for seed in range(300 if n < 5000 else 60)]
+    for batches in (None, 3, 10, min(n, 30), n):
+        results = [quietly(ulam.batch_means, x, batches=batches) for x in series]
+        assert_rate([covers(result, 0) or not result.reliable for result in results], 0.91)
+
+
+@pytest.mark.parametrize("batches", [None, 10, 100, 200])
+@pytest.mark.parametrize("n", [100, 200, 3000])
+def test_white_noise_covers_and_rarely_warns(n, batches):
+    batches = batches and min(batches, n)
+    results = [quietly(ulam.batch_means, noise(seed, n), batches=batches) for seed in range(1000)]
+    assert_rate([covers(result, 0) for result in results], 0.95)
+    assert_rate([result.reliable for result in results], 0.98 if n >= 200 else 0.95)
+
+
+def test_chains_as_rows_warn():
+    with pytest.warns(ulam.AccuracyWarning, match="axis=1"):
+        ulam.batch_means(noise(1, 4, 1000))
+    assert ulam.batch_means(noise(1, 4, 1000), axis=0).value.shape == (1000,)
+    assert ulam.batch_means(noise(1, 4, 1000), axis=1).value.shape == (4,)
 
 
 def test_forms_of_samples():
@@ -141,6 +174,8 @@ def test_an_integrand(m):
         (["1", "2", "3"], {}, TypeError, "real numbers"),
         ([[1, 2], [3]], {}, TypeError, "regular array"),
         (np.ma.masked_less([1, 2, 3, 4], 2), {}, ValueError, "masked"),
+        ([np.ma.masked_less([k, 5], 1) for k in range(9)], {}, ValueError, "masked"),
+        ([1.0, np.ma.masked, 2.0, 3.0], {}, ValueError, "masked"),
         ([1, 2, 3], {"n": 3}, TypeError, "batches="),
         (np.cos, {"bounds": UNIT, "batches": 10, "n": 5}, ValueError, "raise n"),
     ],

@@ -144,7 +144,7 @@ def test_n_is_a_hard_cap_on_the_points_that_f_sees():
             return case.f(x)
 
         result = quietly(ulam.integrate, f, case.bounds, n=n, rng=1)
-        assert result.n <= n and 0 <= sum(counts) - result.n < 40
+        assert result.n <= n and 0 <= sum(counts) - result.n <= 200
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from checks import UNIT, assert_close, quietly
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
-from ulam._tracer import trace
+from ulam._tracer import Subject, trace
 
 RNG = np.random.default_rng(0)
 A, B, V = RNG.normal(size=(4, 4)), RNG.normal(size=(7, 4)), RNG.normal(size=4)
@@ -22,7 +22,7 @@ def traced(f, x):
     """The tape's values at `x`, in the shape of NumPy's."""
     expected = np.asarray(f(x.copy()))
     is_complex = expected.dtype.kind == "c"
-    values = trace(f, lambda x: (x,), (), len(x), False, is_complex, False).function(x)
+    values = trace(Subject(f, lambda x: (x,), (), len(x), is_complex=is_complex)).function(x)
     return (values[::2] + 1j * values[1::2] if is_complex else values).reshape(
         expected.shape
     ), expected

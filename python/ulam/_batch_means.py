@@ -13,9 +13,23 @@ from ulam._results import Outputs
 from ulam._run import Run
 from ulam._specification import MethodSpec
 from ulam._types import Layout, Progress, Rng
+from ulam._units import Gauge, is_quantity
 
 DEFAULT_BATCHES = 32
 MAX_BATCHES = 2**20
+
+# An array with fewer rows than this, and far more columns, probably has a chain in each row.
+_FEW_ROWS = 100
+
+
+def _unwrapped(samples: Any, gauge: Gauge) -> Any:
+    """With no units. NumPy would drop those, and any masks, in silence."""
+    if isinstance(samples, list | tuple):
+        is_plain = set(map(type, samples)) <= {float, int, bool, np.float64} and gauge.unit is None
+        return samples if is_plain else [_unwrapped(item, gauge) for item in samples]
+    if isinstance(samples, np.ndarray) and np.any(getattr(samples, "mask", False)):
+        raise ValueError("samples has masked values; pass samples.compressed(), or fill them")
+    return gauge.magnitude(samples) if is_quantity(samples) or gauge.unit is not None else samples
 
 
 def batch_means(
@@ -23,7 +37,7 @@ def batch_means(
     bounds: Any = None,
     *,
     batches: int | None = None,
-    axis: int = 0,
+    axis: int | None = None,
     args: Any = (),
     n: float | None = None,
     rtol: Any = None,
@@ -46,10 +60,10 @@ def batch_means(
     bounds
         The integrand's bounds.
     batches : int, optional
-        The number of equal batches, at least 3. By default a series is cut to suit its
-        autocorrelation, with the lugsail correction, and an integrand runs as 32 batches.
-    axis : int
-        The axis of `samples` that the series runs along.
+        The number of batches, at least 3, whose sizes differ by 1 at most. By default a series is
+        cut to suit its autocorrelation, and an integrand runs as 32 batches.
+    axis : int, optional
+        The axis of `samples` that the series runs along: by default the first.
     args, n, rtol, atol, confidence_level, rng, workers, jit, layout, timeout, progress, checkpoint
         As for `integrate`. A series takes only `confidence_level` and `workers`.
 
@@ -79,15 +93,20 @@ def batch_means(
                 f"{name} applies to an integrand, not to samples; to set the number of "
                 "batches, pass batches="
             )
-    if isinstance(samples, np.ndarray) and np.any(getattr(samples, "mask", False)):
-        raise ValueError("samples has masked values; pass samples.compressed()")
-    series = real_array("samples", samples)
+    gauge = Gauge("samples")
+    series = real_array("samples", _unwrapped(samples, gauge))
     if series.ndim == 0:
         raise ValueError("samples is a single number; pass a series of at least 3")
+    if axis is None and 0 < len(series) < _FEW_ROWS and 4 * len(series) <= max(series.shape):
+        run.doubts.append(
+            f"samples has shape {series.shape}, and was read as {series[0].size:,} series of only "
+            f"{len(series)} values. If each row is a chain, pass axis={np.argmax(series.shape)}; "
+            "if not, pass axis=0."
+        )
+    axis = 0 if axis is None else axis
     series = np.require(np.moveaxis(series, axis, 0), requirements="A")
     columns = series.reshape(len(series), int(np.prod(series.shape[1:])))
     run.seed = None
     count_or_none = None if batches is None else whole_number("batches", batches, 3)
-    return run.deliver(
-        Estimate, _core.batch_means(columns, count_or_none, run.threads), Outputs(series.shape[1:])
-    )
+    raw = _core.batch_means(columns, count_or_none, run.threads)
+    return run.deliver(Estimate, raw, Outputs(series.shape[1:]), unit=gauge.unit)

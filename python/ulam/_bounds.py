@@ -8,8 +8,9 @@ import numpy as np
 from ulam import _core
 from ulam._arguments import real_number
 from ulam._errors import brief
-from ulam._functions import Prepared, Probe, Usage, fractions, prepare
+from ulam._functions import Chart, Prepared, Probe, Usage, fractions, prepare
 from ulam._types import Floats, UserFunction
+from ulam._units import split
 
 MAX_DIMENSION = 1_000_000
 
@@ -38,7 +39,22 @@ class Bounds(NamedTuple):
         return box
 
 
+def _without_unit(value: Any) -> Any:
+    magnitude, unit = split(value)
+    if unit is not None:
+        raise _unit_error(unit)
+    return magnitude
+
+
+def _unit_error(unit: Any) -> TypeError:
+    return TypeError(
+        f"a limit in bounds has the unit {unit}, and limits must be plain numbers; pass its "
+        f"magnitude, multiply x by the unit inside f, and multiply what f returns by it too"
+    )
+
+
 def _is_sequence(value: object) -> bool:
+    value = _without_unit(value)
     if isinstance(value, (tuple, list)):
         return True
     if isinstance(value, np.ndarray):
@@ -49,6 +65,7 @@ def _is_sequence(value: object) -> bool:
 def _limit(value: Any, axis: int) -> Limit:
     if type(value) is float and value == value:
         return value
+    value = _without_unit(value)
     if callable(value) and not hasattr(value, "__float__"):
         if axis == 0:
             raise ValueError(
@@ -64,6 +81,7 @@ def _limit(value: Any, axis: int) -> Limit:
 
 def read_bounds(bounds: Any, upper: Any = None) -> Bounds:
     forms = "pass (a, b), a list of (low, high) pairs, or the two corners as separate arguments"
+    bounds, upper = _without_unit(bounds), _without_unit(upper)
     if upper is not None:
         scalar = not (_is_sequence(bounds) or _is_sequence(upper))
         corners = [list(corner) if _is_sequence(corner) else None for corner in (bounds, upper)]
@@ -104,6 +122,31 @@ def between(low: Any, high: Any, u: Floats) -> Floats:
         return np.where(np.isfinite(x), x, np.where(np.isfinite(low), low + 3 * u, unbounded))
 
 
+def throughout(low: Any, high: Any, u: Floats) -> Floats:
+    """The same, but reaching all of an infinite interval."""
+    x: Floats = low + u * (high - low)
+    if np.isfinite(x).all():
+        return x
+    low, high = np.minimum(low, high), np.maximum(low, high)
+    up, down = u / (1 - u), (1 - u) / u
+    unbounded = np.where(np.isfinite(high), high - down, up - down)
+    return np.where(np.isfinite(x), x, np.where(np.isfinite(low), low + up, unbounded))
+
+
+def _chart(limits: list[Any], ends: Floats) -> Chart:
+    """Onto the region of the first axes. `ends` holds their limits where those are numbers."""
+    varying = [(axis, pair) for axis, pair in enumerate(limits) if any(map(callable, pair))]
+
+    def place(u: Floats) -> Floats:
+        x = throughout(ends[:, :1], ends[:, 1:], u)
+        for axis, pair in varying:
+            low, high = (limit(x[:axis])[0] if callable(limit) else limit for limit in pair)
+            x[axis] = throughout(low, high, u[axis])
+        return x
+
+    return Chart(len(limits), place)
+
+
 class Region(NamedTuple):
     """Bounds made ready for the core."""
 
@@ -125,8 +168,10 @@ def region_of(bounds: Bounds, usage: Usage) -> Region:
         natives: list[Any] = []
         for limit in pair:
             if callable(limit):
-                probe = Probe(x[:axis], scalar=axis == 1)
+                probe = Probe(x[:axis], axis == 1, _chart(limits[:axis], ends[:axis]))
                 ready = prepare(limit, f"a limit in bounds[{axis}]", probe, usage.bare())
+                if ready.unit is not None:
+                    raise _unit_error(ready.unit)
                 functions.append(ready.real_scalar())
                 values.append(np.nan_to_num(ready.function(x[:axis])[0]))
                 natives.append(ready.function)
@@ -134,4 +179,4 @@ def region_of(bounds: Bounds, usage: Usage) -> Region:
                 values.append(limit)
                 natives.append(limit)
         limits[axis], x[axis] = tuple(natives), between(values[0], values[1], u[axis])
-    return Region(limits, Probe(x, bounds.scalar), functions)
+    return Region(limits, Probe(x, bounds.scalar, _chart(limits, ends)), functions)

@@ -6,6 +6,7 @@ import json
 import os
 from typing import Any
 
+from ulam._digest import describe, is_same
 from ulam._errors import brief
 
 MAGIC = b"ulam-checkpoint"
@@ -61,13 +62,29 @@ class Checkpoint:
     def seed(self) -> int | None:
         return int(self.header["seed"]) if self.header else None
 
-    def claim(self, identity: dict[str, Any]) -> None:
-        """Refuses a file from another problem."""
+    @property
+    def misread(self) -> list[list[str]]:
+        """The name of each function that the stored run found it must slow down, and the reason."""
+        return self.header.get("misread", [])  # type: ignore[no-any-return]
+
+    def claim(self, identity: dict[str, Any], args: tuple[Any, ...], changed: set[int]) -> None:
+        """Refuses a file from another problem. Args that `f` has `changed` do not count."""
+        described = [None if k in changed else describe(arg) for k, arg in enumerate(args)]
+        identity = identity | {"args": described, "misread": self.misread}
         for name, stored in self.header.items():
-            if identity.get(name) != stored:
+            if name == "args":
+                if not is_same(stored, described):
+                    raise self._refusal(f"is from another problem: its args are not {brief(args)}")
+            elif identity.get(name) != stored:
                 found = f"{name} is {brief(stored)} there, and {brief(identity.get(name))} here"
                 raise self._refusal(f"is from another problem: {found}")
         self.header = identity
+
+    def discard(self, name: str, reason: str) -> None:
+        """Forgets a state that was reached with a misread function."""
+        self.header["misread"], self.state = [*self.misread, [name, reason]], None
+        with contextlib.suppress(FileNotFoundError):
+            os.remove(self.path)
 
     def write(self, state: bytes) -> None:
         if state == self.state:

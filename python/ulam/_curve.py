@@ -140,7 +140,9 @@ def integrate_parametric(
         return run.deliver(Curve, _core.exact_zero(len(nodes.nodes)), Outputs(shape), **members)
     region = region_of(limits, run.usage)
     picks = (fractions(len(limits.pairs) + 1)[-1] * len(nodes.nodes)).astype(int)
-    probe = region.probe.joined(Probe(np.array([nodes.nodes[k] for k in picks]).T, not is_several))
+    probe = region.probe.joined(
+        Probe.among(np.array([nodes.nodes[k] for k in picks]).T, not is_several)
+    )
     integrand = run.prepare(f, "f", probe)
     run.functions += region.functions
     problem = ProblemSpec(region.limits, integrand.function, integrand.is_complex)

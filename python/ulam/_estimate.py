@@ -54,6 +54,8 @@ class Estimate:
     ----------
     value, stderr : float, complex or ndarray
         For a complex value, the two parts of `stderr` are the errors of its two parts.
+    unit : astropy or pint unit, or None
+        That of the quantity which the function returned. `value` is its magnitude.
     dof : float
         The degrees of freedom behind `stderr`.
     n : int
@@ -71,7 +73,7 @@ class Estimate:
     warnings : tuple of str
         The text of each `AccuracyWarning` that the run raised.
     diagnostics : mapping
-        ``ess``, ``pareto_k``, and what else applies.
+        ``ess``, ``pareto_k``, ``nonfinite``, and what else applies.
     backend : {"native", "numpy", "python"}
         How the integrand ran: in the core, on batches, or one point a call.
     backend_reason : str or None
@@ -102,6 +104,7 @@ class Estimate:
     log_value: Any
     log_stderr: Any
     map: TrainedMap | None = None
+    unit: Any = None
     # Between the numbers of `as_reals(value)`.
     _correlation: Floats | None = field(default=None)
     _student: bool = False
@@ -241,6 +244,7 @@ class Estimate:
             stderr=stderr,
             log_value=from_reals(logs[0], center.shape, False),
             log_stderr=from_reals(logs[1], center.shape, False),
+            unit=None,
             _binomial=None,
             history=History(np.array([self.n]), np.array([value]), np.array([stderr])),
             _correlation=correlation,
@@ -250,7 +254,8 @@ class Estimate:
         """The public members as plain numbers, strings, lists and dicts."""
         names = [f.name for f in dataclasses.fields(self) if f.name[0] != "_" and f.name != "map"]
         names += ["reliable", "probable_error", "sample_variance"]
-        return {name: _plain(getattr(self, name)) for name in names}
+        unit = None if self.unit is None else str(self.unit)
+        return {name: _plain(getattr(self, name)) for name in names} | {"unit": unit}
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.value, self.stderr))
@@ -272,8 +277,10 @@ class Estimate:
     def __str__(self) -> str:
         beyond = np.isfinite(self.log_value) & (np.abs(self.log_value) > 708)
         if np.any(beyond) and not np.any(np.signbit(as_reals(self.value))):
-            return f"exp({with_error(self.log_value, self.log_stderr)})"
-        return with_error(self.value, self.stderr)
+            text = f"exp({with_error(self.log_value, self.log_stderr)})"
+        else:
+            text = with_error(self.value, self.stderr)
+        return text if self.unit is None else f"{text} {self.unit}"
 
     def __format__(self, spec: str) -> str:
         return (

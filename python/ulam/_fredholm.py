@@ -171,10 +171,11 @@ def solve_fredholm(
     two = one.joined(one._replace(x=np.roll(one.x, 5, axis=1)))
     own_move = None
     if own.move is not None:
+        uniforms = Probe.of_cube(len(box), one.scalar)
         step = run.prepare_other(
             own.move,
             "the chain's move",
-            one.joined(Probe(fractions(2 * len(box))[len(box) :], one.scalar)),
+            one.joined(uniforms._replace(x=fractions(2 * len(box))[len(box) :])),
         )
         if step.function.outputs != len(box):
             raise ValueError(
@@ -198,6 +199,9 @@ def solve_fredholm(
         else run.prepare_other(functional, "functional", one).real_scalar().function,
         smoothing=None if smoothing is None else positive("smoothing", smoothing),
     )
+    run.measured = [
+        function for function in run.functions if function.name in ("source", "functional")
+    ]
     identity = (
         {"estimator": f"{estimator} walk", "bounds": box.tolist()}
         | spec.identity()

@@ -8,7 +8,7 @@ from ulam import _core
 from ulam._arguments import choice
 from ulam._bounds import read_bounds, region_of
 from ulam._estimate import from_reals
-from ulam._functions import quietly
+from ulam._functions import until_sound
 from ulam._run import Run
 from ulam._types import Layout
 
@@ -55,6 +55,8 @@ def grid_rule(
     if limits.is_empty:
         return 0.0
     integrand = run.prepare(f, "f", region_of(limits, run.usage).probe)
-    with quietly():
-        values = _core.grid_rule(integrand.function, box.tolist(), rule, run.budget, run.threads)
+    values = until_sound(
+        lambda: _core.grid_rule(integrand.function, box.tolist(), rule, run.budget, run.threads),
+        run.functions,
+    )
     return from_reals(np.array(values), integrand.shape, integrand.is_complex)

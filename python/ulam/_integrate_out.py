@@ -8,7 +8,16 @@ import numpy as np
 from ulam._arguments import real_number, whole_number
 from ulam._bounds import between
 from ulam._errors import brief
-from ulam._functions import Compiled, Prepared, Probe, Usage, discrepancy, fractions, prepare
+from ulam._functions import (
+    Compiled,
+    Prepared,
+    Probe,
+    Usage,
+    discrepancy,
+    fractions,
+    numbers,
+    prepare,
+)
 from ulam._types import Floats, UserFunction
 
 ORDERS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
@@ -40,20 +49,22 @@ class Reduced(Compiled):
         assert inner.call is not None
         f, form, terms = inner.call.f, inner.call.form, list(zip(nodes, weights, strict=True))
 
+        gauge = inner.call.gauge if inner.call.gauge.has_seen_quantity else None
+
         def reduced(x: Any, *args: Any) -> Any:
             rows, total = list(x), 0.0
             for node, weight in terms:
                 point = [*rows[:axis], node + 0.0 * rows[0], *rows[axis:]]
                 value = f(*form.pack(point if form.packing == "apart" else np.array(point)), *args)
-                total = total + weight * np.asarray(value)
-            return total
+                total = total + weight * (
+                    np.asarray(value) if gauge is None else numbers(value, gauge)
+                )
+            return total if gauge is None or gauge.unit is None else total * gauge.unit
 
-        return prepare(
-            reduced,
-            inner.name,
-            Probe(probe.x, False),
-            usage._replace(layout="point" if form.pointwise else "dn"),
+        usage = usage._replace(
+            layout="point" if form.pointwise else "dn", is_alone=inner.call.is_alone
         )
+        return prepare(reduced, inner.name, Probe(probe.x, False, probe.chart), usage)
 
     def _prepared(self, name: str, probe: Probe, usage: Usage) -> Prepared:
         d, (low, high) = len(probe.x), self.limits
@@ -62,8 +73,12 @@ class Reduced(Compiled):
                 f"integrate_out got axis={self.axis}, but f has only {d + 1} variables"
             )
         axis, called = self.axis % (d + 1), usage._replace(jit=False)
+        chart = probe.chart
+        node = between(low, high, fractions(d + 1)[-1])
         wider = Probe(
-            np.insert(probe.x, axis, between(low, high, fractions(d + 1)[-1]), axis=0), False
+            np.insert(probe.x, axis, node, axis=0),
+            False,
+            chart._replace(place=lambda u: np.insert(chart.place(u), axis, node[0], axis=0)),
         )
         inner = prepare(
             self.f if self.antiderivative is None else self.antiderivative, name, wider, called
@@ -94,11 +109,11 @@ class Reduced(Compiled):
     def __call__(self, x: Any, *args: Any) -> Any:
         given = np.asarray(x, dtype=float)
         points = given.reshape(1, -1) if given.ndim < 2 else given
-        probe = Probe(points[:, np.arange(fractions(1).size) % points.shape[1]], False)
+        probe = Probe.among(points)
         call = self._prepared("f", probe, Usage(args, jit=False)).call
         assert call is not None
-        values = call.raw(points)
-        values = np.moveaxis(values, 0, -1) if call.points_first else values
+        rows = call.values(points)
+        values = (rows[::2] + 1j * rows[1::2] if call.is_complex else rows).reshape(*call.shape, -1)
         return values[..., 0] if given.ndim == 0 else values
 
 

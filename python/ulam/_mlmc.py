@@ -1,5 +1,6 @@
 """Multilevel Monte Carlo."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,12 +11,13 @@ from ulam import _core
 from ulam._arguments import choice, positive, whole_number
 from ulam._errors import brief
 from ulam._estimate import ConfidenceInterval, Estimate
-from ulam._functions import Prepared, Probe, fractions, numbers, prepare
+from ulam._functions import Prepared, Probe, numbers, prepare
 from ulam._methods import Lattice, Method, Plain, Sobol, method_of
 from ulam._results import Outputs
 from ulam._run import Run
 from ulam._table import Table
 from ulam._types import Floats, Progress, Rng, UserFunction
+from ulam._units import Gauge
 
 DEFAULT_MAX_LEVEL = 12
 DEFAULT_CAP = 2**30
@@ -91,12 +93,13 @@ class _SelfDrawing:
     level: UserFunction
     index: int
     args: tuple[Any, ...]
+    gauge: Gauge
 
     def __call__(self, u: Floats) -> Floats:
         count, name = u.shape[1], f"level {self.index}"
         rng = np.random.Generator(np.random.PCG64DXSM(u[0, :2].view(np.uint64)))
         fine, coarse = (
-            numbers(part, name)
+            numbers(part, self.gauge)
             for part in _pair(self.level(self.index, count, rng, *self.args), self.index)
         )
         if not fine.shape == coarse.shape == (count,) or "c" in fine.dtype.kind + coarse.dtype.kind:
@@ -184,10 +187,14 @@ def mlmc(
     if run.budget < 1024:
         raise ValueError(f"n={run.budget} is too few for mlmc; pass at least 1024")
 
+    gauge = Gauge("level")
+
+    @functools.cache
     def approximation(index: int) -> tuple[_core.Function, int, float]:
         name, count = f"level {index}", 1
         if dim is None:
-            function = _core.Function.callback(_SelfDrawing(level, index, run.usage.args), 2, False)
+            drawing = _SelfDrawing(level, index, run.usage.args, gauge)
+            function = _core.Function.callback(drawing, 2, False)
             ready = Prepared(
                 function,
                 name,
@@ -197,7 +204,7 @@ def mlmc(
             )
         else:
             count = whole_number(f"dim({index})", _per_level("dim", dim, index), 1, 2**20)
-            probe, usage = Probe(fractions(count), False), run.usage._replace(layout="dn")
+            probe, usage = Probe.of_cube(count), run.usage._replace(layout="dn")
             ready = prepare(
                 lambda u, *args: _pair(level(index, u, *args), index), name, probe, usage
             )
@@ -206,7 +213,7 @@ def mlmc(
                 f"{name} must return two real numbers for each sample, and returned shape "
                 f"{ready.shape}"
             )
-        run.functions.append(ready)
+        run.add(ready)
         price = 2.0**index if cost is None else _per_level("cost", cost, index)
         return ready.function, count, positive(f"cost({index})", price)
 
@@ -233,4 +240,5 @@ def mlmc(
         rates=rates,
         cost=total,
         saving=saving,
+        **({} if gauge.unit is None else {"unit": gauge.unit}),
     )

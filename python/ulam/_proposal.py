@@ -1,12 +1,13 @@
 """A distribution to draw from, or a list of independent ones."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ulam import _core
 from ulam._bounds import between
-from ulam._functions import Prepared, Probe, fractions
+from ulam._functions import Chart, Prepared, Probe, fractions
 from ulam._types import Floats
 from ulam.distributions import Distribution
 from ulam.distributions._foreign import distribution_of
@@ -36,18 +37,24 @@ class Proposal(NamedTuple):
 
     def probe(self, bounds: Floats | None) -> Probe:
         """Points that it draws, moved inside the bounds."""
-        counts = np.cumsum([native.uniforms for native in self.natives])
-        groups = np.split(fractions(counts[-1]), counts[:-1])
-        x = np.concatenate([native.draw(u) for native, u in zip(self.natives, groups, strict=True)])
-        if bounds is not None:
-            if len(bounds) != len(x):
-                raise ValueError(
-                    f"bounds has {len(bounds)} axes and the distribution {len(x)}; give each "
-                    "axis one"
-                )
+        natives, dimension = self.natives, sum(part.dimension for part in self.parts)
+        if bounds is not None and len(bounds) != dimension:
+            raise ValueError(
+                f"bounds has {len(bounds)} axes and the distribution {dimension}; give each "
+                "axis one"
+            )
+        counts = list(itertools.accumulate(native.uniforms for native in natives))
+
+        def place(u: Floats) -> Floats:
+            groups = zip(natives, counts, strict=True)
+            x = np.concatenate([part.draw(u[end - part.uniforms : end]) for part, end in groups])
+            if bounds is None:
+                return x
             low, high = np.sort(bounds).T[:, :, None]
-            x = np.where((low < x) & (x < high), x, between(low, high, fractions(len(x))))
-        return Probe(x, self.scalar)
+            inside = between(low, high, u[np.arange(dimension) % len(u)])
+            return np.where((low < x) & (x < high), x, inside)
+
+        return Probe(place(fractions(counts[-1])), self.scalar, Chart(counts[-1], place))
 
     def gaps(self, bounds: Floats) -> list[str]:
         """A doubt, if the bounds reach beyond where points are drawn."""

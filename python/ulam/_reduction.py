@@ -10,10 +10,15 @@ from ulam._functions import Prepared, Probe, is_function
 from ulam._run import Run
 from ulam._specification import ProblemSpec
 from ulam._types import Array, Floats
+from ulam._units import Gauge, is_quantity
 
 
 def _numbers(name: str, value: Any, like: Prepared) -> Floats:
-    """One number for each output of a function."""
+    """One number for each output of a function, in its unit."""
+    if is_quantity(value):
+        gauge = Gauge(f"{like.name}, with {name},", like.unit)
+        gauge.has_seen_plain = like.unit is None
+        value = gauge.magnitude(value)
     try:
         array = np.broadcast_to(np.asarray(value), like.shape)
         numbers = as_reals(array.astype(complex if like.is_complex else float, casting="same_kind"))

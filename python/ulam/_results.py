@@ -10,7 +10,7 @@ from ulam._methods import TrainedMap
 
 Result = TypeVar("Result", bound=Estimate)
 
-_COUNTS = ("replicates", "batches", "batch_size", "level_samples")
+_COUNTS = ("replicates", "batches", "batch_size", "level_samples", "nonfinite")
 
 
 class Outputs(NamedTuple):
@@ -47,6 +47,7 @@ def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: 
     spent, *rounds = raw["history"]
     grown = (from_reals(part[:, :count], (len(spent), *shape), is_complex) for part in rounds)
     diagnostics = {name: _diagnostic(name, values, outputs) for name, values in raw["diagnostics"]}
+    diagnostics.setdefault("nonfinite", 0)
     correlations = raw["correlations"]
     return kind(
         value=from_reals(raw["values"][:count], shape, is_complex),

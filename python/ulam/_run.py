@@ -1,6 +1,8 @@
 """The keywords that every estimator shares, and the trip to the core and back."""
 
 import contextlib
+import functools
+import operator
 import time
 from collections.abc import Callable
 from typing import Any
@@ -8,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ulam import _arguments, _progress
-from ulam._errors import AccuracyWarning, IntegrandError, Interrupted, brief, warn
+from ulam._errors import AccuracyWarning, Interrupted, brief, warn
 from ulam._estimate import Estimate
-from ulam._functions import Prepared, Probe, Usage, prepare, quietly, same_parameters
+from ulam._functions import Prepared, Probe, Usage, prepare, same_parameters, until_sound
 from ulam._results import Outputs, Result, build
 from ulam._specification import RunSpec
 from ulam._types import Floats, Layout, Progress, Rng
@@ -74,6 +76,8 @@ class Run:
         # The user's functions that the run calls, and the doubts that are known beforehand.
         self.functions: list[Prepared] = []
         self.doubts: list[str] = []
+        # The functions whose units multiply to that of the result.
+        self.measured: list[Prepared] = []
 
     @classmethod
     def of(cls, arguments: dict[str, Any]) -> "Run":
@@ -84,7 +88,15 @@ class Run:
     def prepare(self, f: Any, name: str, probe: Probe) -> Prepared:
         """The run's main function, which takes `args` and `layout`."""
         self.functions.insert(0, prepare(f, name, probe, self.usage))
+        self.measured = self.functions[:1]
         return self.functions[0]
+
+    def add(self, function: Prepared) -> None:
+        """A main function that was prepared while the run was under way."""
+        self.functions.append(function)
+        self.measured = self.measured or [function]
+        if function.call is not None:
+            function.call.start_spot_checks()
 
     def prepare_other(self, g: Any, name: str, probe: Probe, like: Any = None) -> Prepared:
         """Another function. It takes `args` only if it has the parameters of `like`."""
@@ -124,12 +136,31 @@ class Run:
 
     def execute(self, core: Callable[[RunSpec], Raw], outputs: Outputs, **identity: Any) -> Raw:
         """Calls an estimator of the core. `identity` is what a checkpoint knows the problem by."""
+        if self.checkpoint is not None:
+            changed = {k for function in self.functions for k in function.changed_args}
+            shape = [*outputs.shape, *["complex"] * outputs.is_complex]
+            identity |= {"seed": str(self.seed), "keep": self.keep, "outputs": shape}
+            self.checkpoint.claim(identity, self.usage.args, changed)
+            for name, reason in self.checkpoint.misread:
+                for function in self.functions:
+                    if function.name == name and function.call is not None:
+                        function.slow_down(reason)
+        return until_sound(lambda: self._attempt(core, outputs), self.functions, self._start_anew)
+
+    def _start_anew(self, misread: Prepared) -> None:
+        if self.usage.jit and misread.backend != "native":
+            raise ValueError(f"jit=True, but {misread.reason}")
+        if self.checkpoint is not None:
+            self.checkpoint.discard(
+                misread.name, str(misread.reason).removeprefix(f"{misread.name} ")
+            )
+
+    def _attempt(self, core: Callable[[RunSpec], Raw], outputs: Outputs) -> Raw:
         with contextlib.ExitStack() as stack:
             save = tasks = None
             if self.checkpoint is not None:
                 from ulam._checkpoint import INTERVAL
 
-                self.checkpoint.claim(identity | {"seed": str(self.seed), "keep": self.keep})
                 save = self.checkpoint.write, INTERVAL, self.checkpoint.state
             if self.executor is not None:
                 from ulam._executor import Tasks
@@ -144,23 +175,21 @@ class Run:
                 seed=_arguments.seed_digits(self.seed or 0),
                 threads=self.threads,
                 keep=self.keep,
+                # The levels of mlmc are prepared as the run comes to them.
+                has_tapes=not self.functions or any(function.check for function in self.functions),
                 timeout=self.timeout
                 and max(0.0, self.timeout - (time.perf_counter() - self.started)),
                 report=self._reporter(outputs, stack),
                 save=save,
                 tasks=tasks,
             )
-            try:
-                with quietly():
-                    return core(spec)
-            except IntegrandError as error:
-                for function in self.functions:
-                    function.explain(error)
-                raise
+            return core(spec)
 
     def result(self, kind: type[Result], raw: Raw, outputs: Outputs, **members: Any) -> Result:
         slowest = max(self.functions, key=lambda f: _BACKENDS.index(f.backend), default=None)
         doubts = [doubt for function in self.functions for doubt in function.doubts]
+        units = [function.unit for function in self.measured if function.unit is not None]
+        members = {"unit": functools.reduce(operator.mul, units) if units else None} | members
         return build(
             kind,
             raw,

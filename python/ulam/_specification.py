@@ -74,6 +74,8 @@ class RunSpec(NamedTuple):
     seed: list[int]
     threads: int
     keep: int
+    # Whether a function has a tape that is to be compared with its original.
+    has_tapes: bool
     timeout: float | None
     report: tuple[Callable[[dict[str, Any], int], None], float] | None
     save: tuple[Callable[[bytes], None], float, bytes | None] | None

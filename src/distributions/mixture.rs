@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Distribution;
+use super::complement::Rounded;
 use super::table::Cells;
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch, Shared};
@@ -18,6 +19,8 @@ fn total_pace(functions: &[Shared]) -> Pace {
 #[derive(Serialize, Deserialize)]
 struct MixtureDraw {
     cells: Cells,
+    /// For a first uniform that is a complement.
+    reversed: Cells,
     draws: Vec<Shared>,
     uniforms: Vec<usize>,
 }
@@ -35,7 +38,10 @@ impl Function for MixtureDraw {
     fn evaluate(&self, u: View<'_>, out: &mut Rows, scratch: &mut Scratch) -> Result<()> {
         out.reshape(self.outputs(), u.len());
         let mut members = vec![Vec::new(); self.draws.len()];
-        u.row(0).iter().enumerate().for_each(|(point, &u)| members[self.cells.find(u)].push(point));
+        for (point, &u) in u.row(0).iter().enumerate() {
+            let from_top = || self.draws.len() - 1 - self.reversed.find(-u);
+            members[if u < 0.0 { from_top() } else { self.cells.find(u) }].push(point);
+        }
         let (mut own, mut drawn) = (Rows::default(), Rows::default());
         for ((draw, &uniforms), members) in self
             .draws
@@ -90,7 +96,9 @@ impl Function for MixtureDensity {
             linear::add_scaled(total, 1.0, shares);
         }
         math::log(total, out.row_mut(0));
-        linear::add_scaled(out.row_mut(0), 1.0, tops);
+        for (log, &top) in out.row_mut(0).iter_mut().zip(&*tops) {
+            *log += if top == f64::MAX { f64::INFINITY } else { top };
+        }
         Ok(())
     }
 }
@@ -106,18 +114,26 @@ pub fn mixture(components: &[Arc<Distribution>], weights: &[f64]) -> Result<Dist
         components.iter().all(|part| part.dimension == components[0].dimension),
         "the components of a Mixture must have the same dimension"
     );
-    let cells = Cells::checked("a Mixture", weights)?;
+    Cells::checked("a Mixture", weights)?;
     let log_weights =
         weights.iter().map(|weight| (weight / weights.iter().sum::<f64>()).ln()).collect();
     let log_densities: Option<Vec<Shared>> =
         components.iter().map(|part| Some(part.density.as_ref()?.log.clone())).collect();
     let density = log_densities
         .map(|log_densities| Arc::new(MixtureDensity { log_weights, log_densities }) as Shared);
-    let (draws, uniforms): (_, Vec<usize>) =
-        components.iter().map(|part| (part.draw.clone(), part.uniforms)).unzip();
-    Ok(Distribution::new(
-        1 + uniforms.iter().max().unwrap_or(&0),
-        Arc::new(MixtureDraw { cells, draws, uniforms }),
-        density,
-    ))
+    let drawn_by = |draw: &dyn Fn(&Distribution) -> Shared| {
+        let (draws, uniforms): (_, Vec<usize>) =
+            components.iter().map(|part| (draw(part), part.uniforms)).unzip();
+        let (cells, reversed) = (Cells::new(weights), Cells::reversed(weights));
+        let count = 1 + uniforms.iter().max().unwrap_or(&0);
+        let draw = Arc::new(MixtureDraw { cells, reversed, draws, uniforms });
+        Distribution::new(count, draw, density.clone())
+    };
+    let precise = components.iter().any(|part| part.precise.is_some()).then(|| {
+        Arc::new(drawn_by(&|part| match &part.precise {
+            Some(precise) => precise.draw.clone(),
+            None => Arc::new(Rounded(part.draw.clone())),
+        }))
+    });
+    Ok(Distribution { precise, ..drawn_by(&|part| part.draw.clone()) })
 }

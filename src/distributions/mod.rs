@@ -2,6 +2,7 @@
 //!
 //! Most are written as formulas for the block evaluator, so they are vectorised like an integrand.
 
+pub mod complement;
 mod mixture;
 mod normal;
 mod rejection;
@@ -11,6 +12,7 @@ mod univariate;
 
 use std::sync::Arc;
 
+use complement::{OfScores, TwoTailed};
 pub use mixture::mixture;
 pub use normal::{multivariate_normal, normal, normal_by};
 pub use rejection::Rejection;
@@ -33,6 +35,9 @@ pub struct Distribution {
     /// From the uniforms to the point. From one to one, this is the quantile function.
     pub draw: Shared,
     pub density: Option<Density>,
+    /// The same distribution, for uniforms that may be [`complement`]s. It is absent where those
+    /// would give no new points, as at an upper end that is finite and not 0.
+    pub precise: Option<Arc<Distribution>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -49,14 +54,47 @@ impl Distribution {
             with_draw: Arc::new(DrawThenWeigh(draw.clone(), log.clone())),
             log,
         });
-        Self { uniforms, dimension: draw.outputs(), draw, density }
+        Self { uniforms, dimension: draw.outputs(), draw, density, precise: None }
+    }
+
+    /// Gives a distribution of one uniform its upper tail, from the distribution of -X.
+    #[must_use]
+    pub fn with_reflection(self, reflected: &Self) -> Self {
+        let join = |lower: &Shared, reflected: &Shared| -> Shared {
+            let (lower, reflected) = (lower.clone(), reflected.clone());
+            Arc::new(TwoTailed { lower, reflected, dimension: self.dimension })
+        };
+        let draw = join(&self.draw, &reflected.draw);
+        let density = self.density.as_ref().map(|Density { log, with_draw }| Density {
+            log: log.clone(),
+            with_draw: match &reflected.density {
+                Some(reflected) => join(with_draw, &reflected.with_draw),
+                None => Arc::new(DrawThenWeigh(draw.clone(), log.clone())),
+            },
+        });
+        let precise = Self { draw, density, precise: None, ..self };
+        Self { precise: Some(Arc::new(precise)), ..self }
+    }
+
+    /// The same distribution, drawn from normal scores however far out. `None` if it has no
+    /// [`Self::precise`] form.
+    pub fn in_scores(&self) -> Option<Self> {
+        let precise = self.precise.as_ref()?;
+        self.of_scores().or_else(|| {
+            let density = precise.density.as_ref().map(|Density { log, with_draw }| Density {
+                log: log.clone(),
+                with_draw: Arc::new(OfScores(with_draw.clone())),
+            });
+            let draw = Arc::new(OfScores(precise.draw.clone()));
+            Some(Self { draw, density, precise: None, ..*self })
+        })
     }
 
     /// The same distribution, drawn from the normal scores of the uniforms, if that is less work.
     pub fn of_scores(&self) -> Option<Self> {
         let Density { log, with_draw } = self.density.as_ref()?;
         let density = Some(Density { log: log.clone(), with_draw: with_draw.of_scores()? });
-        Some(Self { draw: self.draw.of_scores()?, density, ..*self })
+        Some(Self { draw: self.draw.of_scores()?, density, precise: None, ..*self })
     }
 }
 
@@ -145,6 +183,7 @@ trait Formulas {
             dimension,
             draw: program(&outputs[..dimension]),
             density: Some(Density { log: program(&[log_density]), with_draw: program(&outputs) }),
+            precise: None,
         }
     }
 }

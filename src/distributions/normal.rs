@@ -17,16 +17,18 @@ use crate::rows::{Rows, View};
 use crate::simd::linear::{self, Matrix};
 
 /// x = mean + L z, for standard normal z.
+#[derive(Clone)]
 struct Normal {
     mean: Vec<f64>,
     /// L and its inverse, row by row.
     factor: Vec<f64>,
     inverse: Vec<f64>,
+    takes_complements: bool,
 }
 
 pub fn normal(mean: f64, std: f64) -> Result<Distribution> {
     check_place("Normal", ("mean", mean), ("std", std))?;
-    Ok(Normal { mean: vec![mean], factor: vec![std], inverse: vec![1.0 / std] }.compile())
+    Ok(Normal::with_tails(vec![mean], vec![std], vec![1.0 / std]))
 }
 
 /// `covariance` holds the rows one after another.
@@ -52,7 +54,7 @@ pub fn multivariate_normal(mean: Vec<f64>, covariance: &[f64]) -> Result<Distrib
         Error::Invalid("cov is not positive definite; drop redundant coordinates, or add a little to its diagonal".into())
     })?;
     let inverse = linear::invert_lower(&factor, d);
-    Ok(Normal { mean, factor, inverse }.compile())
+    Ok(Normal::with_tails(mean, factor, inverse))
 }
 
 fn multiply(graph: &mut Graph, matrix: &[f64], x: &[Id]) -> Vec<Id> {
@@ -68,6 +70,22 @@ fn multiply(graph: &mut Graph, matrix: &[f64], x: &[Id]) -> Vec<Id> {
 }
 
 impl Normal {
+    fn with_tails(mean: Vec<f64>, factor: Vec<f64>, inverse: Vec<f64>) -> Distribution {
+        let plain = Self { mean, factor, inverse, takes_complements: false };
+        let precise = Self { takes_complements: true, ..plain.clone() }.compile();
+        Distribution { precise: Some(Arc::new(precise)), ..plain.compile() }
+    }
+
+    fn score(&self, graph: &mut Graph, u: Id) -> Id {
+        if !self.takes_complements {
+            return graph.unary(Unary::NormalQuantile, u);
+        }
+        let (size, one) = (graph.unary(Unary::Absolute, u), graph.constant(1.0));
+        let (z, sign) =
+            (graph.unary(Unary::NormalQuantile, size), graph.binary(Binary::Copysign, one, u));
+        graph.binary(Binary::Multiply, z, sign)
+    }
+
     fn log_density_of_standard(&self, graph: &mut Graph, z: &[Id]) -> Id {
         let mut total = graph.unary(Unary::Square, z[0]);
         for &z in &z[1..] {
@@ -85,7 +103,7 @@ impl Formulas for Normal {
     }
 
     fn draw(&self, graph: &mut Graph, u: &[Id]) -> (Vec<Id>, Id) {
-        let z: Vec<Id> = u.iter().map(|&u| graph.unary(Unary::NormalQuantile, u)).collect();
+        let z: Vec<Id> = u.iter().map(|&u| self.score(graph, u)).collect();
         let spread = multiply(graph, &self.factor, &z);
         let x = spread
             .into_iter()

@@ -32,6 +32,15 @@ impl Cells {
         Self { guide: guide.collect(), below }
     }
 
+    pub fn reversed(masses: &[f64]) -> Self {
+        Self::new(&Vec::from_iter(masses.iter().rev().copied()))
+    }
+
+    /// Whether the last cell that has any mass is too narrow for the numbers near 1.
+    fn has_faint_top(&self, masses: &[f64]) -> bool {
+        masses.iter().rposition(|&mass| mass > 0.0).is_some_and(|top| self.probability(top) < 1e-6)
+    }
+
     /// From weights that a user gave.
     pub fn checked(name: &str, weights: &[f64]) -> Result<Self> {
         let total: f64 = weights.iter().sum();
@@ -91,11 +100,13 @@ pub fn discrete(values: Vec<Vec<f64>>, weights: &[f64]) -> Result<Distribution> 
         values.iter().flatten().all(|x| x.is_finite()),
         "the values of Discrete must be finite"
     );
-    Ok(Distribution::new(
-        1,
-        Arc::new(Atoms { cells: Cells::checked("Discrete", weights)?, values }),
-        None,
-    ))
+    let atoms = |cells, values| Distribution::new(1, Arc::new(Atoms { cells, values }), None);
+    let cells = Cells::checked("Discrete", weights)?;
+    if !cells.has_faint_top(weights) {
+        return Ok(atoms(cells, values));
+    }
+    let opposite = values.iter().map(|row| row.iter().rev().map(|x| -x).collect()).collect();
+    Ok(atoms(cells, values).with_reflection(&atoms(Cells::reversed(weights), opposite)))
 }
 
 /// The quantile function of a piecewise linear density.
@@ -163,6 +174,12 @@ impl Function for Polyline {
 
 /// From rising positions with their heights. Also gives the area under those.
 pub fn piecewise_linear(nodes: &[(f64, f64)]) -> (Distribution, f64) {
+    let opposite = Vec::from_iter(nodes.iter().rev().map(|&(x, height)| (-x, height)));
+    let (distribution, total) = trapezoids(nodes);
+    (distribution.with_reflection(&trapezoids(&opposite).0), total)
+}
+
+fn trapezoids(nodes: &[(f64, f64)]) -> (Distribution, f64) {
     let mean = |pair: &[(f64, f64)]| 0.5 * pair[0].1 + 0.5 * pair[1].1;
     let masses: Vec<f64> =
         nodes.windows(2).map(|pair| mean(pair) * (pair[1].0 - pair[0].0)).collect();

@@ -1,10 +1,11 @@
 //! Distributions on the line whose quantile function has a closed form.
 
 use std::f64::consts::PI;
+use std::sync::Arc;
 
 use super::{Distribution, Formulas};
 use crate::error::{Result, number, require};
-use crate::program::{Binary, Graph, Id, Unary};
+use crate::program::{Binary, Graph, Id, Program, Unary};
 
 /// `log_density` from `low` to `high`, and minus infinity outside.
 fn supported(graph: &mut Graph, x: Id, low: f64, high: f64, log_density: Id) -> Id {
@@ -48,6 +49,11 @@ fn check_scale(name: &str, parameter: &str, value: f64) -> Result<()> {
     Ok(())
 }
 
+/// Only at an upper end of 0 are doubles finer than the uniform numbers near 1.
+fn bounded<F: Formulas>(high: f64, own: F, reflected: F) -> Distribution {
+    if high == 0.0 { own.compile().with_reflection(&reflected.compile()) } else { own.compile() }
+}
+
 struct Uniform {
     low: f64,
     high: f64,
@@ -55,7 +61,7 @@ struct Uniform {
 
 pub fn uniform(low: f64, high: f64) -> Result<Distribution> {
     check_ends("Uniform", low, high)?;
-    Ok(Uniform { low, high }.compile())
+    Ok(bounded(high, Uniform { low, high }, Uniform { low: 0.0, high: -low }))
 }
 
 impl Formulas for Uniform {
@@ -87,7 +93,9 @@ pub fn linear(low: f64, high: f64, left: f64, right: f64) -> Result<Distribution
         number(left),
         number(right)
     );
-    Ok(Linear { low, high, left: left / mean, right: right / mean }.compile())
+    let (left, right) = (left / mean, right / mean);
+    let reflected = Linear { low: 0.0, high: -low, left: right, right: left };
+    Ok(bounded(high, Linear { low, high, left, right }, reflected))
 }
 
 impl Linear {
@@ -127,7 +135,12 @@ struct Exponential {
 
 pub fn exponential(rate: f64) -> Result<Distribution> {
     check_scale("Exponential", "rate", rate)?;
-    Ok(Exponential { rate }.compile())
+    let mut graph = Graph::default();
+    let u = graph.input(0);
+    let log = graph.unary(Unary::Log, u);
+    let x = graph.scale(log, 1.0 / rate);
+    let reflected = Distribution::new(1, Arc::new(Program::new(&graph, &[x])), None);
+    Ok(Exponential { rate }.compile().with_reflection(&reflected))
 }
 
 impl Formulas for Exponential {
@@ -153,7 +166,8 @@ struct Cauchy {
 
 pub fn cauchy(location: f64, scale: f64) -> Result<Distribution> {
     check_place("Cauchy", ("loc", location), ("scale", scale))?;
-    Ok(Cauchy { location, scale }.compile())
+    let reflected = Cauchy { location: -location, scale }.compile();
+    Ok(Cauchy { location, scale }.compile().with_reflection(&reflected))
 }
 
 impl Cauchy {

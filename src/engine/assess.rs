@@ -1,6 +1,6 @@
 //! The estimate that a run has reached, and what speaks against its error.
 
-use super::plan::Replication;
+use super::plan::{Findings, Replication};
 use super::run::{Run, State};
 use crate::points::Family;
 use crate::stats::doubts::Doubt;
@@ -28,7 +28,10 @@ impl Run {
             is_centered || row + parts <= outputs && (row..row + parts).all(is_constant)
         };
         let is_mapped = plan.parts.iter().any(|part| !part.map.is_identity());
-        Review::new(tally, pooled, means, parts, is_mapped, may_vanish)
+        // Where control variates leave nothing but rounding, its shape says nothing.
+        let is_exact =
+            |row: usize| plan.findings.variance_ratios.get(row).is_some_and(|&it| it < 1e-20);
+        Review::new(tally, pooled, means, parts, is_mapped, may_vanish, is_exact)
     }
 
     /// Widens `summary` by the errors that the spread of the replicates cannot show. Gives the
@@ -45,7 +48,8 @@ impl Run {
         let plan = &self.state.plan;
         let dents = plan.parts.iter().flat_map(|part| &part.polar).map(|polar| polar.dent);
         let dents = dents.map(|dent| dent.unseen_error(count / plan.parts.len() as f64));
-        let (unresolved, mut greatest) = (dents.fold(plan.findings.unresolved, f64::hypot), 0f64);
+        let unreached = plan.findings.unresolved.hypot(self.nonfinite_share);
+        let (unresolved, mut greatest) = (dents.fold(unreached, f64::hypot), 0f64);
         for (row, component) in
             pooled.components.iter().enumerate().filter(|(_, component)| !component.is_zero())
         {
@@ -69,6 +73,20 @@ impl Run {
             greatest = greatest.max(relative);
         }
         greatest.max(unresolved)
+    }
+
+    /// The summary with only the errors that more points would not remove.
+    pub fn unresolved_summary(&self) -> Summary {
+        let (pooled, share) = (self.state.tally.pooled(), self.state.plan.findings.unresolved);
+        let mut summary = self.summary(&self.problem.readout(), false);
+        let means = self.summary(&Readout::default(), false);
+        for ((error, own), part) in
+            summary.errors.iter_mut().zip(means.errors).zip(&pooled.components)
+        {
+            let size = part.wide(share * part.sizes / pooled.count as f64);
+            *error = if part.is_zero() { size } else { size * (*error / own) };
+        }
+        summary
     }
 
     /// Where an integrand of two values is sampled uniformly, its hits are binomial. Points that
@@ -104,10 +122,9 @@ impl Run {
         };
         let review = self.review(&pooled, &means);
         let mut doubts: Vec<Doubt> = findings.doubts.iter().cloned().chain(review.doubts).collect();
-        if findings.variance_ratios.iter().any(|&ratio| ratio < 1e-20) {
-            // The control variates leave nothing but rounding.
-            doubts.truncate(findings.doubts.len());
-        }
+        let (share, count) = (self.nonfinite_share, tally.marks.nonfinite);
+        doubts
+            .extend((share > Findings::WORTH_A_DOUBT).then_some(Doubt::NotFinite { count, share }));
 
         let relative_error =
             self.add_unseen_errors(&mut summary, &pooled, &means, &review.extra_errors);
@@ -149,6 +166,7 @@ impl Run {
                     .map_or(review.effective_size, |weights| effective_size(weights, pooled.count)),
             ],
         )];
+        diagnostics.push(("nonfinite", vec![count as f64]));
         diagnostics.extend(review.shape.map(|shape| ("pareto_k", vec![shape])));
         diagnostics
             .extend((size.replicates > 1).then(|| ("replicates", vec![size.replicates as f64])));

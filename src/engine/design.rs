@@ -17,9 +17,6 @@ use crate::rows::Rows;
 use crate::simd::reduce::dot;
 use crate::wide::Wide;
 
-/// The fraction of an axis, at each end, that counts as its rim.
-pub const RIM: f64 = 1e-7;
-
 /// Plain data, which a pilot may have learned.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Design {
@@ -37,21 +34,19 @@ pub struct Design {
     #[serde(default)]
     pub pieces: Vec<Pieces>,
     pub shapes: Vec<Shape>,
-    /// For each axis, the part of the unit interval, after `pieces`, where the mass lies. A point
-    /// outside it is extreme: if a formula breaks down there, the point counts as 0.
-    pub core: Vec<[f64; 2]>,
     pub window: Option<Window>,
     /// With a frame, the axes are its own: whole lines.
     pub frame: Option<Frame>,
     /// With this, the axes are a radius and a direction: in the frame, or else in normal scores.
     #[serde(default)]
     pub polar: Option<Polar>,
+    /// Whether it is for the problem as [`super::Problem::in_scores`] gives it.
+    #[serde(default)]
+    pub in_scores: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Polar {
-    /// A further [`Design::core`], in the domain's own intervals.
-    pub core: Vec<[f64; 2]>,
     pub dent: Dent,
 }
 
@@ -73,7 +68,6 @@ impl Dent {
 impl Design {
     /// Uses the points as they come.
     pub fn direct(family: Family, domain: &Domain) -> Self {
-        let is_box = domain.is_bounded() && domain.chart.is_none();
         Self {
             family,
             ranks: Vec::new(),
@@ -83,10 +77,10 @@ impl Design {
             mirror: None,
             pieces: Vec::new(),
             shapes: vec![Shape::default(); domain.dimension()],
-            core: vec![if is_box { [0.0, 1.0] } else { [RIM, 1.0 - RIM] }; domain.dimension()],
             window: None,
             frame: None,
             polar: None,
+            in_scores: false,
         }
     }
 
@@ -105,7 +99,9 @@ impl Design {
         let map = (!self.map.is_identity()).then_some("adaptive map");
         let mirror = self.mirror.as_ref().map(|_| "mirror");
         let cuts = (!self.pieces.is_empty()).then_some("cuts");
-        let words = [Some(self.family.name()), self.ends.name(), map, mirror, cuts, coordinates];
+        let scores = self.in_scores.then_some("normal scores");
+        let words =
+            [Some(self.family.name()), self.ends.name(), map, mirror, cuts, coordinates, scores];
         words.into_iter().flatten().collect::<Vec<_>>().join(" + ")
     }
 

@@ -5,11 +5,15 @@
 //! time. Runs of blocks form chunks, which the [`Engine`] spreads over threads, or `remote` over
 //! machines. Their tallies merge in a fixed order, so the result does not depend on who ran them.
 //! A [`Run`] grows pass by pass under a frozen [`Plan`], until `rounds` finds its [`Goal`] met.
+//! It may then `inspect` a few of its points again, among them those that were `nonfinite`.
 
 mod assess;
 mod design;
+mod fingerprint;
 mod goal;
+mod inspect;
 mod merger;
+mod nonfinite;
 mod notes;
 mod pass;
 mod plan;
@@ -22,9 +26,8 @@ mod sampler;
 mod schedule;
 pub mod supervisor;
 mod weigh;
-mod witness;
 
-pub use design::{Dent, Design, Polar, RIM};
+pub use design::{Dent, Design, Polar};
 pub use goal::{Goal, Tolerance};
 pub use notes::Request;
 pub use pass::{Pass, Points};
@@ -33,3 +36,4 @@ pub use problem::{Integrand, Problem, Target};
 pub use run::{Run, Scope, Size};
 pub use sampler::{Extent, Sampler};
 pub use schedule::{Engine, Job, lock};
+pub use weigh::Values;

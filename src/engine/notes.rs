@@ -1,16 +1,16 @@
 //! What a pass remembers of a block besides its moments.
 
 use std::f64::consts::LN_2;
-use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
 use super::weigh::Values;
 use crate::function::Scratch;
-use crate::points::{Seed, hashed_uniform};
+use crate::points::{Seed, Span, hashed_uniform};
 use crate::simd::{math, reduce};
 use crate::stats::Tally;
 use crate::stats::leaders::{Leader, Leaders, Merit, Ranking};
+use crate::stats::marks::{Marks, Place};
 use crate::stats::moments::Moments;
 use crate::wide::Wide;
 
@@ -24,24 +24,64 @@ pub struct Request {
     pub scales: Option<Vec<Wide>>,
     /// Asks for the best points.
     pub ranking: Option<Ranking>,
+    /// Asks for [`Marks`], of the design with this number in its plan.
+    pub part: Option<usize>,
 }
 
-/// `moments` are those of the given columns.
+/// The position of the value that is greatest in size.
+fn heaviest(values: &[f64]) -> usize {
+    let survey = reduce::survey(values);
+    let size = survey.greatest.max(-survey.least);
+    values.iter().position(|value| value.abs() == size).unwrap_or(0)
+}
+
+/// Counts the block's values that were not finite, and offers their points as examples.
+pub fn note_nonfinite(values: &Values, spans: &[Span], part: usize, marks: &mut Marks) {
+    let (mut center, len) = (None, spans.iter().map(|span| span.len).sum::<usize>());
+    let mut nearest = None;
+    for column in values.broken_columns() {
+        let (member, within) = (column / len, column % len);
+        let span = spans[spans.partition_point(|span| span.column <= within) - 1];
+        let index = span.start + (within - span.column) as u64;
+        let place = Place { part, replicate: span.replicate, index, member };
+        marks.nonfinite += 1;
+        marks.sampled.offer(hashed_uniform((span.replicate << 8 | part) as u64, index), place);
+        // A point near the mass has a small weight, or failing that is close to a heavy point.
+        let center = *center.get_or_insert_with(|| heaviest(values.weighted.row(0)));
+        let distance: f64 = values.x.iter().map(|row| (row[column] - row[center]).abs()).sum();
+        let remoteness = distance * values.weights.linear().map_or(1.0, |row| row[column].abs());
+        if nearest.is_none_or(|(least, _)| remoteness < least) {
+            nearest = Some((remoteness, place));
+        }
+    }
+    nearest.into_iter().for_each(|(remoteness, place)| marks.nearest.offer(-remoteness, place));
+}
+
+/// `moments` are those of the span's columns.
 pub fn note_tails(
     values: &Values,
-    columns: Range<usize>,
+    span: &Span,
     moments: &Moments,
-    levels: &[[Wide; 2]],
+    request: &Request,
     tally: &mut Tally,
     found: &mut Vec<f64>,
 ) {
-    for (row, levels) in levels.iter().enumerate() {
+    for (row, levels) in request.tail_levels.iter().enumerate() {
         let exponent = values.exponents[row];
         let (low, high) = (-levels[0].in_units(exponent), levels[1].in_units(exponent));
         let component = moments.components[row].in_units(exponent);
         if component.least < low || component.greatest > high {
             found.clear();
-            reduce::outside(&values.weighted.row(row)[columns.clone()], low, high, found);
+            let own = &values.weighted.row(row)[span.columns()];
+            reduce::outside(own, low, high, found);
+            if let Some(part) =
+                request.part.filter(|_| row < Marks::COMPONENTS && !component.is_zero())
+            {
+                let offset = heaviest(own);
+                let index = span.start + offset as u64;
+                let place = Place { part, replicate: span.replicate, index, member: 0 };
+                tally.marks.heaviest_mut(row).offer(Wide::new(own[offset], exponent).log(), place);
+            }
             tally.tails.resize_with(tally.tails.len().max(row + 1), Default::default);
             tally.tails[row][0].add(found.iter().filter(|&&x| x < low).map(|x| -x), exponent);
             tally.tails[row][1].add(found.iter().copied().filter(|&x| x > high), exponent);

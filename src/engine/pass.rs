@@ -4,18 +4,18 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use super::merger::Merger;
-use super::notes::{Request, note_leaders, note_sizes, note_tails};
+use super::notes::{Request, note_leaders, note_nonfinite, note_sizes, note_tails};
 use super::problem::Problem;
 use super::remote::{OwnedPoints, Work, distribute};
 use super::sampler::{Sampler, Workspace};
 use super::schedule::{Engine, Job, lock};
 use super::supervisor::Current;
 use super::weigh::Values;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::function::Pace;
-use crate::maps::{scores, symmetry};
+use crate::maps::symmetry;
 use crate::points::{Seed, Span, power_of_two_below};
-use crate::rows::{Rows, View};
+use crate::rows::View;
 use crate::stats::Tally;
 use crate::stats::moments::Moments;
 use crate::wide::Wide;
@@ -24,7 +24,7 @@ pub enum Points<'a> {
     /// The same stretch of each of some replicates.
     Drawn { sampler: &'a Sampler, replicates: Range<usize>, indices: Range<u64> },
     /// A pilot's own points in the domain's intervals, with the logarithms of their weights as a
-    /// last row. All of them count as extreme.
+    /// last row.
     Given(View<'a>),
 }
 
@@ -200,50 +200,28 @@ impl Job for Pass<'_> {
     }
 
     fn evaluate(&self, block: &mut Block) -> Result<()> {
-        let (values, scratch) = (&mut block.values, &mut block.work.scratch);
-        let Problem { domain, integrand, .. } = self.of_scores.as_ref().unwrap_or(self.problem);
-        if let Some(chart) = &domain.chart {
-            chart.apply(&mut values.x, &mut values.weights, scratch)?;
-        }
-        if let Some(target) = &integrand.target {
-            target.log_density.evaluate(values.x.view(), &mut values.log_target, scratch)?;
-        }
-        match &integrand.function {
-            Some(function) => function.evaluate(values.x.view(), &mut values.outputs, scratch),
-            None => {
-                values.outputs.reshape(0, values.x.len());
-                Ok(())
-            }
-        }
+        let problem = self.of_scores.as_ref().unwrap_or(self.problem);
+        block.values.evaluate(problem, &mut block.work.scratch)
     }
 
     fn reduce(&self, block: &mut Block, tally: &mut Tally) -> Result<()> {
         let Block { first, spans, values, work: Workspace { scratch, .. }, moments, found } = block;
-        // Bad values are rare, so the points in the cube are made again rather than kept.
-        let mut extremes = None;
-        let mut is_extreme = |point: usize| match &self.points {
-            Points::Drawn { sampler, .. } => {
-                extremes.get_or_insert_with(|| sampler.extremes(spans))[point]
-            }
-            Points::Given(_) => true,
-        };
         let (constant, seed) = match &self.points {
             Points::Drawn { sampler, .. } => (sampler.constant, sampler.seed),
             Points::Given(_) => (Wide::ONE, Seed::new(&[])),
         };
-        let mut outcome = values.weigh(&self.problem.integrand, constant, &mut is_extreme, scratch);
-        if let Err(Error::BadValue { point, .. }) = &mut outcome
-            && self.of_scores.is_some()
-            && self.problem.domain.chart.is_none()
-        {
-            let mut z = Rows::from_flat(point, point.len());
-            scores::to_cube(&mut z, scratch);
-            *point = z.column(0);
+        values.weigh(&self.problem.integrand, constant, scratch);
+        if let Some(part) = self.request.part {
+            note_nonfinite(values, spans, part, &mut tally.marks);
         }
-        outcome?;
-
         if let Some(scales) = &self.request.scales {
+            let first = tally.log_sizes.len();
             note_sizes(values, scales, &mut tally.log_sizes, scratch);
+            if let Points::Given(_) = self.points {
+                values
+                    .broken_columns()
+                    .for_each(|column| tally.log_sizes[first + column] = f64::NAN);
+            }
         }
         if let Some(ranking) = &self.request.ranking {
             let (replicate, indices, _) = self.layout();
@@ -267,7 +245,7 @@ impl Job for Pass<'_> {
                 self.request.partners,
             );
             tally.add(span.replicate, moments);
-            note_tails(values, span.columns(), moments, &self.request.tail_levels, tally, found);
+            note_tails(values, span, moments, &self.request, tally, found);
         }
         Ok(())
     }

@@ -71,10 +71,20 @@ pub struct Findings {
 }
 
 impl Findings {
+    /// The share of the integral from which mass that points do not reach is warned of.
+    pub const WORTH_A_DOUBT: f64 = 1e-4;
+
+    /// Records a doubt, unless one of its kind is known.
+    pub fn note_once(&mut self, doubt: Doubt) {
+        if self.doubts.iter().all(|known| discriminant(known) != discriminant(&doubt)) {
+            self.doubts.push(doubt);
+        }
+    }
+
     /// Records a share of the integral that points do not reach. The greatest, if it is large
     /// enough to matter, is worth its `doubt`.
     pub fn note_unresolved(&mut self, share: f64, doubt: Doubt) {
-        if share > self.unresolved.max(1e-4) {
+        if share > self.unresolved.max(Self::WORTH_A_DOUBT) {
             self.doubts.retain(|known| discriminant(known) != discriminant(&doubt));
             self.doubts.push(doubt);
         }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Design;
 use crate::function::{Pace, Shared};
 use crate::maps::Domain;
 use crate::stats::Readout;
@@ -70,6 +71,23 @@ impl Problem {
         };
         let domain = Domain { chart: Some(chart.of_scores()?), ..self.domain.clone() };
         Some(Self { domain, ..self.clone() })
+    }
+
+    /// The same integral with whole lines of normal scores in place of a distribution's uniforms,
+    /// where its tails are as near as its middle. `None` if there is no distribution with tails.
+    pub fn in_scores(&self) -> Option<Self> {
+        Some(Self { domain: self.domain.in_scores()?, ..self.clone() })
+    }
+
+    /// The form of the problem that the designs were made for.
+    #[must_use]
+    pub fn for_designs(self, designs: &[Design]) -> Self {
+        designs
+            .iter()
+            .any(|design| design.in_scores)
+            .then(|| self.in_scores())
+            .flatten()
+            .unwrap_or(self)
     }
 
     /// The relative error that rounding leaves in a weighted value.

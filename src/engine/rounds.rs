@@ -24,7 +24,7 @@ fn has_converged(run: &Run, goal: &Goal) -> bool {
     let estimate = run.estimate();
     // More points do nothing for the mass that no point can reach.
     let is_done = goal.shortfall(&estimate.summary).is_some_and(|shortfall| shortfall.is_met())
-        || run.state.plan.findings.unresolved > 0.0;
+        || goal.shortfall(&run.unresolved_summary()).is_some_and(|alone| alone.ratio > 0.9);
     is_done && !estimate.doubts.iter().any(Doubt::may_pass)
 }
 
@@ -75,5 +75,7 @@ pub fn finish(
             break;
         }
     }
+    let concluded = run.conclude(engine);
+    engine.supervisor.unless_stopped(concluded)?;
     Ok((run.state.size.points() >= 2).then(|| progress(run).0))
 }

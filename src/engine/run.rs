@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
 
+use super::fingerprint::{Fingerprint, Witness, refusal};
 use super::merger::Merger;
 use super::plan::{Plan, Replication};
-use super::witness::Witness;
 use super::{Engine, Extent, Pass, Points, Problem, Request, Sampler};
 use crate::error::{Result, require};
 use crate::maps::nudge::Nudge;
@@ -60,7 +60,31 @@ pub struct State {
     nudges: Vec<Nudge>,
     scrambles: Vec<Vec<Vec<u64>>>,
     witness: Option<Witness>,
+    #[serde(default)]
+    fingerprint: Option<Fingerprint>,
     pub(super) round: Option<Round>,
+}
+
+impl State {
+    /// Refuses a problem other than the one that it was stored for.
+    fn verify(&self, problem: &Problem) -> Result<()> {
+        let under_way = self
+            .round
+            .iter()
+            .flat_map(|round| round.finished.iter().cloned().chain([round.merger.clone().total()]));
+        let is_other = |tally: &Tally| {
+            let mut begun = tally.replicates.iter().filter(|moments| moments.count > 0);
+            begun.any(|moments| moments.components.len() != problem.components())
+        };
+        if is_other(&self.tally) || under_way.into_iter().any(|tally| is_other(&tally)) {
+            return Err(refusal("it has another number of outputs"));
+        }
+        if self.plan.parts.iter().any(|design| design.shapes.len() != problem.domain.dimension()) {
+            return Err(refusal("its points have another dimension"));
+        }
+        self.witness.iter().try_for_each(|witness| witness.verify(problem))?;
+        self.fingerprint.iter().try_for_each(|fingerprint| fingerprint.verify(problem))
+    }
 }
 
 /// How far a run may go, and what it keeps.
@@ -85,6 +109,8 @@ pub struct Run {
     first: Size,
     judged: Size,
     pub limit: Size,
+    /// See [`super::nonfinite::share`]. It is known once the run has concluded.
+    pub(super) nonfinite_share: f64,
 }
 
 /// The first size of a run, the first at which it is judged, and the last.
@@ -145,6 +171,10 @@ impl Run {
             .and_then(|state| state.round.as_ref().map(|round| round.target).or(Some(state.size)));
         let size = size.filter(|size| size.points() > 0);
         let plan = stored.as_ref().map_or(plan, |state| state.plan.clone());
+        let problem = problem.for_designs(&plan.parts);
+        if let Some(state) = &stored {
+            state.verify(&problem)?;
+        }
         let [first, judged, limit] = sizes(&plan, scope, size);
         let least = 2 * plan.evaluations_per_point() + plan.findings.spent;
         require!(
@@ -163,7 +193,6 @@ impl Run {
             Nudge::new(design.family, dimension, judged.replicates, judged.length, may_grow)
         });
         let (nudges, tally) = (nudges.collect(), Tally::default());
-        let is_resumed = stored.is_some();
         let mut state = stored.unwrap_or(State {
             plan,
             size: Size::default(),
@@ -172,6 +201,7 @@ impl Run {
             nudges,
             scrambles: Vec::new(),
             witness: None,
+            fingerprint: None,
             round: None,
         });
         let mut samplers = Vec::new();
@@ -182,17 +212,33 @@ impl Run {
             sampler.source.restore(state.scrambles.get(part).map_or(&[], Vec::as_slice));
             samplers.push(sampler);
         }
-        if let Some(witness) = &state.witness {
-            witness.verify(engine, &problem)?;
-        }
         if engine.supervisor.is_saving() {
             state.scrambles = samplers.iter().map(|sampler| sampler.source.scrambles()).collect();
-            if !is_resumed {
-                state.witness = Witness::new(engine, &problem, &samplers)?;
-            }
         }
-        engine.supervisor.store(key, &state);
-        Ok(Self { key: key.into(), problem, state, samplers, scope, first, judged, limit })
+        let key = key.into();
+        let mut run = Self {
+            key,
+            problem,
+            state,
+            samplers,
+            scope,
+            first,
+            judged,
+            limit,
+            nonfinite_share: 0.0,
+        };
+        run.store(engine)?;
+        Ok(run)
+    }
+
+    /// Hands the state to the checkpoint, with a fingerprint of the mass that is known by now.
+    fn store(&mut self, engine: &Engine<'_>) -> Result<()> {
+        let is_stale = self.state.fingerprint.as_ref().is_none_or(|old| old.is_outgrown(self));
+        if engine.supervisor.is_saving() && is_stale {
+            self.state.fingerprint = Some(Fingerprint::of(self)?);
+        }
+        engine.supervisor.store(&self.key, &self.state);
+        Ok(())
     }
 
     /// Whether the run is long enough for its error to be relied on.
@@ -252,6 +298,7 @@ impl Run {
             tail_levels: tally.tail_levels(components.min(MAX_WATCHED)),
             scales: None,
             ranking,
+            part: None,
         };
         let fresh = Round { target, finished: Vec::new(), merger: Merger::default(), chunk_len: 0 };
         let mut round =
@@ -259,7 +306,8 @@ impl Run {
         while let Some(sampler) = self.samplers.get(round.finished.len()) {
             let points =
                 Points::Drawn { sampler, replicates: replicates.clone(), indices: indices.clone() };
-            let pass = Pass::new(&self.problem, points, request.clone());
+            let request = Request { part: Some(round.finished.len()), ..request.clone() };
+            let pass = Pass::new(&self.problem, points, request);
             if round.chunk_len != pass.chunk_len() {
                 (round.merger, round.chunk_len) = (Merger::default(), pass.chunk_len());
             }
@@ -278,11 +326,13 @@ impl Run {
             }
             round.finished.push(std::mem::take(&mut round.merger).total());
         }
+        let nonfinite = self.state.tally.marks.nonfinite;
         round.finished.into_iter().for_each(|tally| self.state.tally.merge(tally));
         self.state.size = target;
         self.state.history.push((target, self.summary(&self.problem.readout(), false)));
-        engine.supervisor.store(&self.key, &self.state);
-        Ok(())
+        // A round that fails here is not stored, so a mended function can resume from before it.
+        self.inspect_round(engine, size, nonfinite)?;
+        self.store(engine)
     }
 
     /// Counts the finished chunks of an unfinished round, where they are a valid sample.

@@ -4,7 +4,8 @@ use std::ops::Mul;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Design, RIM};
+use super::Design;
+use crate::distributions::complement;
 use crate::function::Scratch;
 use crate::maps::axis::Axis;
 use crate::maps::ends::Ends;
@@ -15,6 +16,7 @@ use crate::maps::{Domain, Interval, Weights, scores, symmetry};
 use crate::points::{Cursor, Family, Reach, Seed, Source, Span};
 use crate::rows::Rows;
 use crate::simd::linear::{self, Matrix};
+use crate::stats::marks::Place;
 use crate::wide::Wide;
 
 #[derive(Debug)]
@@ -26,6 +28,8 @@ pub struct Sampler {
     /// Each with its row, leaving out those that would change nothing.
     axes: Vec<(usize, Axis)>,
     intervals: Vec<Interval>,
+    /// The rows whose chart takes complements. See [`Domain::takes_complements`].
+    complements: Vec<bool>,
     sphere: Option<Sphere>,
     /// Of the frame, unless that is diagonal.
     matrix: Option<Matrix>,
@@ -56,6 +60,7 @@ impl Sampler {
         let stays_inside = design.ends == Ends::Kept
             && design.family != Family::Lattice
             && design.symmetry.is_none();
+        let is_direct = design.frame.is_none() && design.polar.is_none();
         let is_idle = |(row, axis): &(usize, Axis)| {
             axis.is_identity() && (stays_inside || design.map.spline(*row).is_some())
         };
@@ -69,6 +74,7 @@ impl Sampler {
             ),
             axes: axes.into_iter().enumerate().filter(|axis| !is_idle(axis)).collect(),
             intervals: domain.intervals.clone(),
+            complements: if is_direct { domain.takes_complements() } else { Vec::new() },
             sphere: design.sphere(domain),
             matrix: design.frame.as_ref().and_then(Frame::packed),
             design,
@@ -104,12 +110,21 @@ impl Sampler {
             && self.intervals.iter().all(|&interval| interval == Interval::UNIT)
     }
 
-    /// The points of the spans, in the domain's intervals, and their weights.
+    /// The points of the spans, in the domain's intervals or as complements, and their weights.
     pub fn place(&self, spans: &[Span], x: &mut Rows, weights: &mut Weights, work: &mut Workspace) {
         self.in_cube(spans, x, weights, work);
-        self.onto_intervals(x, weights, &mut work.scratch);
-        if let Some(window) = &self.design.window {
-            window.apply(x, weights.linear_mut(), &mut work.scratch);
+        let scratch = &mut work.scratch;
+        self.along_axes(x, weights, &self.complements, scratch);
+        self.beyond_axes(x, weights, scratch);
+        match &self.design.window {
+            Some(window) if self.complements.contains(&true) => scratch.with(|plain, scratch| {
+                plain.copy_from(x.view());
+                let coded = plain.iter_mut().zip(&self.complements).filter(|row| *row.1);
+                coded.for_each(|(row, _)| complement::undo(row));
+                window.apply(plain, weights.linear_mut(), scratch);
+            }),
+            Some(window) => window.apply(x, weights.linear_mut(), scratch),
+            None => {}
         }
     }
 
@@ -119,17 +134,18 @@ impl Sampler {
         match &self.design.mirror {
             Some(mirror) => mirror.apply(z, &mut work.scratch),
             None => {
-                self.along_axes(z, weights, &mut work.scratch);
+                self.along_axes(z, weights, &[], &mut work.scratch);
                 self.round_sphere(z, weights, &mut work.scratch);
             }
         }
     }
 
-    /// The same without the window, for the occasional use of a pilot.
+    /// The same without the window and with no complements, for the occasional use of a pilot.
     pub fn points(&self, spans: &[Span]) -> (Rows, Weights) {
         let (mut x, mut weights, mut work) = Default::default();
         self.in_cube(spans, &mut x, &mut weights, &mut work);
-        self.onto_intervals(&mut x, &mut weights, &mut work.scratch);
+        self.along_axes(&mut x, &mut weights, &[], &mut work.scratch);
+        self.beyond_axes(&mut x, &mut weights, &mut work.scratch);
         (x, weights)
     }
 
@@ -143,28 +159,17 @@ impl Sampler {
         (x, weights)
     }
 
-    /// For each point, whether it lies outside the design's core, or on one of its cuts.
-    pub fn extremes(&self, spans: &[Span]) -> Vec<bool> {
+    /// One point as [`Self::place`] gives it, and the logarithm of its whole weight.
+    pub fn locate(&self, Place { replicate, index, member, .. }: Place) -> (Vec<f64>, f64) {
         let (mut x, mut weights, mut work) = Default::default();
-        self.in_cube(spans, &mut x, &mut weights, &mut work);
-        let mut extremes = vec![false; x.len()];
-        let mark = |extremes: &mut [bool], x: &Rows, core: &[[f64; 2]]| {
-            for (row, &[low, high]) in x.iter().zip(core) {
-                let outside = row.iter().map(|x| !(low..=high).contains(x));
-                extremes.iter_mut().zip(outside).for_each(|(extreme, outside)| *extreme |= outside);
-            }
-        };
-        mark(&mut extremes, &x, &self.design.core);
-        for pieces in &self.design.pieces {
-            for (extreme, s) in extremes.iter_mut().zip(x.row(pieces.axis)) {
-                *extreme |= pieces.cuts().iter().any(|cut| (s - cut).abs() < RIM);
-            }
-        }
-        if let Some(polar) = &self.design.polar {
-            self.onto_intervals(&mut x, &mut weights, &mut work.scratch);
-            mark(&mut extremes, &x, &polar.core);
-        }
-        extremes
+        self.place(
+            &[Span { replicate, start: index, len: 1, column: 0 }],
+            &mut x,
+            &mut weights,
+            &mut work,
+        );
+        let member = member % x.len();
+        (x.column(member), weights.into_logs()[member] + self.constant.log())
     }
 
     /// Up to the adaptive map.
@@ -195,14 +200,16 @@ impl Sampler {
         }
     }
 
-    fn onto_intervals(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
-        self.along_axes(x, weights, scratch);
-        self.beyond_axes(x, weights, scratch);
-    }
-
-    fn along_axes(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+    fn along_axes(
+        &self,
+        x: &mut Rows,
+        weights: &mut Weights,
+        complements: &[bool],
+        scratch: &mut Scratch,
+    ) {
         for (row, axis) in &self.axes {
-            axis.apply(x.row_mut(*row), weights, scratch);
+            let near = if complements.get(*row) == Some(&true) { complement::NEAR } else { 0.0 };
+            axis.apply_with_complements(x.row_mut(*row), near, weights, scratch);
         }
     }
 

@@ -29,6 +29,11 @@ pub trait Host {
         None
     }
 
+    /// Whether some function of the call is a tape, with an original to compare it with.
+    fn has_tapes(&self) -> bool {
+        false
+    }
+
     /// `expected` is the number of evaluations at which the run will probably end.
     fn report(&self, _estimate: &Estimate, _expected: u64) -> Result<()> {
         Ok(())

@@ -2,10 +2,10 @@
 
 use std::f64::consts::LN_2;
 
-use super::problem::Integrand;
+use super::problem::{Integrand, Problem};
 use crate::error::{Error, Result};
-use crate::function::Scratch;
-use crate::maps::Weights;
+use crate::function::{Route, Scratch};
+use crate::maps::{Fault, Weights};
 use crate::rows::Rows;
 use crate::simd::vector::*;
 use crate::simd::{kernel, linear, math, reduce};
@@ -21,26 +21,52 @@ pub struct Values {
     /// A row for each component, in units of 2^`exponents[row]`. All are finite.
     pub weighted: Rows,
     pub exponents: Vec<i64>,
+    /// The values that were not finite, and count as 0. See also [`Weights::faults`].
+    flaws: Vec<Flaw>,
+}
+
+#[derive(Debug)]
+struct Flaw {
+    column: usize,
+    row: usize,
+    value: f64,
+    is_log: bool,
 }
 
 impl Values {
-    /// Fills `weighted`. A bad value is an error unless its point has no weight or `is_extreme`.
-    pub fn weigh(
-        &mut self,
-        integrand: &Integrand,
-        constant: Wide,
-        is_extreme: &mut dyn FnMut(usize) -> bool,
-        scratch: &mut Scratch,
-    ) -> Result<()> {
-        if let Some((_, error)) =
-            self.weights.faults.drain(..).find(|(point, _)| !is_extreme(*point))
-        {
-            return Err(error);
+    /// At a few points in the domain's intervals, with no weights but the chart's.
+    pub fn at(problem: &Problem, points: &[Vec<f64>], route: Route) -> Result<Self> {
+        let mut values = Self { x: Rows::from_columns(points), ..Self::default() };
+        let scratch = &mut Scratch::on(route);
+        values.weights.reset(points.len());
+        values.evaluate(problem, scratch)?;
+        values.weigh(&problem.integrand, Wide::ONE, scratch);
+        Ok(values)
+    }
+
+    /// Sends the points through the chart and the functions.
+    pub fn evaluate(&mut self, problem: &Problem, scratch: &mut Scratch) -> Result<()> {
+        if let Some(chart) = &problem.domain.chart {
+            chart.apply(&mut self.x, &mut self.weights, scratch)?;
         }
+        if let Some(target) = &problem.integrand.target {
+            target.log_density.evaluate(self.x.view(), &mut self.log_target, scratch)?;
+        }
+        match &problem.integrand.function {
+            Some(function) => function.evaluate(self.x.view(), &mut self.outputs, scratch),
+            None => {
+                self.outputs.reshape(0, self.x.len());
+                Ok(())
+            }
+        }
+    }
+
+    /// Fills `weighted`.
+    pub fn weigh(&mut self, integrand: &Integrand, constant: Wide, scratch: &mut Scratch) {
+        self.flaws.clear();
         let mut centers: &[f64] = &[];
         if let Some(target) = &integrand.target {
-            let name = "log_target";
-            screen(name, true, &mut self.log_target, &self.x, &mut self.weights, is_extreme)?;
+            screen(&mut self.log_target, self.outputs.rows(), true, &self.weights, &mut self.flaws);
             linear::add_scaled(self.weights.log_mut(), 1.0, self.log_target.row(0));
             centers = &target.centers;
         }
@@ -54,13 +80,68 @@ impl Values {
             linear::scale_and_shift(row, 1.0, -center);
         }
         if !integrand.log && self.multiply(constant.mantissa, scratch) {
-            return Ok(());
+            return;
         }
-        screen("f", integrand.log, &mut self.outputs, &self.x, &mut self.weights, is_extreme)?;
+        screen(&mut self.outputs, 0, integrand.log, &self.weights, &mut self.flaws);
         if integrand.log || !self.multiply(constant.mantissa, scratch) {
             self.add_logs(integrand.log, constant.mantissa, scratch);
         }
-        Ok(())
+    }
+
+    pub fn value(&self, column: usize, row: usize) -> Wide {
+        Wide::new(self.weighted.row(row)[column], self.exponents[row])
+    }
+
+    /// The logarithm of the size of a weighted value, if that was finite.
+    pub fn log_size(&self, column: usize, row: usize) -> Option<f64> {
+        (!self.is_broken(column, row)).then(|| self.value(column, row).log())
+    }
+
+    /// The column of each value that was not finite, and of each point that could not be placed.
+    pub fn broken_columns(&self) -> impl Iterator<Item = usize> {
+        let faults = self.weights.faults.iter().map(|fault| fault.0);
+        faults.chain(self.flaws.iter().map(|flaw| flaw.column))
+    }
+
+    fn fault_at(&self, column: usize) -> Option<&Fault> {
+        self.weights.faults.iter().find(|fault| fault.0 == column).map(|fault| &fault.1)
+    }
+
+    pub fn is_broken(&self, column: usize, row: usize) -> bool {
+        self.fault_at(column).is_some()
+            || self.flaws.iter().any(|flaw| (flaw.column, flaw.row) == (column, row))
+    }
+
+    /// A component that is not finite at the point.
+    pub fn broken_row(&self, column: usize) -> Option<usize> {
+        (0..self.weighted.rows()).find(|&row| self.is_broken(column, row))
+    }
+
+    /// For a point that has had a value which was not finite.
+    pub fn error_at(&self, column: usize) -> Error {
+        let point = self.x.column(column);
+        if let Some(fault) = self.fault_at(column) {
+            return fault.error(point);
+        }
+        let flaw = self.flaws.iter().find(|flaw| flaw.column == column);
+        let mend = match flaw {
+            None => {
+                "it has a value there now, so it fails at random, or has changed since the checkpoint"
+            }
+            Some(flaw) if flaw.value.is_nan() || flaw.is_log => {
+                "narrow the bounds to where it is defined, or give it a value there with np.where"
+            }
+            Some(_) => {
+                "if it overflows, return its logarithm and pass log=True; if it is singular, split the domain there"
+            }
+        };
+        let is_target = flaw.is_some_and(|flaw| flaw.row == self.outputs.rows());
+        Error::BadValue {
+            culprit: if is_target { "log_target" } else { "f" }.into(),
+            value: flaw.map_or(f64::NAN, |flaw| flaw.value),
+            point,
+            mend: mend.into(),
+        }
     }
 
     /// The quick way. False where it fails: a value is not finite, or the weights span too much.
@@ -148,39 +229,18 @@ fn exponentiate(logs: &mut [f64], greatest: f64, out: &mut [f64]) -> i64 {
     exponent as i64
 }
 
-/// Takes the weight from each point with a bad value, or fails there. Minus infinity is a good
-/// logarithm.
-fn screen(
-    name: &str,
-    are_logs: bool,
-    values: &mut Rows,
-    x: &Rows,
-    weights: &mut Weights,
-    is_extreme: &mut dyn FnMut(usize) -> bool,
-) -> Result<()> {
-    for row in values.iter_mut().filter(|row| !reduce::all_finite(row)) {
-        for (point, value) in row.iter_mut().enumerate() {
-            if value.is_finite() || are_logs && *value == f64::NEG_INFINITY {
-                continue;
+/// Makes each value that is not finite count as 0, and notes it if its point has any weight. Minus
+/// infinity is a good logarithm. The `values` are the components from `first` on.
+fn screen(values: &mut Rows, first: usize, is_log: bool, weights: &Weights, flaws: &mut Vec<Flaw>) {
+    let nothing = if is_log { f64::NEG_INFINITY } else { 0.0 };
+    for (values, row) in values.iter_mut().zip(first..).filter(|it| !reduce::all_finite(it.0)) {
+        for (column, value) in values.iter_mut().enumerate() {
+            if !value.is_finite() && *value != nothing {
+                let flaw = Flaw { column, row, value: std::mem::replace(value, nothing), is_log };
+                flaws.extend((!weights.is_zero(column)).then_some(flaw));
             }
-            if !weights.is_zero(point) && !is_extreme(point) {
-                let mend = if value.is_nan() || are_logs {
-                    "narrow the bounds to where it is defined, or give it a value there with np.where"
-                } else {
-                    "if it overflows, return its logarithm and pass log=True; if it is singular, split the domain there"
-                };
-                return Err(Error::BadValue {
-                    culprit: name.into(),
-                    value: *value,
-                    point: x.column(point),
-                    mend: mend.into(),
-                });
-            }
-            *value = 0.0;
-            weights.clear(point);
         }
     }
-    Ok(())
 }
 
 kernel! {

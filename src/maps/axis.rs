@@ -106,6 +106,18 @@ impl Axis {
     }
 
     pub fn apply(&self, s: &mut [f64], weights: &mut Weights, scratch: &mut Scratch) {
+        self.apply_with_complements(s, 0.0, weights, scratch);
+    }
+
+    /// A point that a bend brings within `near` of a finite upper end is given as minus its
+    /// distance from that end.
+    pub fn apply_with_complements(
+        &self,
+        s: &mut [f64],
+        near: f64,
+        weights: &mut Weights,
+        scratch: &mut Scratch,
+    ) {
         if self.is_linear() {
             return self.interval.stretch(s);
         }
@@ -132,8 +144,8 @@ impl Axis {
                 crowd(t, rest, from_low, from_high, self.powers, weights);
             }
             match &self.lens {
-                Some(lens) => focus(t, rest, lens, self.interval, s, weights),
-                None => place(t, rest, self.interval, s),
+                Some(lens) => focus(t, rest, lens, (self.interval, near), s, weights),
+                None => place(t, rest, (self.interval, near), s),
             }
         });
     }
@@ -211,21 +223,22 @@ kernel! {
         }
     }
 
-    fn place(simd, t: &[f64], rest: &[f64], interval: Interval, x: &mut [f64]) {
-        let (least, greatest) = interval.inside();
+    fn place(simd, t: &[f64], rest: &[f64], ends: (Interval, f64), x: &mut [f64]) {
+        let ((interval, near), (least, greatest)) = (ends, ends.0.inside());
         for start in starts(t.len()) {
-            let t = load(simd, t, start);
+            let (t, distance) = (load(simd, t, start), load(simd, rest, start) * interval.width());
             let from_low = t.mul_add(interval.width(), interval.low);
-            let from_high = load(simd, rest, start).mul_add(-interval.width(), interval.high);
-            store(t.simd_lt(0.5).select(from_low, from_high).max(least).min(greatest), x, start);
+            let point = t.simd_lt(0.5).select(from_low, -distance + interval.high);
+            let point = point.max(least).min(greatest);
+            store(distance.simd_lt(near).select(-distance.max(1e-300), point), x, start);
         }
     }
 
     fn focus(
-        simd, t: &[f64], rest: &[f64], lens: &Lens, interval: Interval, x: &mut [f64],
+        simd, t: &[f64], rest: &[f64], lens: &Lens, ends: (Interval, f64), x: &mut [f64],
         weights: &mut [f64]
     ) {
-        let (least, greatest) = interval.inside();
+        let ((interval, near), (least, greatest)) = (ends, ends.0.inside());
         let (start_inverse, end_inverse) = (lens.start.map(f64::recip), lens.end.map(f64::recip));
         for start in starts(t.len()) {
             let (gone, left) = (load(simd, t, start) * lens.span, load(simd, rest, start) * lens.span);
@@ -245,8 +258,12 @@ kernel! {
                 let distance = left * inverse * lens.gain;
                 let reach = (point - lens.center).abs().mul_add(2.0, lens.gain);
                 point = distance.simd_lt(reach).select(-distance + interval.high, point);
+                point = point.max(least).min(greatest);
+                point = distance.simd_lt(near).select(-distance.max(1e-300), point);
+            } else {
+                point = point.max(least).min(greatest);
             }
-            store(point.max(least).min(greatest), x, start);
+            store(point, x, start);
             let slope = over_y.mul_add(over_y, over_rest * over_rest) * 0.125;
             let slope = (y * y_rest).simd_lt(REACH).select(all(y, 0.0), slope);
             store(load(simd, weights, start) * slope, weights, start);

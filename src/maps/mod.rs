@@ -25,8 +25,9 @@ use std::sync::Arc;
 
 pub use interval::Interval;
 use serde::{Deserialize, Serialize};
-pub use weights::Weights;
+pub use weights::{Fault, Weights};
 
+use crate::distributions::complement;
 use crate::error::Result;
 use crate::function::{Pace, Scratch};
 use crate::rows::Rows;
@@ -40,6 +41,16 @@ pub trait Chart: Send + Sync {
 
     /// See [`crate::function::Function::of_scores`].
     fn of_scores(&self) -> Option<Arc<dyn Chart>> {
+        None
+    }
+
+    /// Whether each row may hold [`complement`]s. Empty if none may.
+    fn takes_complements(&self) -> Vec<bool> {
+        Vec::new()
+    }
+
+    /// The chart that takes normal scores in those rows, and weighs them by their density.
+    fn in_scores(&self) -> Option<Arc<dyn Chart>> {
         None
     }
 }
@@ -60,6 +71,36 @@ impl Domain {
 
     pub fn dimension(&self) -> usize {
         self.intervals.len()
+    }
+
+    /// See [`Chart::takes_complements`].
+    pub fn takes_complements(&self) -> Vec<bool> {
+        self.chart.as_ref().map_or(Vec::new(), |chart| chart.takes_complements())
+    }
+
+    pub fn without_complements(&self, point: &[f64]) -> Vec<f64> {
+        let mut plain = point.to_vec();
+        let coded = plain.chunks_mut(1).zip(self.takes_complements()).filter(|row| row.1);
+        coded.for_each(|(u, _)| complement::undo(u));
+        plain
+    }
+
+    /// Points of the intervals, as the user's function sees them.
+    pub fn charted(&self, points: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
+        let (mut x, mut weights) = (Rows::from_columns(points), Weights::default());
+        weights.reset(points.len());
+        if let Some(chart) = &self.chart {
+            chart.apply(&mut x, &mut weights, &mut Scratch::default())?;
+        }
+        Ok((0..points.len()).map(|column| x.column(column)).collect())
+    }
+
+    /// See [`Chart::in_scores`].
+    pub fn in_scores(&self) -> Option<Self> {
+        let chart = self.chart.as_ref()?.in_scores()?;
+        let rows = self.intervals.iter().zip(self.takes_complements());
+        let intervals = rows.map(|(&own, is_scored)| if is_scored { Interval::LINE } else { own });
+        Some(Self { intervals: intervals.collect(), chart: Some(chart), sign: self.sign })
     }
 
     pub fn is_bounded(&self) -> bool {

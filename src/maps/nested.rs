@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Chart, Domain, Interval, Weights};
+use super::{Chart, Domain, Fault, Interval, Weights};
 use crate::error::{Error, Result, number, require};
 use crate::function::{Pace, Scratch, Shared};
 use crate::rows::Rows;
@@ -83,12 +83,7 @@ fn evaluate(
         for (point, value) in
             out.row_mut(0).iter_mut().enumerate().filter(|(_, value)| !value.is_finite())
         {
-            weights.fault(point, || Error::BadValue {
-                culprit: format!("a limit in bounds[{axis}]"),
-                value: *value,
-                point: x.slice(0..axis).column(point),
-                mend: "a limit must be finite wherever the earlier limits allow a point".into(),
-            });
+            weights.fault(point, Fault::Limit { axis, value: *value });
             *value = 0.0;
         }
     }

@@ -1,18 +1,22 @@
 //! The domain of importance sampling: the unit cube, sent through quantile functions.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::axis::Focus;
-use super::{Chart, Domain, Interval, Weights};
-use crate::distributions::Distribution;
+use super::{Chart, Domain, Fault, Interval, Weights};
+use crate::distributions::{Distribution, complement};
 use crate::error::{Error, Result};
 use crate::function::{Pace, Scratch, Shared};
 use crate::rows::Rows;
 use crate::simd::{linear, reduce};
 
-#[derive(Serialize, Deserialize)]
+/// The normal scores whose tails a double can hold.
+const SCORES: Interval = Interval { low: -37.5, high: 37.5 };
+
+#[derive(Clone, Serialize, Deserialize)]
 struct Proposal {
     /// Independent groups of coordinates.
     parts: Vec<Arc<Distribution>>,
@@ -21,6 +25,8 @@ struct Proposal {
     /// Whether to divide by the density, which all parts must then have: true for an integral,
     /// false for an expectation.
     weighted: bool,
+    /// The rows that hold normal scores on a whole line, and not uniforms.
+    scored: Vec<usize>,
 }
 
 impl Domain {
@@ -31,7 +37,8 @@ impl Domain {
         weighted: bool,
     ) -> Self {
         let intervals = vec![Interval::UNIT; parts.iter().map(|part| part.uniforms).sum()];
-        Self { intervals, chart: Some(Arc::new(Proposal { parts, bounds, weighted })), sign }
+        let chart = Proposal { parts, bounds, weighted, scored: Vec::new() };
+        Self { intervals, chart: Some(Arc::new(chart)), sign }
     }
 }
 
@@ -53,17 +60,16 @@ impl Proposal {
         x.reshape(self.parts.iter().map(|part| part.dimension).sum(), u.len());
         let (mut first_uniform, mut first_axis) = (0, 0);
         for part in &self.parts {
+            let u = u.slice(first_uniform..first_uniform + part.uniforms);
+            let part = part.precise.as_ref().filter(|_| complement::has_any(u)).unwrap_or(part);
             scratch.with(|drawn, scratch| {
-                self.function(part).evaluate(
-                    u.slice(first_uniform..first_uniform + part.uniforms),
-                    drawn,
-                    scratch,
-                )?;
+                self.function(part).evaluate(u, drawn, scratch)?;
                 for axis in 0..part.dimension {
+                    check(drawn.row_mut(axis), weights);
                     x.row_mut(first_axis + axis).copy_from_slice(drawn.row(axis));
                 }
                 if self.weighted {
-                    linear::add_scaled(weights.log_mut(), -1.0, drawn.row(part.dimension));
+                    divide_by(drawn.row(part.dimension), weights);
                 }
                 Ok::<_, Error>(())
             })?;
@@ -74,38 +80,42 @@ impl Proposal {
     }
 }
 
-/// Records the points that are not finite, or whose density is 0 or nan.
-fn check(x: &mut Rows, weights: &mut Weights) {
-    let densities_are_sound = weights.log().is_none_or(reduce::all_finite);
-    if densities_are_sound && x.iter().all(reduce::all_finite) {
-        return;
+/// Divides the weights by a density, and records the points where that is 0, infinite or nan.
+/// An infinite one marks a point that has rounded onto a pole, and may stand for much mass.
+fn divide_by(log_density: &[f64], weights: &mut Weights) {
+    if reduce::all_finite(log_density) {
+        return linear::add_scaled(weights.log_mut(), -1.0, log_density);
     }
-    for point in 0..x.len() {
-        let (column, log_weight) = (x.column(point), weights.log().map_or(0.0, |row| row[point]));
-        let (culprit, value) = match column.iter().find(|x| !x.is_finite()) {
-            Some(&value) => ("the distribution's ppf", value),
-            None if log_weight < f64::INFINITY => continue,
-            None => ("the proposal's logpdf", -log_weight),
-        };
-        let mend = "check the distribution's parameters".into();
-        weights.fault(point, || Error::BadValue {
-            culprit: culprit.into(),
-            value,
-            point: column,
-            mend,
-        });
-        x.iter_mut().filter(|row| !row[point].is_finite()).for_each(|row| row[point] = 0.0);
+    for (point, &log) in log_density.iter().enumerate() {
+        if log.is_finite() {
+            weights.log_mut()[point] -= log;
+        } else {
+            weights.fault(point, Fault::LogDensity(log));
+        }
+    }
+}
+
+/// Records the points that are not finite.
+fn check(x: &mut [f64], weights: &mut Weights) {
+    if !reduce::all_finite(x) {
+        for (point, x) in x.iter_mut().enumerate().filter(|(_, x)| !x.is_finite()) {
+            weights.fault(point, Fault::Quantile(std::mem::replace(x, 0.0)));
+        }
     }
 }
 
 #[typetag::serde]
 impl Chart for Proposal {
     fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()> {
+        for &row in &self.scored {
+            SCORES.cut(x.row_mut(row), weights.linear_mut(), 0.0);
+            linear::subtract_half_square(weights.log_mut(), x.row(row), 0.0, 1.0);
+            linear::scale_and_shift(weights.log_mut(), 1.0, -0.5 * TAU.ln());
+        }
         scratch.with(|u, scratch| {
             std::mem::swap(u, x);
             self.draw(u, x, weights, scratch)
         })?;
-        check(x, weights);
         for (row, bounds) in x.iter_mut().zip(&self.bounds) {
             let focus = Focus::default_in(*bounds);
             let inward = if bounds.high.is_finite() { -focus.scale } else { focus.scale };
@@ -122,7 +132,20 @@ impl Chart for Proposal {
     fn of_scores(&self) -> Option<Arc<dyn Chart>> {
         let parts = self.parts.iter().map(|part| part.of_scores().map(Arc::new));
         let parts = parts.collect::<Option<_>>()?;
-        Some(Arc::new(Self { parts, bounds: self.bounds.clone(), weighted: self.weighted }))
+        Some(Arc::new(Self { parts, ..self.clone() }))
+    }
+
+    fn takes_complements(&self) -> Vec<bool> {
+        let rows = |part: &Arc<Distribution>| vec![part.precise.is_some(); part.uniforms];
+        self.parts.iter().flat_map(rows).collect()
+    }
+
+    fn in_scores(&self) -> Option<Arc<dyn Chart>> {
+        let rows = self.takes_complements();
+        let scored = Vec::from_iter((0..rows.len()).filter(|&row| rows[row]));
+        let parts = self.parts.iter().map(|part| part.in_scores().map_or(part.clone(), Arc::new));
+        let is_new = !scored.is_empty();
+        is_new.then(|| Arc::new(Self { parts: parts.collect(), scored, ..self.clone() }) as _)
     }
 
     fn pace(&self) -> Pace {

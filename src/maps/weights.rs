@@ -8,14 +8,38 @@ use crate::simd::{linear, math};
 /// Factors that may be multiplied together before their product risks overflow.
 const SAFE_FACTORS: usize = 24;
 
+/// Why a map could not place a point.
+#[derive(Clone, Copy, Debug)]
+pub enum Fault {
+    Limit { axis: usize, value: f64 },
+    Quantile(f64),
+    LogDensity(f64),
+}
+
+impl Fault {
+    pub fn error(&self, mut point: Vec<f64>) -> Error {
+        const CHECK: &str = "check the distribution's parameters";
+        let (culprit, value, mend) = match *self {
+            Self::Limit { axis, value } => {
+                point.truncate(axis);
+                let mend = "a limit must be finite wherever the earlier limits allow a point";
+                (format!("a limit in bounds[{axis}]"), value, mend)
+            }
+            Self::Quantile(value) => ("the distribution's ppf".into(), value, CHECK),
+            Self::LogDensity(value) => ("the proposal's logpdf".into(), value, CHECK),
+        };
+        Error::BadValue { culprit, value, point, mend: mend.into() }
+    }
+}
+
 /// A weight is `linear` times e^`log`. A part that no map has touched is not stored.
 #[derive(Debug, Default)]
 pub struct Weights {
     rows: Rows,
     used: [bool; 2],
     factors: usize,
-    /// Points that a map could not place, and why. They are errors unless the point is extreme.
-    pub faults: Vec<(usize, Error)>,
+    /// Points that a map could not place, and why. They have no weight.
+    pub faults: Vec<(usize, Fault)>,
 }
 
 impl Weights {
@@ -113,7 +137,7 @@ impl Weights {
             || self.log().is_some_and(|row| row[point] == f64::NEG_INFINITY)
     }
 
-    pub fn clear(&mut self, point: usize) {
+    fn clear(&mut self, point: usize) {
         self.linear_mut()[point] = 0.0;
         if self.used[1] {
             self.log_mut()[point] = f64::NEG_INFINITY;
@@ -121,9 +145,9 @@ impl Weights {
     }
 
     /// Records that `point` could not be placed.
-    pub fn fault(&mut self, point: usize, error: impl FnOnce() -> Error) {
+    pub fn fault(&mut self, point: usize, fault: Fault) {
         if !self.is_zero(point) {
-            self.faults.push((point, error()));
+            self.faults.push((point, fault));
             self.clear(point);
         }
     }

@@ -53,13 +53,14 @@ pub fn plan(pilot: &mut Pilot<'_>) -> Result<Plan> {
     if pilot.goal.budget < LEAST_SIZE {
         return direct::plan(pilot, Family::Sobol, replication);
     }
-    let survey = Survey::new(pilot)?;
-    let fields = survey.fields(pilot)?;
-    let course = course(pilot, replication, fields.len() as u64);
-    let run = |field: Field| race(pilot, field, course);
-    let winners = fields.into_iter().map(run).collect::<Result<Vec<_>>>()?;
-    let points = (course.final_replicates * winners.len()) as u64 * course.final_length;
-    let winners = survey.approve(pilot, winners, points)?;
+    let winners = Survey::designs(pilot, &|survey, pilot| {
+        let fields = survey.fields(pilot)?;
+        let course = course(pilot, replication, fields.len() as u64);
+        let run = |field: Field| race(pilot, field, course);
+        let winners = fields.into_iter().map(run).collect::<Result<Vec<_>>>()?;
+        let points = (course.final_replicates * winners.len()) as u64 * course.final_length;
+        survey.approve(pilot, winners, points)
+    })?;
     Ok(named(winners, replication, std::mem::take(&mut pilot.findings)))
 }
 
@@ -82,6 +83,10 @@ pub fn plan_adaptive(
             "the map was trained on finite bounds, and these are infinite; train a new one"
         );
         require!(
+            !parts[0].in_scores || pilot.problem.in_scores().is_some(),
+            "the map was trained in the tails of a distribution, and this problem has none; train a new one"
+        );
+        require!(
             pilot.goal.budget >= 2 * parts.len() as u64,
             "n is too small for a map with {} peaks; raise it",
             parts.len()
@@ -98,9 +103,10 @@ pub fn plan_adaptive(
             dimension <= most,
             "a map can be trained in at most {most} dimensions; pass method=\"auto\""
         );
-        let survey = Survey::new(pilot)?;
-        let parts = survey.trained(pilot)?;
-        survey.approve(pilot, parts, pilot.room(1.0))?
+        Survey::designs(pilot, &|survey, pilot| {
+            let parts = survey.trained(pilot)?;
+            survey.approve(pilot, parts, pilot.room(1.0))
+        })?
     };
     let parts = parts.into_iter().map(|part| with_family(part, family)).collect();
     let (name, findings) =

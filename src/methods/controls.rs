@@ -186,6 +186,7 @@ impl Controls {
             (fewest, power_of_two_below(points / fewest as u64))
         };
 
+        let problem = &problem.clone().for_designs(&plan.parts);
         let mut stacked = self.residual(problem, &self.fixed(), true);
         stacked.integrand.offsets.clear();
         let request = Request {

@@ -29,7 +29,7 @@ pub fn plan(pilot: &mut Pilot<'_>, family: Family, replication: Replication) -> 
         if pilot.size < LEAST_SEARCHED.max(32 * reserved) {
             pilot.findings.doubts.push(Doubt::NotSearched);
         } else {
-            let search = Search::run(pilot, Vec::new())?;
+            let search = Search::run(pilot)?;
             parts = search.designs(pilot, false)?;
             search.report(pilot, &parts);
         }

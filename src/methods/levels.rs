@@ -1,6 +1,7 @@
 //! Shares points among the independent runs whose estimates add up to a multilevel one.
 
-use crate::engine::{Run, Size};
+use crate::engine::{Engine, Run, Size};
+use crate::error::Result;
 
 /// Evaluations in a level's first round. Fewer would give a useless variance.
 pub const FIRST_ROUND: u64 = 64;
@@ -19,6 +20,12 @@ impl Level {
 
 pub fn spent(levels: &[Level]) -> u64 {
     levels.iter().map(|level| level.evaluations(level.run.state.size)).sum()
+}
+
+/// See [`Run::conclude`].
+pub fn conclude(engine: &Engine<'_>, levels: &mut [Level]) -> Result<()> {
+    let concluded = levels.iter_mut().try_for_each(|level| level.run.conclude(engine));
+    engine.supervisor.unless_stopped(concluded).map(drop)
 }
 
 /// The level to grow next, and its new size: one that has not begun, or else the one that sheds

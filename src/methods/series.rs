@@ -5,12 +5,15 @@ use crate::error::{Result, number, require};
 use crate::rows::Rows;
 use crate::simd::reduce;
 use crate::stats::Estimate;
-use crate::stats::batch_means::Batched;
+use crate::stats::batch_means::{Batched, Partition};
 use crate::stats::moments::{Component, Moments};
 use crate::wide::scaled;
 
-/// The most batches that an automatic choice starts from.
+/// The most cells that the autocorrelation is judged from.
 const FINEST: u64 = 1 << 16;
+
+/// A cell of more than one sample has at least this many, so that all are nearly equal.
+const LEAST_CELL: u64 = 16;
 
 pub struct Series<'a> {
     pub len: u64,
@@ -22,8 +25,8 @@ pub struct Series<'a> {
 struct Scan<'a> {
     series: &'a Series<'a>,
     block_len: u64,
-    batch_size: u64,
-    /// For each column, the centre and the units of its batch sums.
+    cells: Partition,
+    /// For each column, the centre and the units of its cells' sums.
     reference: &'a [Component],
 }
 
@@ -37,7 +40,7 @@ struct Block {
 #[derive(Default)]
 struct Sums {
     moments: Moments,
-    /// A batch and a column, and a part of their sum.
+    /// A cell and a column, and a part of their sum.
     parts: Vec<(usize, usize, f64)>,
 }
 
@@ -88,12 +91,12 @@ impl Job for Scan<'_> {
             }
             let (mut rest, mut position) = (&*row, block.start);
             while !rest.is_empty() {
-                let part;
-                (part, rest) = rest.split_at(
-                    rest.len().min((self.batch_size - position % self.batch_size) as usize),
-                );
+                let (cell, part) = (self.cells.run_of(position), rest);
+                let part =
+                    &part[..part.len().min((self.cells.start(cell + 1) - position) as usize)];
+                rest = &rest[part.len()..];
                 sums.parts.push((
-                    (position / self.batch_size) as usize,
+                    cell as usize,
                     column,
                     reduce::deviations(part, reference.mean).sum,
                 ));
@@ -105,16 +108,17 @@ impl Job for Scan<'_> {
 }
 
 impl Scan<'_> {
-    fn run(&self, engine: &Engine<'_>, batches: usize) -> Result<Batched> {
-        let (mut moments, mut means) =
-            (Moments::default(), Rows::new(self.series.columns, batches));
-        engine.run(self, 0..self.chunks(), |sums| {
-            moments.merge(&sums.moments);
-            for (batch, column, sum) in sums.parts.into_iter().filter(|part| part.0 < batches) {
-                means.row_mut(column)[batch] += sum / self.batch_size as f64;
-            }
+    fn run(&self, engine: &Engine<'_>) -> Result<Batched> {
+        let (mut moments, mut sums) =
+            (Moments::default(), Rows::new(self.series.columns, self.cells.count as usize));
+        engine.run(self, 0..self.chunks(), |chunk| {
+            moments.merge(&chunk.moments);
+            chunk
+                .parts
+                .into_iter()
+                .for_each(|(cell, column, sum)| sums.row_mut(column)[cell] += sum);
         })?;
-        Ok(Batched { moments, batch_size: self.batch_size, means })
+        Ok(Batched { moments, cells: self.cells, sums })
     }
 }
 
@@ -134,20 +138,21 @@ pub fn batch_means(
         "batches exceeds the number of samples; pass at most {len}"
     );
     let finest = FINEST.min((1 << 24) / columns as u64).max(1024);
-    let batch_size = batches.map_or(len.div_ceil(finest), |batches| len / batches);
-    let count = batches.unwrap_or(len / batch_size) as usize;
+    let whole = batches.unwrap_or(1);
+    let count =
+        if len <= finest { len } else { whole * (finest.min(len / LEAST_CELL) / whole).max(1) };
 
     let mut scan = Scan {
         series,
         block_len: (8192 / columns as u64).clamp(64, 2048),
-        batch_size,
+        cells: Partition { len, count },
         reference: &[],
     };
     let mut first = Block::default();
     scan.prepare(0, &mut first);
     scan.evaluate(&mut first)?;
     scan.reference = &first.moments.components;
-    let mut batched = scan.run(engine, count)?;
+    let mut batched = scan.run(engine)?;
 
     // The first block nearly always gives a good enough centre and units.
     let whole = batched.moments.components.clone();
@@ -157,7 +162,7 @@ pub fn batch_means(
     };
     if !scan.reference.iter().zip(&whole).all(suits) {
         scan.reference = &whole;
-        batched = scan.run(engine, count)?;
+        batched = scan.run(engine)?;
     }
-    Ok(if batches.is_some() { batched.as_given() } else { batched.automatic() })
+    Ok(batches.map_or_else(|| batched.automatic(), |batches| batched.as_given(batches)))
 }

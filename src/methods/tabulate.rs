@@ -15,6 +15,14 @@ use crate::stats::doubts::Doubt;
 const TOLERANCE: f64 = 1e-11;
 const MAX_NODES: usize = 1 << 16;
 
+/// In a tail with this share of the mass, a cell is also halved if its own height is off by
+/// [`TAIL_TOLERANCE`], as far as the cells that hold the share [`FAINTEST`].
+const TAIL: f64 = 1e-4;
+const TAIL_TOLERANCE: f64 = 1e-5;
+const FAINTEST: f64 = 1e-36;
+
+type Node = (f64, f64);
+
 /// Evenly spread quantiles of a design, and ever more extreme ones.
 fn first_nodes(design: &Design, domain: &Domain) -> Vec<f64> {
     let tails = (20..=100).map(|k| 0.5f64.powf(f64::from(k) / 2.0)).flat_map(|u| [u, 1.0 - u]);
@@ -36,6 +44,42 @@ fn heights(pdf: &Shared, x: &[f64]) -> Result<Vec<f64>> {
     )?;
     // The integral has been taken, so a value that is not finite lies where there is no mass.
     Ok(out.row(0).iter().map(|&value| if value.is_finite() { value } else { 0.0 }).collect())
+}
+
+/// Halves cells while they are `rough`, given how far the chord is off in their middle.
+fn refine(
+    pdf: &Shared,
+    nodes: &mut Vec<Node>,
+    rough: impl Fn([Node; 2], f64) -> bool,
+) -> Result<()> {
+    let most = nodes.len() + MAX_NODES;
+    let mut open: Vec<[Node; 2]> = nodes.windows(2).map(|pair| [pair[0], pair[1]]).collect();
+    open.retain(|&cell| rough(cell, f64::INFINITY));
+    while !open.is_empty() && nodes.len() + open.len() <= most {
+        let x: Vec<f64> = open.iter().map(|[a, b]| 0.5 * a.0 + 0.5 * b.0).collect();
+        let cells = open.iter().zip(x.iter().copied().zip(heights(pdf, &x)?));
+        let halves = cells.filter(|&(&[a, b], middle)| {
+            let gap = (0.5 * a.1 + 0.5 * b.1 - middle.1).abs();
+            a.0 < middle.0 && middle.0 < b.0 && rough([a, b], gap)
+        });
+        open = halves.flat_map(|(&[a, b], middle)| [[a, middle], [middle, b]]).collect();
+        nodes.extend(open.iter().step_by(2).map(|half| half[1]));
+    }
+    nodes.sort_by(|a, b| a.0.total_cmp(&b.0));
+    Ok(())
+}
+
+/// The cell in which the area of the cells so far passes `area`.
+fn end_of_tail<'a>(cells: impl Iterator<Item = &'a [Node]>, mut area: f64) -> [Node; 2] {
+    let mut last = [(0.0, 0.0); 2];
+    for cell in cells {
+        last = [cell[0], cell[1]];
+        area -= 0.5 * (cell[0].1 + cell[1].1) * (cell[1].0 - cell[0].0);
+        if area < 0.0 {
+            break;
+        }
+    }
+    last
 }
 
 pub fn tabulate(engine: &Engine<'_>, pdf: &Shared, interval: Interval) -> Result<Distribution> {
@@ -70,19 +114,13 @@ pub fn tabulate(engine: &Engine<'_>, pdf: &Shared, interval: Interval) -> Result
     );
     require!(total > 0.0, "pdf was 0 at every point tried; pass bounds close round its mass");
 
-    let mut open: Vec<[(f64, f64); 2]> = nodes.windows(2).map(|pair| [pair[0], pair[1]]).collect();
-    while !open.is_empty() && nodes.len() + open.len() <= MAX_NODES {
-        let x: Vec<f64> = open.iter().map(|[a, b]| 0.5 * a.0 + 0.5 * b.0).collect();
-        let halves =
-            open.iter().zip(x.iter().copied().zip(heights(pdf, &x)?)).filter(|([a, b], middle)| {
-                a.0 < middle.0
-                    && middle.0 < b.0
-                    && (0.5 * a.1 + 0.5 * b.1 - middle.1).abs() * (b.0 - a.0) > TOLERANCE * total
-            });
-        open = halves.flat_map(|(&[a, b], middle)| [[a, middle], [middle, b]]).collect();
-        nodes.extend(open.iter().step_by(2).map(|half| half[1]));
-    }
-    nodes.sort_by(|a, b| a.0.total_cmp(&b.0));
+    refine(pdf, &mut nodes, |[a, b], gap| gap * (b.0 - a.0) > TOLERANCE * total)?;
+    let low = end_of_tail(nodes.windows(2), TAIL * total)[0].0;
+    let high = end_of_tail(nodes.windows(2).rev(), TAIL * total)[1].0;
+    refine(pdf, &mut nodes, |[a, b], gap| {
+        let (top, is_in_tail) = (a.1.max(b.1), b.0 <= low || a.0 >= high);
+        is_in_tail && gap > TAIL_TOLERANCE * top && top * (b.0 - a.0) > FAINTEST * total
+    })?;
     let (distribution, mass) = piecewise_linear(&nodes);
     let slack = 1e-4 * total + 8.0 * estimate.summary.errors[0].to_f64();
     require!(

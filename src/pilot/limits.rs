@@ -5,182 +5,102 @@
 //! m / a, which makes the integrand level.
 
 use super::Pilot;
-use crate::engine::{Design, RIM};
+use super::rays::{self, Ray};
+use super::rounding::{self, Vanishing};
+use crate::engine::Design;
 use crate::error::Result;
-use crate::maps::Interval;
-use crate::maps::axis::Focus;
 use crate::stats::doubts::Doubt;
 
-/// Distances from a finite end, or inverse distances from the centre, in units of the axis.
 const DEPTHS: [f64; 6] = [1e-2, 1e-4, 1e-7, 1e-10, 1e-14, 1e-30];
+
+/// In a distribution's tail, what rises through all of those may still turn, as e^(12 z) does.
+const FAR_DEPTHS: [f64; 2] = [1e-100, 1e-250];
+
 const MAX_POWER: f64 = 24.0;
 
-/// Up to this dimension every corner is probed, and beyond it two.
-const ALL_CORNERS: usize = 4;
+/// The least a of an integral that converges.
+const LEAST_EXPONENT: f64 = 0.01;
 
-#[derive(Clone, Copy)]
-struct End {
-    axis: usize,
-    /// 0 for the lower end, 1 for the upper.
-    side: usize,
-    position: f64,
-    focus: Focus,
+/// Of the stretches between depths, as fractions of the exponent at a regular place.
+fn exponents(ray: &Ray, depths: &[f64], logs: &[f64]) -> Vec<f64> {
+    let inward = if ray.is_finite() { 1.0 } else { -1.0 };
+    let between = |(depths, logs): (&[f64], &[f64])| {
+        let stretch = ray.log_volume(depths[1]) - ray.log_volume(depths[0]);
+        inward * (1.0 + (logs[1] - logs[0]) / stretch)
+    };
+    depths.windows(2).zip(logs.windows(2)).map(between).collect()
 }
 
-impl End {
-    fn new(axis: usize, side: usize, interval: Interval, focus: Option<Focus>) -> Self {
-        let position = [interval.low, interval.high][side];
-        let whole = Focus { scale: interval.width(), ..Focus::default_in(interval) };
-        let mut focus =
-            focus.unwrap_or(if interval.is_finite() { whole } else { Focus::default_in(interval) });
-        // Far out, a power of x looks like one only beyond the distance to the origin.
-        focus.scale = focus.scale.max(if position.is_finite() { 0.0 } else { focus.center.abs() });
-        Self { axis, side, position, focus }
-    }
-
-    /// The least depth that floating point can sample.
-    fn resolution(&self) -> f64 {
-        if self.position.is_finite() {
-            (self.position.abs() * f64::EPSILON / 2.0 / self.focus.scale).max(1e-290)
-        } else {
-            1e-100
+/// Draws the conclusions from the logarithms at the depths of a ray.
+fn judge(
+    pilot: &mut Pilot<'_>,
+    design: &mut Design,
+    (ray, anchor): (&Ray, &[f64]),
+    depths: &[f64],
+    logs: &[f64],
+) -> Result<()> {
+    // A payoff may be 0 until some way out.
+    let start = logs.iter().take_while(|&&log| log == f64::NEG_INFINITY).count();
+    let end = start + logs[start..].iter().take_while(|log| log.is_finite()).count();
+    let (sound, count) = (&logs[start..end], ray.ends.len() as f64);
+    let exponents = exponents(ray, &depths[start..end], sound);
+    // A formula that cancels turns to noise near an end, so every depth must show the trend.
+    let has_trend = exponents.len() > start.min(1) && exponents.iter().all(|&it| it < 0.98);
+    let Some(mut exponent) = exponents.last().copied().filter(|_| has_trend) else { return Ok(()) };
+    let is_pure = matches!(exponents[..], [.., a, b] if (a - b).abs() < 2e-3);
+    let (reached_bottom, (axis, is_upper)) = (end == logs.len(), ray.place());
+    let mut least_depth = if reached_bottom { ray.resolution } else { depths[end - 1] };
+    if exponent * count < 0.1 && reached_bottom && ray.is_tail() && !is_pure {
+        let far = rays::measure(pilot, anchor, &FAR_DEPTHS.map(|depth| (ray, depth)))?;
+        let (depths, logs) =
+            ([&depths[end - 1..], &FAR_DEPTHS].concat(), [&logs[end - 1..], &far].concat());
+        let further =
+            self::exponents(ray, &depths, &logs).into_iter().take_while(|it| it.is_finite());
+        let further = Vec::from_iter(further);
+        if let Some(&last) = further.last().filter(|&&last| last < 0.98) {
+            exponent = last;
+            least_depth =
+                if further.len() == far.len() { least_depth } else { depths[further.len()] };
         }
     }
-
-    fn place(&self, depth: f64) -> f64 {
-        let outward = [-self.focus.scale, self.focus.scale][self.side];
-        if self.position.is_finite() {
-            self.position - outward * depth
-        } else {
-            self.focus.center + outward / depth
+    if exponent * count < LEAST_EXPONENT {
+        let overflowed = (sound[sound.len() - 1] - sound[0]).abs() > 100.0;
+        if reached_bottom || overflowed {
+            pilot.findings.note_once(Doubt::DivergentEnd { axis, is_upper });
         }
+        return Ok(());
     }
-
-    /// The coordinate of a probe. Axes go at different speeds, to miss a singular diagonal.
-    fn probe(&self, depth: f64) -> f64 {
-        self.place(depth * (1.0 + (0.37 * self.axis as f64).fract())).clamp(f64::MIN, f64::MAX)
+    let power = if is_pure || count > 1.0 { 1.0 } else { 2.0 } / exponent;
+    for end in &ray.ends {
+        let is_low = design.shapes.len() <= 3;
+        let known = &mut design.shapes[end.axis].powers[end.side];
+        // In many dimensions, bending every axis for a faint singularity costs more than it saves.
+        let pays =
+            if count > 1.0 { power > 1.3 * *known } else { is_pure || exponent < 0.6 || is_low };
+        *known = if pays { power.min(MAX_POWER) } else { *known };
     }
-
-    /// Of a probe, from the end if that is finite, and else from the centre.
-    fn log_distance(&self, depth: f64) -> f64 {
-        (self.probe(depth)
-            - if self.position.is_finite() { self.position } else { self.focus.center })
-        .abs()
-        .ln()
-    }
-}
-
-/// Ends that are approached together: all finite, or all infinite.
-struct Ray {
-    ends: Vec<End>,
-    resolution: f64,
-    depths: Vec<f64>,
-}
-
-impl Ray {
-    fn new(ends: Vec<End>) -> Self {
-        let resolution = ends.iter().map(End::resolution).fold(0.0, f64::max);
-        Self {
-            ends,
-            resolution,
-            depths: DEPTHS.into_iter().filter(|&depth| depth > 30.0 * resolution).collect(),
-        }
-    }
-
-    /// Draws the conclusions from the logarithms at the probes.
-    fn judge(&self, logs: &[f64], pilot: &mut Pilot<'_>, design: &mut Design) {
-        let (first, count) = (self.ends[0], self.ends.len() as f64);
-        let sound = &logs[..logs.iter().take_while(|log| log.is_finite()).count()];
-        let inward = if first.position.is_finite() { 1.0 } else { -1.0 };
-        let log_volumes: Vec<f64> = self
-            .depths
-            .iter()
-            .map(|&depth| self.ends.iter().map(|end| end.log_distance(depth)).sum())
-            .collect();
-        // As fractions of the exponent at a regular place.
-        let exponents: Vec<f64> = (1..sound.len())
-            .map(|k| {
-                inward * (1.0 + (sound[k] - sound[k - 1]) / (log_volumes[k] - log_volumes[k - 1]))
-            })
-            .collect();
-        // A formula that cancels turns to noise near an end, so every depth must show the trend.
-        let Some(&exponent) =
-            exponents.last().filter(|_| exponents.iter().all(|&exponent| exponent < 0.98))
-        else {
-            return;
-        };
-        let (reached_bottom, findings) = (sound.len() == logs.len(), &mut pilot.findings);
-        let (axis, is_upper) = ((count == 1.0).then_some(first.axis), first.side == 1);
-        if exponent * count < 0.01 {
-            let overflowed = (sound[sound.len() - 1] - sound[0]).abs() > 100.0;
-            if (reached_bottom || overflowed)
-                && !findings.doubts.iter().any(|doubt| matches!(doubt, Doubt::DivergentEnd { .. }))
-            {
-                findings.doubts.push(Doubt::DivergentEnd { axis, is_upper });
-            }
-            return;
-        }
-        let is_pure = matches!(exponents[..], [.., a, b] if (a - b).abs() < 2e-3);
-        let power = if is_pure || count > 1.0 { 1.0 } else { 2.0 } / exponent;
-        for end in &self.ends {
-            let known = &mut design.shapes[end.axis].powers[end.side];
-            // In many dimensions, bending every axis for a faint singularity costs more than it saves.
-            let pays = if count > 1.0 {
-                power > 1.3 * *known
-            } else {
-                is_pure || exponent < 0.6 || design.core.len() <= 3
-            };
-            *known = if pays { power.min(MAX_POWER) } else { *known };
-        }
-        let depth = if reached_bottom { self.resolution } else { self.depths[sound.len() - 1] };
-        let share = depth.powf(exponent * count);
-        findings.note_unresolved(share, Doubt::UnresolvedEnd { axis, is_upper, share });
-    }
-}
-
-/// Sets the powers of the design's axes, from the rays out of `anchor`, and the core at their
-/// finite ends.
-pub fn probe(pilot: &mut Pilot<'_>, design: &mut Design, anchor: &[f64]) -> Result<()> {
-    let domain = &pilot.problem.domain;
-    let d = domain.dimension();
-    let ends: Vec<[End; 2]> = (0..d)
-        .map(|axis| {
-            [0, 1]
-                .map(|side| End::new(axis, side, domain.intervals[axis], design.shapes[axis].focus))
-        })
-        .collect();
-    let affordable = (pilot.size as usize / 16).min((1 << 21) / d) / DEPTHS.len();
-    let mut rays: Vec<Ray> =
-        ends.iter().flatten().take(affordable).map(|&end| Ray::new(vec![end])).collect();
-    let patterns: Vec<usize> =
-        if d <= ALL_CORNERS { (0..1 << d).collect() } else { vec![0, usize::MAX] };
-    for (pattern, is_finite) in
-        patterns.into_iter().flat_map(|pattern| [(pattern, true), (pattern, false)])
-    {
-        let corner = ends.iter().map(|pair| pair[pattern >> (pair[0].axis % ALL_CORNERS) & 1]);
-        let together: Vec<End> =
-            corner.filter(|end| end.position.is_finite() == is_finite).collect();
-        rays.extend(
-            (together.len() > 1 && rays.len() < affordable + 2).then(|| Ray::new(together)),
-        );
-    }
-    let probes: Vec<(&Ray, f64)> =
-        rays.iter().flat_map(|ray| ray.depths.iter().map(move |&depth| (ray, depth))).collect();
-    let logs = pilot.log_sizes(probes.len(), |index, point| {
-        let (ray, depth) = probes[index];
-        point.copy_from_slice(anchor);
-        ray.ends.iter().for_each(|end| point[end.axis] = end.probe(depth));
-    })?;
-    let mut rest = &logs[..];
-    for ray in &rays {
-        let own;
-        (own, rest) = rest.split_at(ray.depths.len());
-        ray.judge(own, pilot, design);
-    }
-    for (axis, pair) in design.axes(domain).iter().zip(&ends) {
-        for end in pair.iter().filter(|end| end.position.is_finite()) {
-            design.core[end.axis][end.side] = axis.invert(end.place(RIM));
-        }
+    // Beyond a cut-off nothing is missing. `rounding` tells whether the zeros are one.
+    if logs.get(end) != Some(&f64::NEG_INFINITY) {
+        let share = least_depth.powf(exponent * count);
+        pilot.findings.note_unresolved(share, Doubt::UnresolvedEnd { axis, is_upper, share });
     }
     Ok(())
+}
+
+/// Sets the powers of the design's axes, from the rays out of `anchor`.
+pub fn probe(pilot: &mut Pilot<'_>, design: &mut Design, anchor: &[f64]) -> Result<()> {
+    let affordable = (pilot.size as usize / 16).min((1 << 21) / pilot.dimension()) / DEPTHS.len();
+    let rays = Ray::all(pilot, design, affordable);
+    let depths =
+        |ray: &Ray| &DEPTHS[..DEPTHS.partition_point(|&depth| depth > 30.0 * ray.resolution)];
+    let probes = rays.iter().flat_map(|ray| depths(ray).iter().map(move |&depth| (ray, depth)));
+    let logs = rays::measure(pilot, anchor, &Vec::from_iter(probes))?;
+    let (mut rest, mut vanishing) = (&logs[..], Vec::new());
+    for ray in &rays {
+        let own;
+        (own, rest) = rest.split_at(depths(ray).len());
+        judge(pilot, design, (ray, anchor), depths(ray), own)?;
+        vanishing.extend(Vanishing::of(ray, depths(ray), own));
+    }
+    rounding::examine(pilot, anchor, vanishing)
 }

@@ -4,8 +4,8 @@
 //! `search` finds the peaks: `scan`
 //! gives it starting points, and each `peak` is measured by a `profile` of each axis and by its
 //! `curvature`, or else reached by a quick `ascent`. A `zoom` finds peaks that share a centre.
-//! `limits` probes the ends of the intervals for
-//! singularities and slow tails, `breaks` probes their insides for jumps and poles, and `ranks`
+//! `limits` follows `rays` to the ends of the intervals, for singularities, slow tails and tails
+//! that are lost to `rounding`. `breaks` probes their insides for jumps and poles, and `ranks`
 //! orders the axes.
 //!
 //! The survey then makes a `field` of designs. `train` fits the adaptive map, whose bins `grid`
@@ -28,7 +28,9 @@ mod profile;
 pub mod race;
 mod radial;
 mod ranks;
+mod rays;
 mod ridge;
+mod rounding;
 mod sample;
 mod scan;
 pub mod search;
@@ -81,6 +83,19 @@ impl<'a> Pilot<'a> {
             findings: Findings::default(),
             rough: None,
         }
+    }
+
+    /// Goes on with another form of its problem, and gives what `work` makes of that.
+    pub fn with_problem<T>(
+        &mut self,
+        problem: &Problem,
+        work: impl FnOnce(&mut Pilot<'_>) -> T,
+    ) -> T {
+        let (findings, scales) = (std::mem::take(&mut self.findings), self.scales.clone());
+        let mut other = Pilot { problem, findings, scales, rough: self.rough.take(), ..*self };
+        let result = work(&mut other);
+        (self.findings, self.rough, self.streams) = (other.findings, other.rough, other.streams);
+        result
     }
 
     pub fn dimension(&self) -> usize {
@@ -172,6 +187,16 @@ impl<'a> Pilot<'a> {
     /// The logarithm of the integrand's size at `count` points, which `place` writes one by one.
     /// Where the formula breaks down, that is minus infinity.
     fn log_sizes(
+        &mut self,
+        count: usize,
+        place: impl FnMut(usize, &mut [f64]),
+    ) -> Result<Vec<f64>> {
+        let logs = self.log_sizes_or_nan(count, place)?;
+        Ok(logs.into_iter().map(|log| log.max(f64::NEG_INFINITY)).collect())
+    }
+
+    /// The same, with nan where the formula breaks down.
+    fn log_sizes_or_nan(
         &mut self,
         count: usize,
         mut place: impl FnMut(usize, &mut [f64]),

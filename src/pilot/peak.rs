@@ -6,7 +6,7 @@ use super::profile::{Effort, Profile};
 use super::scan::{Origin, Sighting};
 use super::zoom::{self, Hump, Outline};
 use super::{Pilot, ascent, curvature, greatest, grid, limits, train};
-use crate::engine::{Design, RIM};
+use crate::engine::Design;
 use crate::error::Result;
 use crate::maps::axis::{Axis, Focus, Shape};
 use crate::maps::frame::Frame;
@@ -300,25 +300,11 @@ impl Peak {
         }
         limits::probe(pilot, &mut design, &self.anchor)?;
         for (index, (axis, profile)) in design.axes(domain).iter().zip(&self.profiles).enumerate() {
-            let (interval, core) = (domain.intervals[index], &mut design.core[index]);
-            for (side, _) in [interval.low, interval.high]
-                .into_iter()
-                .enumerate()
-                .filter(|(_, end)| end.is_infinite())
+            if profile.as_ref().is_some_and(Profile::is_unresolved)
+                && pilot.findings.doubts.is_empty()
             {
-                core[side] = profile.as_ref().map_or(core[side], |profile| {
-                    axis.invert(profile.extent()[side]).clamp(RIM, 1.0 - RIM)
-                });
-            }
-            if profile.as_ref().is_some_and(Profile::is_unresolved) {
-                // Points will hit the pole itself, and that must not hide the warning.
-                *core = [1.0, 0.0];
-                if pilot.findings.doubts.is_empty() {
-                    pilot.findings.doubts.push(Doubt::DivergentInside {
-                        axis: index,
-                        position: self.foci[index].center,
-                    });
-                }
+                let position = self.foci[index].center;
+                pilot.findings.doubts.push(Doubt::DivergentInside { axis: index, position });
             }
             let defensive = grid::defensive_share(domain.dimension());
             design.map.0.push(
@@ -339,7 +325,6 @@ impl Peak {
         let mut design = Design::direct(Family::Sobol, domain);
         (design.shapes, design.map.0, design.frame) =
             (vec![shape; d], vec![spline; d], Some(frame));
-        design.core = vec![[-30.0, 30.0].map(|y| axis.invert(y)); d];
         Some(design)
     }
 }

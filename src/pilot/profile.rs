@@ -162,15 +162,6 @@ impl Profile {
         self.nodes[after.saturating_sub(1)].1.max(self.nodes[after.min(self.nodes.len() - 1)].1)
     }
 
-    /// The range outside which the mass is negligible, with a margin.
-    pub fn extent(&self) -> [f64; 2] {
-        let matters = |mass: &f64| *mass > 1e-12;
-        let first = self.masses.iter().position(matters).unwrap_or(0);
-        let last = self.masses.iter().rposition(matters).unwrap_or(0);
-        let (low, high) = (self.nodes[first].0, self.nodes[last + 1].0);
-        [low - 0.25 * (high - low), high + 0.25 * (high - low)]
-    }
-
     /// A first adaptive map for the axis.
     pub fn spline(&self, axis: &Axis, bins: usize, defensive: f64) -> Option<Spline> {
         let mut edges: Vec<f64> = self.nodes.iter().map(|node| axis.invert(node.0)).collect();

@@ -5,7 +5,7 @@
 use super::ellipsoid::Surface;
 use super::sample::resample_all;
 use super::{Pilot, Sample, dent, scan};
-use crate::engine::{Design, Polar, RIM};
+use crate::engine::{Design, Polar};
 use crate::error::Result;
 use crate::maps::Interval;
 use crate::maps::axis::{Focus, Shape};
@@ -13,7 +13,6 @@ use crate::maps::frame::Frame;
 use crate::maps::polar::radii;
 use crate::points::{Family, Span, power_of_two_below};
 use crate::rows::Rows;
-use crate::simd::reduce::dot;
 
 const LEAST_BUDGET: u64 = 256;
 const POINTS: usize = 24;
@@ -44,15 +43,6 @@ fn sorted(mut values: Vec<f64>) -> Vec<f64> {
     values
 }
 
-/// Where `base` holds that a formula must not break down, in the domain's intervals.
-fn core_of(pilot: &Pilot<'_>, base: &Design) -> Vec<[f64; 2]> {
-    let axes = base.axes(&pilot.problem.domain).into_iter().zip(&base.core);
-    let core = axes.map(|(axis, core)| core.map(|s| axis.at(s)));
-    let Some(frame) = &base.frame else { return core.collect() };
-    let tilted = core.zip(frame.rows()).zip(&frame.center);
-    tilted.map(|((core, row), center)| core.map(|y| center + y * dot(row, row).sqrt())).collect()
-}
-
 /// Round the origin or the corner nearest to it, and round the middle of a box.
 fn natural_frames(intervals: &[Interval], x: &Rows) -> Vec<Frame> {
     let widths: Vec<f64> = intervals.iter().map(Interval::width).collect();
@@ -76,7 +66,6 @@ impl Mass<'_> {
     fn try_frame(&self, pilot: &mut Pilot<'_>, frame: Option<Frame>) -> Result<(f64, Design)> {
         let domain = &pilot.problem.domain;
         let mut design = Design {
-            core: vec![[0.0, 1.0]; domain.dimension()],
             frame,
             polar: Some(Polar::default()),
             ..Design::direct(Family::Plain, domain)
@@ -90,7 +79,6 @@ impl Mass<'_> {
         let focus = Focus { center, scale: (0.4 * (high - low)).max(1e-3 * center) };
         // The powers make the tails of the radius heavy, and the integrand periodic.
         design.shapes[0] = Shape { focus: Some(focus), powers: [2.0; 2] };
-        design.core[0][0] = design.axes(domain)[0].invert(RIM * center);
         if self.has_edges {
             radii = (0..radii.len()).map(|k| order[k % 2 * (order.len() - 1)]).collect();
         }
@@ -213,15 +201,9 @@ pub fn find(
             return Ok(None);
         }
     }
-    let mut core = core_of(pilot, base);
-    for other in samples[1..].iter().map(|sample| core_of(pilot, &sample.sampler.design)) {
-        for (own, other) in core.iter_mut().zip(other) {
-            *own = [own[0].min(other[0]), own[1].max(other[1])];
-        }
-    }
     let window = base.window.clone().filter(|_| samples.len() == 1);
     let design = Design { window, ..design };
     let dent = dent::measure(pilot, &design, super::greatest(&log_masses) - share.ln())?;
-    let design = Design { polar: Some(Polar { core, dent }), ..design };
+    let design = Design { polar: Some(Polar { dent }), ..design };
     Ok(Some(Found { design, is_exact: change < EXACT }))
 }

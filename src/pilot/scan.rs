@@ -146,8 +146,8 @@ fn add(pilot: &mut Pilot<'_>, count: usize, sightings: &mut Vec<Sighting>) -> Re
 }
 
 /// Scans until something is seen, or half of the run is spent: a run that has seen nothing has
-/// no better use for its points.
-pub fn scan(pilot: &mut Pilot<'_>, sightings: &mut Vec<Sighting>) -> Result<()> {
+/// no better use for its points. If it is not `persistent`, it scans once.
+pub fn scan(pilot: &mut Pilot<'_>, sightings: &mut Vec<Sighting>, persistent: bool) -> Result<()> {
     let (passes, most) =
         (if pilot.is_vector() { 2 } else { 1 }, (1 << 22) / pilot.dimension() as u64);
     let wanted = if pilot.problem.domain.is_bounded() {
@@ -158,7 +158,7 @@ pub fn scan(pilot: &mut Pilot<'_>, sightings: &mut Vec<Sighting>) -> Result<()> 
     let mut count = (wanted / passes).min(most);
     while count > 0 && count * passes <= pilot.room(0.5) {
         add(pilot, count as usize, sightings)?;
-        if !sightings.is_empty() {
+        if !sightings.is_empty() || !persistent {
             break;
         }
         count = (2 * count).min(most).min(pilot.room(0.5) / passes);

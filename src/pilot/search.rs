@@ -50,9 +50,13 @@ fn cut_at_breaks(pilot: &mut Pilot<'_>, peak: &Peak, design: &mut Design) -> Res
 }
 
 impl Search {
-    /// `sightings` are those of an earlier sample, if any.
-    pub fn run(pilot: &mut Pilot<'_>, mut sightings: Vec<Sighting>) -> Result<Self> {
-        scan(pilot, &mut sightings)?;
+    pub fn run(pilot: &mut Pilot<'_>) -> Result<Self> {
+        let mut sightings = Vec::new();
+        scan(pilot, &mut sightings, true)?;
+        Self::from_sightings(pilot, sightings)
+    }
+
+    pub fn from_sightings(pilot: &mut Pilot<'_>, sightings: Vec<Sighting>) -> Result<Self> {
         let logs: Vec<f64> = sightings.iter().map(|seen| seen.log_size).collect();
         let highest: Vec<Sighting> =
             leaders(&logs, 256).into_iter().map(|k| sightings[k].clone()).collect();
@@ -260,7 +264,6 @@ impl Search {
     pub fn spanning_design(&self, pilot: &mut Pilot<'_>) -> Result<Design> {
         let domain = &pilot.problem.domain;
         let mut design = Design { map: AdaptiveMap::default(), ..self.peaks[0].design(pilot)? };
-        let narrow = design.axes(domain);
         for (axis, (shape, interval)) in design.shapes.iter_mut().zip(&domain.intervals).enumerate()
         {
             let ends = |side: f64| {
@@ -274,9 +277,6 @@ impl Search {
             );
             let focus = Focus { center: 0.5 * low + 0.5 * high, scale: high - low };
             shape.focus = (20.0 * focus.scale < interval.width()).then_some(focus);
-        }
-        for ((wide, narrow), core) in design.axes(domain).iter().zip(narrow).zip(&mut design.core) {
-            *core = core.map(|s| wide.invert(narrow.at(s)));
         }
         Ok(design)
     }

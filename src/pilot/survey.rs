@@ -1,12 +1,13 @@
 //! Finds where the integrand's mass lies, and makes the designs that may suit it.
 
 use super::sample::resample_all;
+use super::scan::Sighting;
 use super::search::{self, Search};
 use super::{
     Field, Pilot, Sample, audit, breaks, greatest, limits, radial, ranks, ridge, scan, spikes,
     train,
 };
-use crate::engine::{Design, RIM};
+use crate::engine::Design;
 use crate::error::Result;
 use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::pieces::Pieces;
@@ -22,6 +23,9 @@ const MAX_SIZE: u64 = 1 << 23;
 
 /// Uniform points this uneven have not seen enough of the integrand.
 const CONCENTRATED: f64 = 30.0;
+
+/// Mass this near to the end of a distribution's uniforms is followed in normal scores.
+const FAR_OUT: f64 = 1e-6;
 
 /// A piece this uneven after training is not one plain peak.
 const UNEVEN: f64 = 4.0;
@@ -113,13 +117,41 @@ fn field_of_tail(pilot: &mut Pilot<'_>, shifted: Design) -> Result<Field> {
     Ok(field)
 }
 
+/// Whether the mass may lie too far out in the tails of a distribution for the cube to show it.
+fn is_far_out(pilot: &mut Pilot<'_>, design: &Design, sightings: &[Sighting]) -> Result<bool> {
+    let Some(heaviest) = sightings.iter().max_by(|a, b| a.log_mass.total_cmp(&b.log_mass)) else {
+        return Ok(true);
+    };
+    let mut axes = heaviest.point.iter().zip(pilot.problem.domain.takes_complements());
+    if !axes.any(|(u, is_tail)| is_tail && u.min(1.0 - u) < FAR_OUT) {
+        return Ok(false);
+    }
+    // Normal scores end where doubles do, and would hide an integral that diverges.
+    limits::probe(pilot, &mut design.clone(), &heaviest.point)?;
+    Ok(!pilot.findings.doubts.iter().any(|doubt| matches!(doubt, Doubt::DivergentEnd { .. })))
+}
+
 impl Survey {
-    pub fn new(pilot: &mut Pilot<'_>) -> Result<Self> {
+    /// Surveys the problem, in normal scores if it needs those, and lets `choose` pick the designs.
+    pub fn designs(
+        pilot: &mut Pilot<'_>,
+        choose: &dyn Fn(&Self, &mut Pilot<'_>) -> Result<Vec<Design>>,
+    ) -> Result<Vec<Design>> {
+        if let Some(survey) = Self::new(pilot)? {
+            return choose(&survey, pilot);
+        }
+        let scored =
+            pilot.problem.in_scores().expect("only a domain with tails is left for its scores");
+        let designs = pilot.with_problem(&scored, |pilot| Self::designs(pilot, choose))?;
+        Ok(designs.into_iter().map(|design| Design { in_scores: true, ..design }).collect())
+    }
+
+    /// `None` if the problem is better surveyed in normal scores.
+    fn new(pilot: &mut Pilot<'_>) -> Result<Option<Self>> {
         let most = if pilot.goal.tolerance.is_some() { search::MAX_SIZE } else { MAX_SIZE };
         pilot.size = pilot.size.min(most);
         let domain = &pilot.problem.domain;
-        let core = vec![[RIM, 1.0 - RIM]; domain.dimension()];
-        let design = Design { core, ..Design::direct(Family::Sobol, domain) };
+        let design = Design::direct(Family::Sobol, domain);
         let mut uniform = domain.is_bounded().then(|| explore(pilot, &design)).transpose()?;
         let mut sightings = Vec::new();
         if let Some(sample) = uniform.as_ref().filter(|sample| has_floor(sample)) {
@@ -137,7 +169,7 @@ impl Survey {
             let cells: f64 = all.iter().map(|pieces| pieces.count() as f64).product();
             let cut = (all != design.pieces && cells <= MAX_CELLS)
                 .then(|| Box::new(Design { pieces: all, ..design.clone() }));
-            return Ok(Self { parts: vec![design], uniform, mass: Mass::Spread(cut) });
+            return Ok(Some(Self { parts: vec![design], uniform, mass: Mass::Spread(cut) }));
         }
         // No slope leads to a small region with edges, so only more points can find all of it.
         if uniform.as_ref().is_some_and(|sample| sample.has_edges() || sample.is_blank()) {
@@ -150,13 +182,18 @@ impl Survey {
             uniform.as_ref().filter(|sample| sample.has_seen_some() && sample.has_edges())
             && let Some(tail) = ridge::follow_tail(pilot, &design, sample.resample(64))?
         {
-            return Ok(Self { parts: vec![tail], uniform, mass: Mass::Tail });
+            return Ok(Some(Self { parts: vec![tail], uniform, mass: Mass::Tail }));
         }
         sightings.extend(uniform.iter().flat_map(|sample| scan::best_of(pilot, sample)));
-        let search = Search::run(pilot, sightings)?;
+        let has_tails = domain.takes_complements().contains(&true);
+        scan::scan(pilot, &mut sightings, !has_tails)?;
+        if has_tails && is_far_out(pilot, &design, &sightings)? {
+            return Ok(None);
+        }
+        let search = Search::from_sightings(pilot, sightings)?;
         let mut parts = search.designs(pilot, true)?;
         parts.extend(parts.is_empty().then_some(design));
-        Ok(Self { parts, uniform, mass: Mass::Peaks(search) })
+        Ok(Some(Self { parts, uniform, mass: Mass::Peaks(search) }))
     }
 
     /// A design with a trained map for each piece.
@@ -169,12 +206,7 @@ impl Survey {
         let mut parts = self.parts.clone();
         let Mass::Peaks(search) = &self.mass else {
             let is_current = |sample: &&Sample| {
-                sample.sampler.design
-                    == Design {
-                        core: sample.sampler.design.core.clone(),
-                        ranks: Vec::new(),
-                        ..parts[0].clone()
-                    }
+                sample.sampler.design == Design { ranks: Vec::new(), ..parts[0].clone() }
             };
             let first = self.uniform.as_ref().filter(is_current);
             train::train(pilot, &mut parts[0], first, pilot.size / 12)?;

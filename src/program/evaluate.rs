@@ -11,6 +11,7 @@ use super::operation::{self, Unary};
 use super::tape::{Slot, Tape};
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch, Shared};
+use crate::points::hashed_uniform;
 use crate::rows::{Rows, View};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -50,7 +51,40 @@ impl Program {
         }
     }
 
-    fn run(&self, x: View<'_>, out: &mut Rows, first: usize, registers: &mut Rows) {
+    /// How far each output at each point may move when another library rounds in its own way. It
+    /// is the greatest change over a few runs that move each inexact result by some ulps at random.
+    pub fn rounding_ranges(&self, x: View<'_>) -> Result<Rows> {
+        const TRIALS: u64 = 12;
+        let (mut exact, mut moved, mut registers) = Default::default();
+        self.evaluate(x, &mut exact, &mut Scratch::default())?;
+        let mut ranges = Rows::new(self.outputs(), x.len());
+        Rows::reshape(&mut moved, self.outputs(), x.len());
+        for trial in 0..TRIALS {
+            let mut draws = (0..).map(|index| hashed_uniform(trial, index) - 0.5);
+            self.run(x, &mut moved, 0, &mut registers, |instruction, row| {
+                for (value, draw) in row.iter_mut().zip(&mut draws) {
+                    *value *= 1.0 + 2.0 * draw * instruction.ulps(*value) * f64::EPSILON;
+                }
+            });
+            for ((ranges, exact), moved) in ranges.iter_mut().zip(exact.iter()).zip(moved.iter()) {
+                for ((range, a), b) in ranges.iter_mut().zip(exact).zip(moved) {
+                    let is_alike = a.is_finite() == b.is_finite();
+                    *range = if is_alike { range.max((a - b).abs()) } else { f64::INFINITY };
+                }
+            }
+        }
+        Ok(ranges)
+    }
+
+    /// `after` gets each row as soon as it is written.
+    fn run(
+        &self,
+        x: View<'_>,
+        out: &mut Rows,
+        first: usize,
+        registers: &mut Rows,
+        mut after: impl FnMut(&Instruction, &mut [f64]),
+    ) {
         let len = x.len();
         assert!(first + len <= out.len() && out.rows() == self.zeros.len());
         registers.reshape(self.tape.registers, len);
@@ -87,6 +121,7 @@ impl Program {
                     &mut writes.iter().map(write).collect::<Vec<_>>(),
                 ),
             }
+            writes.iter().for_each(|slot| after(&step.instruction, write(slot)));
         }
     }
 }
@@ -116,6 +151,7 @@ impl Function for Program {
                     out,
                     first,
                     registers,
+                    |_, _| {},
                 );
             }
         });

@@ -158,6 +158,19 @@ impl Graph {
         self.binary(Binary::Add, x, opposite)
     }
 
+    /// The differences whose signs decide up to `most` of the comparisons, minima and maxima,
+    /// evenly chosen. Those that no output needs are among them.
+    pub fn margins(&mut self, most: usize) -> Vec<Id> {
+        use Binary::{Less, LessEqual, Maximum, Minimum};
+        let operands = |node: &Node| match *node {
+            Node::Binary(Less | LessEqual | Minimum | Maximum, x, y) => Some((x, y)),
+            _ => None,
+        };
+        let pairs = Vec::from_iter(self.nodes.iter().filter_map(operands));
+        let chosen = pairs.iter().step_by(pairs.len().div_ceil(most.max(1)).max(1));
+        chosen.map(|&(x, y)| self.subtract(x, y)).collect()
+    }
+
     pub(super) fn operands(&self, id: Id) -> Vec<Id> {
         match self.nodes[id as usize] {
             Node::Input(_) | Node::Constant(_) => vec![],

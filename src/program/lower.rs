@@ -21,6 +21,20 @@ pub enum Instruction {
 }
 
 impl Instruction {
+    /// The ulps by which another implementation may differ, where this one gave `value`.
+    pub fn ulps(&self, value: f64) -> f64 {
+        use Unary::{Cbrt, Ceil, Floor, Log2, Log10, Rint, Sqrt, Square, Trunc};
+        match self {
+            Self::Fill(_) | Self::Select | Self::Unary(Floor | Ceil | Trunc | Rint | Unary::Absolute) => 0.0,
+            Self::Unary(Unary::LogGamma | Unary::Gamma | Unary::J0 | Unary::J1) => 64.0,
+            Self::Unary(Square | Sqrt | Cbrt | Log2 | Log10) | Self::Binary(_) | Self::Sum(_)
+            | Self::Product(_) | Self::Matrix(_)
+                // Counts and truth values are exact everywhere.
+                if value.fract() == 0.0 && value.abs() < 1e15 => 0.0,
+            _ => 4.0,
+        }
+    }
+
     /// Rough nanoseconds a point.
     pub fn cost(&self) -> f64 {
         match self {

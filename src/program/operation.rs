@@ -1,5 +1,7 @@
 //! The elementwise operations, with NumPy's names and meanings.
 
+use std::f64::consts::{LOG2_E, LOG10_E};
+
 use serde::{Deserialize, Serialize};
 
 use crate::simd::{kernel, math};
@@ -34,6 +36,8 @@ operations!(Unary {
     Expm1 "expm1" 1.0,
     Log "log" 1.5,
     Log1p "log1p" 2.0,
+    Log2 "log2" 1.6,
+    Log10 "log10" 1.6,
     Sin "sin" 1.5,
     Cos "cos" 1.5,
     Tan "tan" 2.0,
@@ -92,6 +96,20 @@ fn truth(holds: bool) -> f64 {
     if holds { 1.0 } else { 0.0 }
 }
 
+/// The natural logarithm times `factor`. Near a whole number it is `exact`, for the sake of `floor`.
+#[inline(always)]
+fn logarithm(x: &[f64], out: &mut [f64], factor: f64, exact: fn(f64) -> f64) {
+    let is_near = |log: f64| (log - log.round_ties_even()).abs() < 1e-12;
+    math::log(x, out);
+    out.iter_mut().for_each(|log| *log *= factor);
+    if out.iter().fold(false, |any, &log| any | is_near(log)) {
+        out.iter_mut()
+            .zip(x)
+            .filter(|(log, _)| is_near(**log))
+            .for_each(|(log, &x)| *log = exact(x));
+    }
+}
+
 /// SciPy's conventions at the poles and at minus infinity.
 fn log_gamma(x: f64) -> f64 {
     if x == f64::NEG_INFINITY { x } else { libm::lgamma(x) }
@@ -111,6 +129,8 @@ kernel! {
             Unary::Expm1 => math::expm1(x, out),
             Unary::Log => math::log(x, out),
             Unary::Log1p => math::log1p(x, out),
+            Unary::Log2 => logarithm(x, out, LOG2_E, f64::log2),
+            Unary::Log10 => logarithm(x, out, LOG10_E, f64::log10),
             Unary::Sin => math::sin(x, out),
             Unary::Cos => math::cos(x, out),
             Unary::Tan => math::tan(x, out),

@@ -23,10 +23,20 @@ fn wrap(distribution: Result<Distribution>) -> PyResult<PyDistribution> {
 
 #[pymethods]
 impl PyDistribution {
-    /// A distribution from its functions. See [`Distribution`].
+    /// A distribution from its functions. `reflected` is the quantile function of -X.
     #[new]
-    fn new(uniforms: usize, draw: PyFunction, log_density: Option<PyFunction>) -> Self {
-        Self(Arc::new(Distribution::new(uniforms, draw.0, log_density.map(|function| function.0))))
+    #[pyo3(signature = (uniforms, draw, log_density, reflected=None))]
+    fn new(
+        uniforms: usize,
+        draw: PyFunction,
+        log_density: Option<PyFunction>,
+        reflected: Option<PyFunction>,
+    ) -> Self {
+        let own = Distribution::new(uniforms, draw.0, log_density.map(|function| function.0));
+        Self(Arc::new(match reflected {
+            Some(reflected) => own.with_reflection(&Distribution::new(1, reflected.0, None)),
+            None => own,
+        }))
     }
 
     #[staticmethod]

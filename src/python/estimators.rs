@@ -49,7 +49,7 @@ pub fn integrate(
                 "map",
                 encode(&Trained {
                     parts: run.state.plan.parts,
-                    intervals: problem.domain.intervals,
+                    intervals: run.problem.domain.intervals,
                 })?,
             )?;
         }

@@ -6,10 +6,13 @@ use numpy::{PyArray2, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use super::callback::{Callback, Pointer};
+use super::checked::Checked;
 use super::host::detached;
 use super::transport::Object;
 use super::{to_array, to_rows};
+use crate::error::Error;
 use crate::function::{Function, Pace, Scratch, Shared};
+use crate::program::Program;
 use crate::rows::Rows;
 
 #[pyclass(frozen, from_py_object, name = "Function", module = "ulam._core")]
@@ -19,6 +22,14 @@ pub struct PyFunction(pub Shared);
 impl PyFunction {
     pub fn new(function: impl Function + 'static) -> Self {
         Self(Arc::new(function))
+    }
+
+    fn checked_tape(&self) -> Option<&Checked> {
+        self.0.as_any()?.downcast_ref()
+    }
+
+    pub fn program(&self) -> Option<&Program> {
+        self.checked_tape().map_or(&self.0, Checked::in_use).as_any()?.downcast_ref()
     }
 }
 
@@ -49,6 +60,27 @@ impl PyFunction {
             arguments,
             process: std::process::id(),
         })
+    }
+
+    /// This tape, with the `callback` that it stands for. See [`Checked`].
+    fn checked(&self, callback: Self, compare: Py<PyAny>) -> Self {
+        Self::new(Checked::new(self.0.clone(), callback.0, compare))
+    }
+
+    fn drop_tape(&self) {
+        self.checked_tape().into_iter().for_each(Checked::drop_tape);
+    }
+
+    /// See [`Program::rounding_ranges`].
+    fn rounding_ranges<'py>(
+        &self,
+        py: Python<'py>,
+        x: PyReadonlyArray2<'py, f64>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let mut points = Rows::default();
+        to_rows(&x, &mut points);
+        let program = self.program().ok_or_else(|| Error::Invalid("this is no tape".into()))?;
+        to_array(py, program.rounding_ranges(points.view())?.view())
     }
 
     /// The logarithm of this function, which is a density.

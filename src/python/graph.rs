@@ -175,10 +175,7 @@ impl PyGraph {
         points: Ids<'py>,
     ) -> PyResult<Option<Bound<'py, PyArrayDyn<i64>>>> {
         let (points, outputs) = (points.as_array(), function.0.outputs());
-        let Some(program) = function.0.as_any().and_then(|any| any.downcast_ref::<Program>())
-        else {
-            return Ok(None);
-        };
+        let Some(program) = function.program() else { return Ok(None) };
         self.charge(8 * points.len())?;
         let rows = self.ids(points.view())?;
         let results: Option<Vec<Vec<Id>>> = rows
@@ -190,6 +187,12 @@ impl PyGraph {
                 to_python(py, results.iter().flatten().copied(), &[results.len(), outputs])
             })
             .transpose()
+    }
+
+    /// A function with the margins of up to `most` comparisons, if the graph has any.
+    fn compile_margins(&mut self, most: usize) -> Option<PyFunction> {
+        let margins = self.graph.margins(most);
+        (!margins.is_empty()).then(|| PyFunction::new(Program::new(&self.graph, &margins)))
     }
 
     fn compile(&self, outputs: Ids<'_>) -> PyResult<PyFunction> {

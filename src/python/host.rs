@@ -29,6 +29,7 @@ pub struct RunSpec {
     seed: Vec<u64>,
     threads: usize,
     keep: usize,
+    has_tapes: bool,
     timeout: Option<f64>,
     /// What to call, and after how many seconds to begin.
     report: Option<(Py<PyAny>, f64)>,
@@ -43,6 +44,7 @@ struct PythonHost {
     report: Option<Py<PyAny>>,
     save: Option<Py<PyAny>>,
     tasks: Option<Tasks>,
+    has_tapes: bool,
 }
 
 struct Tasks(Py<PyAny>, usize);
@@ -54,6 +56,10 @@ impl Host for PythonHost {
 
     fn executor(&self) -> Option<&dyn Executor> {
         self.tasks.as_ref().map(|tasks| tasks as &dyn Executor)
+    }
+
+    fn has_tapes(&self) -> bool {
+        self.has_tapes
     }
 
     fn report(&self, estimate: &Estimate, expected: u64) -> Result<()> {
@@ -157,6 +163,7 @@ pub fn supervised<'py, T: Send>(
         report: run.report.map(|report| report.0),
         save: run.save.map(|save| save.0),
         tasks: run.tasks.map(|(tasks, workers)| Tasks(tasks, workers)),
+        has_tapes: run.has_tapes,
     };
     let ((estimate, extra), stop) = with_engine(py, run.threads, host, settings, |engine| {
         let outcome = work(engine, &goal, Seed::new(&run.seed));

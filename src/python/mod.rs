@@ -1,6 +1,7 @@
 //! The extension module `ulam._core`: the only code that knows of Python.
 
 mod callback;
+mod checked;
 mod distributions;
 mod estimate;
 mod estimators;

@@ -1,93 +1,111 @@
 //! The error of a series' mean, from the means of its batches.
 
 use super::doubts::Doubt;
+use super::memory::{CERTAIN, LIKELY, Memory};
 use super::moments::Moments;
 use super::{Estimate, MAX_CORRELATED, Summary};
 use crate::rows::Rows;
-use crate::simd::reduce::{self, centered_dot};
+use crate::simd::reduce::{self, dot};
 
-/// A series of several columns, cut into equal batches.
-pub struct Batched {
-    /// Of all samples, those after the last whole batch included.
-    pub moments: Moments,
-    pub batch_size: u64,
-    /// For each column, the mean of each batch less any constant, in the units of `moments`.
-    pub means: Rows,
+/// `len` things in `count` runs, whose lengths differ by 1 at most.
+#[derive(Clone, Copy)]
+pub struct Partition {
+    pub len: u64,
+    pub count: u64,
 }
 
-/// The means of runs of `size` values.
-fn coarsen(values: &[f64], size: usize) -> Vec<f64> {
-    values.chunks_exact(size).map(|run| run.iter().sum::<f64>() / size as f64).collect()
-}
-
-fn mean(values: &[f64]) -> f64 {
-    reduce::survey(values).sum / values.len() as f64
-}
-
-fn variance(values: &[f64]) -> f64 {
-    reduce::deviations(values, mean(values)).squares / (values.len() - 1) as f64
-}
-
-/// The reach of the autocorrelation, 2 sum k r(k) / (1 + 2 sum r(k)), in steps of `values`.
-///
-/// The variance from batches of size b is too small by the fraction reach / b, and their means
-/// have a correlation r with reach = 2 b r / (1 + 2 r). Trying every scale finds a slow, faint
-/// component that the first few lags hide.
-fn reach(values: &[f64]) -> f64 {
-    let (mut level, mut size, mut reach) = (values.to_vec(), 1.0, 0f64);
-    while level.len() >= 16 {
-        let (center, count) = (mean(&level), level.len() as f64);
-        let r = centered_dot(&level[1..], center, &level[..level.len() - 1], center)
-            / (variance(&level) * (count - 1.0));
-        if r.abs() > 2.5 / count.sqrt() {
-            reach = reach.max(2.0 * size * r.abs() / (1.0 + 2.0 * r).max(0.2));
-        }
-        (level, size) = (coarsen(&level, 2), 2.0 * size);
+impl Partition {
+    /// The first thing of a run.
+    pub fn start(self, run: u64) -> u64 {
+        (u128::from(run) * u128::from(self.len) / u128::from(self.count)) as u64
     }
-    reach
+
+    pub fn run_of(self, thing: u64) -> u64 {
+        ((u128::from(thing + 1) * u128::from(self.count) - 1) / u128::from(self.len)) as u64
+    }
+
+    fn size(self) -> f64 {
+        self.len as f64 / self.count as f64
+    }
+}
+
+/// A series of several columns, cut into cells. A batch is a run of cells.
+pub struct Batched {
+    pub moments: Moments,
+    pub cells: Partition,
+    /// For each column, each cell's sum of the samples less any constant, in the units of `moments`.
+    pub sums: Rows,
 }
 
 impl Batched {
-    /// The classical estimate, from the batches as they are.
-    pub fn as_given(&self) -> Estimate {
-        self.estimate(1, |means| variance(means) / means.len() as f64)
+    fn memories(&self, significant: f64) -> Vec<Memory> {
+        let sizes =
+            (0..self.cells.count).map(|cell| self.cells.start(cell + 1) - self.cells.start(cell));
+        let sizes = Vec::from_iter(sizes);
+        let of_column = |sums: &[f64]| {
+            let means = sums.iter().zip(&sizes).map(|(sum, &size)| sum / size as f64);
+            Memory::of(means.collect(), self.cells.size(), self.sums.rows(), significant)
+        };
+        self.sums.iter().map(of_column).collect()
     }
 
-    /// Joins batches until they outlast the autocorrelation, and applies the lugsail correction
-    /// (Vats and Flegal, 2022).
+    fn shares_seen(&self, memories: &[Memory], batches: u64) -> Vec<f64> {
+        let size = self.cells.len as f64 / batches as f64;
+        memories.iter().map(|memory| memory.share_seen(batches as f64, size)).collect()
+    }
+
+    /// The classical estimate.
+    pub fn as_given(&self, batches: u64) -> Estimate {
+        /// An interval of 95% whose variance has this share covers 91%.
+        const LEAST_SEEN: f64 = 0.77;
+        let seen =
+            self.shares_seen(&self.memories(CERTAIN), batches).into_iter().fold(1.0, f64::min);
+        let mut estimate = self.estimate(batches, &vec![1.0; self.sums.rows()]);
+        let doubt = Doubt::ShortBatches { shortfall: seen.sqrt().recip() };
+        estimate.doubts.extend((seen < LEAST_SEEN).then_some(doubt));
+        estimate
+    }
+
+    /// Takes batches that outlast the autocorrelation, and allows for what they still miss of it.
     pub fn automatic(&self) -> Estimate {
-        const FEWEST_BATCHES: usize = 10;
-        let (count, total) = (self.means.len(), self.moments.count as f64);
-        let reach = self.means.iter().map(reach).fold(1.0 / self.batch_size as f64, f64::max);
-        // The size with the least mean squared error.
-        let best = (count as f64 * reach * reach).cbrt();
-        let third = ((best / 3.0).ceil() as usize).min(count / (3 * FEWEST_BATCHES));
-        if third == 0 {
-            return self.as_given();
-        }
-        let at_size = |means: &[f64], size: usize| {
-            variance(&coarsen(means, size)) * size as f64 * self.batch_size as f64 / total
-        };
-        let mut estimate = self.estimate(3 * third, |means| {
-            let plain = at_size(means, 3 * third);
-            let lugsail = 2.0 * plain - at_size(means, third);
-            if lugsail > 0.0 { lugsail } else { plain }
-        });
-        let effective = estimate.diagnostics[0].1.iter().copied().fold(f64::INFINITY, f64::min);
-        if effective < 40.0 && effective < total / 6.0 {
+        const FEWEST_BATCHES: u64 = 10;
+        const FEWEST_EFFECTIVE: f64 = 40.0;
+        let (memories, total) = (self.memories(LIKELY), self.cells.len as f64);
+        let reach = memories.iter().map(|memory| memory.reach.abs()).fold(1.0, f64::max);
+        // The size with the least mean squared error (Flegal and Jones, 2010).
+        let size = (total * reach * reach).cbrt();
+        let batches = ((total / size) as u64).max(FEWEST_BATCHES).min(self.cells.count);
+        let mut estimate = self.estimate(batches, &self.shares_seen(&memories, batches));
+        let remembering =
+            estimate.diagnostics[0].1.iter().zip(&memories).filter(|it| it.1.reach > 0.0);
+        let effective = remembering.map(|it| *it.0).fold(f64::INFINITY, f64::min);
+        if effective < FEWEST_EFFECTIVE.min(total / 3.0) {
             estimate.doubts.push(Doubt::ShortSeries { effective });
         }
         estimate
     }
 
-    fn estimate(&self, joined: usize, variance_of_mean: impl Fn(&[f64]) -> f64) -> Estimate {
-        let (count, batches) = (self.moments.count, self.means.len() / joined);
-        let mut summary =
-            Summary { dof: (batches - 1) as f64, student: true, ..Summary::default() };
+    /// For each batch, its sum's distance from what the mean would give it, over the root of its size.
+    fn residuals(&self, sums: &[f64], batches: Partition) -> Vec<f64> {
+        let mean = reduce::survey(sums).sum / self.cells.len as f64;
+        let residual = |batch: u64| {
+            let (first, end) = (batches.start(batch), batches.start(batch + 1));
+            let size = (self.cells.start(end) - self.cells.start(first)) as f64;
+            (sums[first as usize..end as usize].iter().sum::<f64>() - size * mean) / size.sqrt()
+        };
+        (0..batches.count).map(residual).collect()
+    }
+
+    fn estimate(&self, batches: u64, shares_seen: &[f64]) -> Estimate {
+        let (count, dof) = (self.moments.count, (batches - 1) as f64);
+        let partition = Partition { len: self.cells.count, count: batches };
+        let columns = Vec::from_iter(self.sums.iter().map(|sums| self.residuals(sums, partition)));
+        let norms = Vec::from_iter(columns.iter().map(|column| dot(column, column).sqrt()));
+        let mut summary = Summary { dof, student: true, ..Summary::default() };
         let mut effective = Vec::new();
-        for (column, means) in self.moments.components.iter().zip(self.means.iter()) {
-            let error =
-                variance_of_mean(means).sqrt().max(f64::EPSILON * column.sizes / count as f64);
+        for ((column, norm), seen) in self.moments.components.iter().zip(&norms).zip(shares_seen) {
+            let error = norm / (dof * count as f64 * seen).sqrt();
+            let error = error.max(f64::EPSILON * column.sizes / count as f64);
             summary.values.push(column.wide(column.mean + column.mean_rest));
             summary.errors.push(column.wide(error));
             let independent = column.squares / (count - 1) as f64;
@@ -97,23 +115,14 @@ impl Batched {
                 count as f64
             });
         }
-        if self.means.rows() <= MAX_CORRELATED {
-            let columns: Vec<(Vec<f64>, f64)> = self
-                .means
-                .iter()
-                .map(|means| (coarsen(means, joined), mean(&means[..batches * joined])))
-                .collect();
-            let cross = |i: usize, j: usize| {
-                centered_dot(&columns[i].0, columns[i].1, &columns[j].0, columns[j].1)
-            };
-            let norms: Vec<f64> = (0..columns.len()).map(|i| cross(i, i).sqrt()).collect();
-            summary.correlate(|i, j| cross(i, j) / norms[i] / norms[j]);
+        if columns.len() <= MAX_CORRELATED {
+            summary.correlate(|i, j| dot(&columns[i], &columns[j]) / norms[i] / norms[j]);
         }
         Estimate {
             diagnostics: vec![
                 ("ess", effective),
                 ("batches", vec![batches as f64]),
-                ("batch_size", vec![(joined as u64 * self.batch_size) as f64]),
+                ("batch_size", vec![(count / batches) as f64]),
             ],
             ..Estimate::new(summary, count, "batch means")
         }

@@ -41,6 +41,16 @@ pub enum Doubt {
         position: f64,
         share: f64,
     },
+    /// With no axis, at a corner.
+    Dissolves {
+        axis: Option<usize>,
+        is_upper: bool,
+        share: f64,
+    },
+    NotFinite {
+        count: u64,
+        share: f64,
+    },
     LostMass,
     PilotDisagrees,
     NotSearched,
@@ -54,6 +64,9 @@ pub enum Doubt {
     },
     ShortSeries {
         effective: f64,
+    },
+    ShortBatches {
+        shortfall: f64,
     },
     StoppedEarly,
     WrongControl {
@@ -152,6 +165,25 @@ impl fmt::Display for Doubt {
                 write!(
                     out,
                     "About {share:.0e} of the integral lies closer to {position:.9} on axis {axis} than floating point can sample. The stated error allows for it. Split the domain there, and change the variable so that this end lies at 0."
+                )
+            }
+            Self::Dissolves { axis, is_upper, share } => {
+                write!(
+                    out,
+                    "Towards {}, f loses its digits and then rounds to 0, with about {share:.0e} of the integral still to come. The stated error allows for it. Write f so that it does not cancel there, as with np.expm1 or np.log1p.",
+                    place(*axis, *is_upper)
+                )
+            }
+            Self::NotFinite { count, share } => {
+                write!(
+                    out,
+                    "{count} values were not finite, within rounding of a singularity, and counted as 0. They may hold {share:.0e} of the integral, which the stated error allows for. Change the variable so that the singularity lies at 0."
+                )
+            }
+            Self::ShortBatches { shortfall } => {
+                write!(
+                    out,
+                    "The batches are short for the series' autocorrelation, so the error is likely understated, by a factor of about {shortfall:.1}. Pass fewer batches or leave batches out, or collect a longer series."
                 )
             }
             Self::LostMass => {

@@ -5,6 +5,8 @@ pub mod doubts;
 mod estimate;
 pub mod interval;
 pub mod leaders;
+pub mod marks;
+mod memory;
 pub mod moments;
 pub mod regression;
 pub mod review;

@@ -46,14 +46,16 @@ fn skew_error(extremes: &[f64], shape: &Shape, count: u64, error: f64) -> f64 {
     let squares = deviations(top, top[top.len() - 1]).squares;
     let ratio = shape.heaviness() * squares.sqrt() / count as f64 / error;
     // Replicates that agree far better than that have resolved a peak, not missed a pole. The two
-    // can look alike, so the error does not grow by much.
-    if (1.0..6.0).contains(&ratio) { error * (ratio.min(1.75).powi(2) - 1.0).sqrt() } else { 0.0 }
+    // can look alike, so the error does not grow by much, and the growth fades from a ratio of 5 to 8.
+    let factor = ratio.clamp(1.0, 1.75);
+    let fade = ((8.0 - ratio) / 3.0).clamp(0.0, 1.0);
+    if ratio.is_nan() { 0.0 } else { fade * error * (factor * factor - 1.0).sqrt() }
 }
 
 impl Review {
     /// `means` summarises the components themselves. `may_vanish` tells which of them are known
     /// to be 0. Each result has `parts` components: 2 if it is complex. `is_mapped` says that an
-    /// adaptive map has levelled the values.
+    /// adaptive map has levelled the values. A component that `is_exact` raises no doubt.
     pub fn new(
         tally: &Tally,
         pooled: &Moments,
@@ -61,36 +63,42 @@ impl Review {
         parts: usize,
         is_mapped: bool,
         may_vanish: impl Fn(usize) -> bool,
+        is_exact: impl Fn(usize) -> bool,
     ) -> Self {
         let (count, components) = (pooled.count, &pooled.components);
         let mut review = Self::default();
-        if components.iter().all(Component::is_zero) {
+        if components.iter().all(Component::is_zero) && !(0..components.len()).any(&is_exact) {
             review.doubts.push(Doubt::AllZero { component: None, count });
             return review;
         }
         let mut groups = components.chunks(parts).enumerate();
         if let Some((index, _)) = groups.find(|(index, group)| {
-            group.iter().all(Component::is_zero) && !may_vanish(index * parts)
+            group.iter().all(Component::is_zero)
+                && !may_vanish(index * parts)
+                && !is_exact(index * parts)
         }) {
             review.doubts.push(Doubt::AllZero { component: Some(index), count });
         }
-        let sizes = components.iter().filter(|c| !c.is_zero()).map(|c| effective_size(c, count));
-        review.effective_size = sizes.fold(f64::INFINITY, f64::min);
+        let sampled =
+            components.iter().enumerate().filter(|(row, c)| !c.is_zero() && !is_exact(*row));
+        let sizes = sampled.map(|(_, component)| effective_size(component, count));
+        review.effective_size = sizes.fold(count as f64, f64::min);
 
         let mut worst: Option<Doubt> = None;
-        for ((tails, component), error) in tally.tails.iter().zip(components).zip(&means.errors) {
+        let watched = tally.tails.iter().zip(components).zip(&means.errors);
+        for (row, ((tails, component), error)) in watched.enumerate() {
             let doubt = review.examine(tails, component, count, error.in_units(component.exponent));
             // What a map leaves of a kink or a jump looks like a tail, beside values so level.
             let is_level = is_mapped
                 && component.greatest.max(-component.least) * (count as f64)
                     < 20.0 * component.sizes;
-            worst =
-                [worst, doubt.filter(|_| !is_level)].into_iter().flatten().max_by_key(|doubt| {
-                    match doubt {
-                        Doubt::Divergent { .. } => 2,
-                        Doubt::InfiniteVariance { .. } => 1,
-                        _ => 0,
-                    }
+            worst = [worst, doubt.filter(|_| !is_level && !is_exact(row))]
+                .into_iter()
+                .flatten()
+                .max_by_key(|doubt| match doubt {
+                    Doubt::Divergent { .. } => 2,
+                    Doubt::InfiniteVariance { .. } => 1,
+                    _ => 0,
                 });
         }
         if review.effective_size < FEW.min(count as f64 / 10.0) {

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::leaders::Leaders;
+use super::marks::Marks;
 use super::moments::Moments;
 use super::tail::Tail;
 use crate::wide::Wide;
@@ -14,9 +15,12 @@ pub struct Tally {
     pub first: usize,
     /// For each watched component, the greatest of its negated values and of its values.
     pub tails: Vec<[Tail; 2]>,
-    /// The logarithm of the size of each value, in order, where a pilot asked for them.
+    /// The logarithm of the size of each value, in order, where a pilot asked for them. At a point
+    /// that the pilot gave, it is nan if a value was not finite.
     pub log_sizes: Vec<f64>,
     pub leaders: Leaders,
+    #[serde(default)]
+    pub marks: Marks,
 }
 
 impl Tally {
@@ -44,6 +48,7 @@ impl Tally {
         }
         self.log_sizes.extend(later.log_sizes);
         self.leaders.merge(later.leaders);
+        self.marks.merge(later.marks);
     }
 
     pub fn count(&self) -> u64 {

@@ -1,14 +1,20 @@
 """Turns any function that a user passes into one that the core can evaluate.
 
-`forms` lists the ways in which a function may take points, and `detect` finds out which it
-does. `state` notices side effects. `prepare` then has it traced, or else called back.
+`forms` lists the ways in which a function may take points, and a `call` adapts each to the core.
+A `study` tries them at a `probe`: `detect` finds those that fit, and `purity`, with its `spy`,
+rules out those that mix points. `state` notices side effects. `prepare` then has the function
+traced, with a `check` on its tape, or else called back.
 """
 
-from ulam._functions.detect import Probe, discrepancy, fractions
-from ulam._functions.forms import numbers, quietly, same_parameters
-from ulam._functions.prepare import Compiled, Prepared, Usage, is_function, prepare
+from ulam._functions.call import numbers
+from ulam._functions.detect import discrepancy
+from ulam._functions.forms import quietly, same_parameters
+from ulam._functions.prepare import Compiled, Prepared, is_function, prepare, until_sound
+from ulam._functions.probe import Chart, Probe, fractions
+from ulam._functions.study import Usage
 
 __all__ = [
+    "Chart",
     "Compiled",
     "Prepared",
     "Probe",
@@ -20,4 +26,5 @@ __all__ = [
     "prepare",
     "quietly",
     "same_parameters",
+    "until_sound",
 ]

@@ -1,14 +1,13 @@
 """Finds the form in which a function takes points, by trying it on a few."""
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ulam._functions.forms import Call, Form, is_range_error
+from ulam._functions.call import Call, is_range_error
+from ulam._functions.forms import Form
+from ulam._functions.probe import PROBES
 from ulam._types import Array, Floats, UserFunction
-
-PROBES = 13
 
 # Words in the errors of a function that was given the wrong form.
 _ONE_AT_A_TIME = (
@@ -17,6 +16,7 @@ _ONE_AT_A_TIME = (
     "scalar index",
     "with a sequence",
     "unhashable",
+    "wrong type",
 )
 _WRONG_SHAPE = (
     "broadcast",
@@ -29,32 +29,6 @@ _WRONG_SHAPE = (
     "len()",
     "positional",
 )
-
-
-class Probe(NamedTuple):
-    """`PROBES` points inside a domain."""
-
-    x: Floats
-    # Whether a function of them is expected to take shape (n,) rather than (1, n).
-    scalar: bool
-    # For a function of two arguments, such as a point and a parameter: the size of each, and
-    # whether it is scalar.
-    groups: tuple[tuple[int, bool], ...] = ()
-
-    def joined(self, other: "Probe") -> "Probe":
-        groups = (len(self.x), self.scalar), (len(other.x), other.scalar)
-        return Probe(np.concatenate([self.x, other.x]), False, groups)
-
-
-@lru_cache(maxsize=16)
-def _fractions(d: int) -> Floats:
-    steps = np.sqrt(np.arange(d) * 1.7 + 2.0)[:, None]
-    return 0.04 + 0.92 * ((0.31 + steps * np.arange(1, PROBES + 1) ** 2) % 1)
-
-
-def fractions(d: int) -> Floats:
-    """`PROBES` scattered points of the unit cube, away from its faces."""
-    return _fractions(d).copy()
 
 
 def discrepancy(a: Floats, b: Floats) -> float:
@@ -77,8 +51,11 @@ class Reading(NamedTuple):
     call: Call
     x: Floats
     values: Floats
-    is_noisy: bool
-    # How much a value changes with the other points of its batch.
+    # The points that made up its first batch.
+    count_first: int
+    # How much a value changes when the same batch is given again.
+    noise: float
+    # How much it changes with the other points of its batch, relative to its size.
     mixing: float
 
 
@@ -90,6 +67,12 @@ def _without_points(values: Array, count: int, first: bool) -> tuple[int, ...] |
     if values.ndim == 0 or values.shape[0 if first else -1] != count or values.size == 0:
         return None
     return values.shape[1:] if first else values.shape[:-1]
+
+
+def _noise(values: Floats, again: Floats, tolerance: float) -> float:
+    if discrepancy(values, again) <= tolerance:
+        return 0.0
+    return float(np.nan_to_num(abs(values - again)).max()) or np.inf
 
 
 def _read(call: Call, first: Array, x: Floats, count: int) -> Reading:
@@ -104,9 +87,9 @@ def _read(call: Call, first: Array, x: Floats, count: int) -> Reading:
                 f"{name} returned an empty array; it must return a value for each point"
             )
         values = call.arrange(first, count)
-        again = call.arrange(call.raw(x[:, :2].copy()), 2)
+        noise = _noise(values[:, :2], call.values(x[:, :2].copy()), 0.0)
         call.shape = () if call.shape == (1,) and is_single else call.shape
-        return Reading(call, x[:, :count], values, discrepancy(values[:, :2], again) > 0, 0.0)
+        return Reading(call, x[:, :count], values, count, noise, 0.0)
 
     wrong = WrongShapeError(
         f"{name} returned shape {first.shape} for {count} points in {d} dimensions; it must return "
@@ -117,7 +100,7 @@ def _read(call: Call, first: Array, x: Floats, count: int) -> Reading:
     # Another batch has some of the same points, in other places and among strangers.
     shared = [count - 1, 2, 0]
     order = [PROBES - 1, shared[0], shared[1], PROBES - 2, shared[2]] + [1] * (d == 5)
-    second = call.raw(x[:, order])
+    second = call.raw(x[:, order]).copy()
     for points_first in (True, False) if call.form.packing == "rows" else (False, True):
         shape = _without_points(first, count, points_first)
         if shape is not None and shape == _without_points(second, len(order), points_first):
@@ -127,17 +110,18 @@ def _read(call: Call, first: Array, x: Floats, count: int) -> Reading:
     call.shape = () if shape == (1,) and (points_first or is_single) else shape
     call.points_first, call.is_complex = points_first, "c" in (first.dtype.kind, second.dtype.kind)
     values, others = call.arrange(first, count), call.arrange(second, len(order))
-    is_noisy = discrepancy(values, call.arrange(call.raw(x[:, :count].copy()), count)) > 1e-12
-    mixing = 0.0 if is_noisy else discrepancy(values[:, shared], others[:, [1, 2, 4]])
-    if mixing < (1e-3 if first.dtype.itemsize < 8 and first.dtype.kind == "f" else 1e-8):
-        mixing = 0.0
+    noise = _noise(values, call.values(x[:, :count].copy()), 1e-12)
+    mixing = 0.0 if noise else discrepancy(values[:, shared], others[:, [1, 2, 4]])
+    is_coarse = first.dtype.itemsize < 8 and first.dtype.kind == "f"
+    mixing = 0.0 if mixing < (1e-3 if is_coarse else 1e-8) else mixing
+    call.tolerance = np.inf if noise else 1e-2 if is_coarse else call.tolerance
     seen = x[:, [*range(count), *order]]
-    return Reading(call, seen, np.concatenate([values, others], axis=1), is_noisy, mixing)
+    return Reading(call, seen, np.concatenate([values, others], axis=1), count, noise, mixing)
 
 
 def _may_be_about_form(error: Exception) -> bool:
     kinds = (TypeError, ValueError, IndexError, AttributeError, AssertionError)
-    return isinstance(error, kinds) or type(error).__module__.startswith("numba")
+    return isinstance(error, kinds) or type(error).__module__.startswith(("numba", "ctypes"))
 
 
 def try_form(
@@ -158,8 +142,11 @@ def try_form(
             raise
     try:
         return _read(call, first, x, count)
-    except WrongShapeError as error:
-        return error
+    except Exception as error:
+        # The first batch may have fitted by chance, as 9 points fit an array of 9 rates.
+        if _may_be_about_form(error):
+            return error
+        raise
 
 
 def most_telling(errors: list[Exception]) -> Exception:

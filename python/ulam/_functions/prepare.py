@@ -1,33 +1,22 @@
 """Decides how a user's function will run: traced, called on batches, or called point by point."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ulam import _core
 from ulam._errors import IntegrandError, brief
-from ulam._functions import state
-from ulam._functions.detect import Probe, Reading, discrepancy, most_telling, try_form
-from ulam._functions.forms import Call, Form, candidates
-from ulam._tracer import MixesPointsError, Trace, UntraceableError, trace
-from ulam._types import Floats, Layout
+from ulam._functions.call import Call, MisreadError
+from ulam._functions.check import TapeCheck
+from ulam._functions.forms import quietly
+from ulam._functions.probe import Probe
+from ulam._functions.study import Study, Usage
+from ulam._tracer import Trace, attribute
+from ulam._types import Floats
 
-# Below this many evaluations, calling a function takes less time than tracing it.
-LEAST_TRACED = 128
-
-
-class Usage(NamedTuple):
-    """The keywords that say how to call a function, and how often it may be called."""
-
-    args: tuple[Any, ...] = ()
-    layout: Layout | None = None
-    jit: bool | None = None
-    budget: int = 2**20
-
-    def bare(self) -> "Usage":
-        """For a function other than the integrand."""
-        return self._replace(args=(), layout=None)
+Outcome = TypeVar("Outcome")
 
 
 @dataclass
@@ -47,6 +36,14 @@ class Prepared:
     doubts: tuple[str, ...] = ()
     # What must stay alive while the function is in use.
     owner: object = None
+    # Present while a tape stands for `call`.
+    check: TapeCheck | None = None
+    # The positions of the args that it changes.
+    changed_args: frozenset[int] = frozenset()
+
+    @property
+    def unit(self) -> Any:
+        return None if self.call is None else self.call.gauge.unit
 
     def real_scalar(self) -> "Prepared":
         if self.function.outputs != 1:
@@ -57,15 +54,63 @@ class Prepared:
         return self
 
     def explain(self, error: IntegrandError) -> None:
-        """Raises the function's own exception at the point of `error`, if it has one there."""
-        if (
-            self.call is not None
-            and self.call.form.pointwise
-            and len(error.point) == self.call.dimension
-            and str(error).startswith(self.name + " returned")
-        ):
+        """Raises what the function itself has to say at the point of `error`, if anything."""
+        call = self.call
+        is_own = str(error).startswith(self.name + " returned")
+        if call is None or len(error.point) != call.dimension or not is_own:
+            return
+        if self.check is not None:
+            self.check.require(error.point[:, None])
+        if call.form.pointwise:
             with np.errstate(all="ignore"):
-                self.call.at_point(error.point.copy())
+                call.at_point(error.point.copy())
+
+    def slow_down(self, reason: str) -> None:
+        """Goes from the tape to the callback, or from batches to single points."""
+        assert self.call is not None
+        if self.check is not None:
+            self.function.drop_tape()
+            self.check = None
+        else:
+            self.call.is_alone = True
+        self.backend, self.reason = _backend(self.call), f"{self.name} {reason}"
+
+
+def _backend(call: Call) -> str:
+    return "python" if call.is_pointwise else "numpy"
+
+
+def until_sound(
+    work: Callable[[], Outcome],
+    functions: list[Prepared],
+    on_change: Callable[[Prepared], None] = lambda _: None,
+) -> Outcome:
+    """Does some `work` of the core, and anew whenever that finds one of the `functions` misread."""
+    while True:
+        calls = [function.call for function in functions if function.call is not None]
+        for call in calls:
+            call.start_spot_checks()
+        for check in filter(None, (function.check for function in functions)):
+            check.start_run()
+        try:
+            try:
+                with quietly():
+                    return work()
+            except IntegrandError as error:
+                for function in functions:
+                    function.explain(error)
+                raise
+        except MisreadError as error:
+            culprit = next(
+                (function for function in functions if function.call is error.call), None
+            )
+            if culprit is None:
+                raise
+            culprit.slow_down(str(error))
+        finally:
+            for call in calls:
+                call.next_spot_check = np.inf
+        on_change(culprit)
 
 
 class Compiled:
@@ -76,159 +121,48 @@ class Compiled:
 
 
 def _is_low_level(f: object) -> bool:
-    return isinstance(f, tuple) and hasattr(f, "signature")
+    return isinstance(f, tuple) and attribute(f, "signature") is not None
 
 
 def is_function(f: object) -> bool:
     return callable(f) or _is_low_level(f)
 
 
-class _Study:
-    """The search for one function's form."""
+def _as_pointer(f: Any, name: str, dimension: int, args: tuple[Any, ...]) -> _core.Function | None:
+    is_ctypes = any(base.__module__ == "_ctypes" for base in type(f).__mro__) and callable(f)
+    if not (is_ctypes or _is_low_level(f)):
+        return None
+    from ulam._functions.pointer import from_ctypes, from_low_level
 
-    def __init__(self, f: Any, name: str, probe: Probe, usage: Usage) -> None:
-        self.f, self.name, self.probe, self.usage = f, name, probe, usage
-        self.before = state.snapshot(f, usage.args)
-        self.traces: dict[Form, Trace | UntraceableError] = {}
-
-    def trace(self, reading: Reading) -> Trace | UntraceableError:
-        form = reading.call.form
-        if form not in self.traces:
-            try:
-                self.traces[form] = self._checked_trace(reading)
-            except UntraceableError as error:
-                self.traces[form] = error
-        return self.traces[form]
-
-    def _require_no_change(self) -> None:
-        if name := state.changed(self.before, state.snapshot(self.f, self.usage.args)):
-            raise UntraceableError(
-                f"keeps or changes state ({name}); remove the side effect to run it natively"
-            )
-
-    def _checked_trace(self, reading: Reading) -> Trace:
-        call = reading.call
-        if reading.is_noisy:
-            raise UntraceableError(
-                "draws random numbers, or otherwise gives different values at the same point"
-            )
-        self._require_no_change()
-        traced = trace(
-            self.f,
-            call.form.pack,
-            call.args,
-            len(reading.x),
-            call.form.pointwise,
-            call.is_complex,
-            bool(self.usage.jit),
-        )
-        values = traced.function(reading.x)
-        if values.shape == reading.values.shape and call.form.pointwise:
-            # Where `math` raised, the tape has an infinity or whatever follows from one.
-            values = np.where(np.isnan(reading.values), np.nan, values)
-        if values.shape != reading.values.shape or discrepancy(values, reading.values) > 1e-9:
-            raise UntraceableError(
-                "gave other values when traced: it may depend on the size of the batch, on the "
-                "type of its argument, or on the order of rounding"
-            )
-        return traced
-
-    def _is_suspect(self, reading: Reading) -> bool:
-        """Whether a function that passed on the probes may still mix points."""
-        is_level = bool((reading.values == reading.values[:, :1]).all())
-        if (
-            reading.call.form.pointwise
-            or self.usage.layout
-            or (self.usage.jit is False and not is_level)
-        ):
-            return False
-        return isinstance(self.trace(reading), MixesPointsError)
-
-    def first_that_works(self, forms: list[Form]) -> Reading | Exception:
-        errors: list[Exception] = []
-        mixed: list[Reading] = []
-        for form in forms:
-            reading = try_form(self.f, self.name, self.usage.args, form, self.probe.x)
-            if isinstance(reading, Exception):
-                errors.append(reading)
-            elif reading.mixing > 0 or self._is_suspect(reading):
-                mixed.append(reading)
-            elif not mixed or not form.pointwise:
-                return reading
-            else:
-                traced = self.trace(reading)
-                # A mean or a maximum of one number was meant to run over the batch.
-                if isinstance(traced, Trace) and not traced.reduces_scalar:
-                    return reading
-                if isinstance(traced, UntraceableError) and mixed[0].mixing > 1e-4:
-                    return reading
-                break
-        if not mixed:
-            return most_telling(errors)
-        # An iterative solver may stop a little sooner or later, depending on its batch.
-        if mixed[0].mixing <= 1e-4:
-            return mixed[0]
-        return ValueError(
-            f"the value of {self.name} at a point depends on the other points of its batch. "
-            "Give each sum, norm, mean or maximum an axis (axis=0 runs over the coordinates), or "
-            "pass layout='point' if it is written for one point at a time"
-        )
-
-    def reading(self) -> Reading:
-        x, usage = self.probe.x, self.usage
-        groups = candidates(
-            self.f,
-            self.name,
-            len(x),
-            self.probe.scalar,
-            len(usage.args),
-            usage.layout,
-            self.probe.groups,
-        )
-        outcomes = [self.first_that_works(forms) for forms in groups]
-        readings = [outcome for outcome in outcomes if isinstance(outcome, Reading)]
-        if not readings:
-            raise most_telling([outcome for outcome in outcomes if isinstance(outcome, Exception)])
-        one, other = (reading.values[:, :9] for reading in (readings[0], readings[-1]))
-        if one.shape != other.shape or discrepancy(one, other) > 1e-9:
-            raise TypeError(
-                f"{self.name} accepts the point as one argument and as several, with different "
-                "results; pass layout='dn' or layout='args'"
-            )
-        return readings[0]
+    return (from_ctypes if is_ctypes else from_low_level)(f, name, dimension, args)
 
 
 def prepare(f: Any, name: str, probe: Probe, usage: Usage) -> Prepared:
     """`name` is what messages call the function."""
-    if _is_low_level(f):
-        from ulam._functions.pointer import from_low_level
-
-        return Prepared(from_low_level(f, name, len(probe.x), usage.args), name, owner=f)
+    if pointer := _as_pointer(f, name, len(probe.x), usage.args):
+        return Prepared(pointer, name, owner=f)
     if not callable(f):
         raise TypeError(f"{name} must be a function, and got {brief(f)}")
     if isinstance(f, Compiled) and (ready := f._prepared(name, probe, usage)):
         return ready
 
+    study = Study(f, name, probe, usage)
     with np.errstate(all="ignore"):
-        study = _Study(f, name, probe, usage)
         reading = study.reading()
-        traced: Trace | UntraceableError | str
-        if usage.jit is False:
-            traced = "jit=False was passed"
-        elif usage.jit is None and usage.budget < LEAST_TRACED:
-            traced = "n is too small to repay tracing"
-        else:
+        call, reason, traced = reading.call, study.reason_not_to_trace, None
+        if call.is_alone or (study.complaint and call.is_pointwise and reason):
+            reason = f"{name} {study.complaint or 'mixes different points'}"
+        elif reason is None:
             traced = study.trace(reading)
-    call = reading.call
+    callback = _core.Function.callback(call, len(reading.values), call.is_pointwise)
+    ready = Prepared(callback, name, call.shape, call.is_complex, values=reading.values, call=call)
     if isinstance(traced, Trace):
-        return Prepared(
-            traced.function, name, call.shape, call.is_complex, values=reading.values, call=call
-        )
-    reason = traced if isinstance(traced, str) else f"{name} {traced}"
+        ready.check = TapeCheck(traced.function, call, study.settings)
+        ready.function = traced.function.checked(callback, ready.check)
+        return ready
+    ready.backend, ready.reason = _backend(call), reason or f"{name} {traced}"
     if usage.jit:
-        raise ValueError(f"jit=True, but {reason}")
-    function = _core.Function.callback(call, len(reading.values), call.form.pointwise)
-    backend = "python" if call.form.pointwise else "numpy"
-    return Prepared(
-        function, name, call.shape, call.is_complex, backend, reason, reading.values, call
-    )
+        raise ValueError(f"jit=True, but {ready.reason}")
+    if usage.args:
+        ready.changed_args = study.before.changed_args(study.after)
+    return ready

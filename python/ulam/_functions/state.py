@@ -1,5 +1,6 @@
 """Notices a function that changes things: it must be called, not traced."""
 
+import contextlib
 import functools
 import itertools
 import types
@@ -8,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer import global_names, is_library
+from ulam._tracer import attribute, global_names, is_library, may_catch
 
 MAX_DEPTH = 8
+MAX_PIECES = 2000
 # Of a large container, only the length and the ends are looked at.
 ENDS = 32
 
@@ -52,7 +54,7 @@ def _members(value: Any) -> dict[Any, Any]:
         return {"self": value.__self__, "function": getattr(value, "__func__", None)}
     if is_library(type(value)) and callable(value):
         # The Python function inside np.vectorize or numba.njit.
-        return {"function": getattr(value, "pyfunc", None) or getattr(value, "py_func", None)}
+        return {"function": attribute(value, "pyfunc") or attribute(value, "py_func")}
     if is_library(value):
         return {}
     if type(value).__module__ == "builtins" and not isinstance(value, type):
@@ -67,19 +69,22 @@ def _members(value: Any) -> dict[Any, Any]:
             if name[:2] != "__" or name == "__call__"
         }
     slots = getattr(type(value), "__slots__", ())
-    return members | {name: getattr(value, name, None) for name in slots} | {"class": type(value)}
+    return members | {name: attribute(value, name) for name in slots} | {"class": type(value)}
 
 
 def _token(value: Any) -> Any:
     """Something that changes when `value` itself does."""
-    if isinstance(value, (int, float, complex, np.generic, itertools.count)):
+    if isinstance(value, int):
+        return (value,)
+    if isinstance(value, (float, complex, np.generic, itertools.count)):
         return repr(value)
     if isinstance(value, np.ndarray):
+        value = np.ndarray.view(value, np.ndarray)
         sample = value if value.size <= 4096 else value.flat[:: value.size // 1024]
         return value.shape, sample.tobytes()
     if isinstance(value, (dict, list, tuple, deque, set, bytearray)):
         return len(value)
-    if type(value).__module__.startswith(("numpy.random", "random")):
+    if str(type(value).__module__).startswith(("numpy.random", "random")):
         source = getattr(value, "bit_generator", value)
         for method in ("get_state", "getstate"):
             if hasattr(source, method) and type(source).__name__ != "SystemRandom":
@@ -88,24 +93,86 @@ def _token(value: Any) -> Any:
     return value if isinstance(value, str | bytes | None) else None
 
 
-def snapshot(f: Any, args: tuple[Any, ...]) -> dict[tuple[Any, ...], Any]:
-    """The state that `f` can reach, by the path that leads to each piece."""
-    found: dict[tuple[Any, ...], Any] = {}
-    seen = set()
-    queue: deque[tuple[tuple[Any, ...], Any]] = deque([((), f), (("args",), args)])
-    while queue and len(found) < 2000:
-        path, value = queue.popleft()
-        found[path] = token = None if value is None else _token(value)
-        is_leaf = value is None or isinstance(token, (str, bytes, tuple))
-        if not is_leaf and id(value) not in seen and len(path) < MAX_DEPTH:
-            seen.add(id(value))
-            queue.extend(((*path, name), member) for name, member in list(_members(value).items()))
-    return found
+Path = tuple[Any, ...]
 
 
-def changed(before: dict[tuple[Any, ...], Any], after: dict[tuple[Any, ...], Any]) -> str | None:
-    """The name of something that differs."""
-    if before == after:
-        return None
-    path = next(path for path in [*after, *before] if before.get(path, ...) != after.get(path, ...))
+def _name(path: Path) -> str:
     return ".".join(str(step) for step in path if step not in ("function", "func")) or "itself"
+
+
+class Snapshot:
+    """The state that a function can reach, by the path that leads to each piece."""
+
+    def __init__(self, f: Any, args: tuple[Any, ...], leaves: tuple[type, ...] = ()) -> None:
+        """It does not look at values of the types in `leaves`, and lists their paths."""
+        self.tokens: dict[Path, Any] = {}
+        self.values: dict[Path, Any] = {}
+        self.leaves: list[Path] = []
+        self.may_catch = self.has_containers = False
+        # The name of something that raised when it was looked at.
+        self.strange: str | None = None
+        seen = set()
+        queue: deque[tuple[Path, Any]] = deque([((), f), (("args",), args)])
+        while queue and len(self.tokens) < MAX_PIECES:
+            path, value = queue.popleft()
+            self.values[path], self.tokens[path] = value, None
+            if type(value) in leaves:
+                self.leaves.append(path)
+            elif value is not None and type(value) is not types.ModuleType:
+                try:
+                    self.tokens[path] = token = _token(value)
+                    is_leaf = isinstance(token, (str, bytes, tuple))
+                    if not is_leaf and id(value) not in seen and len(path) < MAX_DEPTH:
+                        seen.add(id(value))
+                        members = list(_members(value).items())
+                        queue.extend(((*path, name), member) for name, member in members)
+                        self._note(value, bool(members))
+                except Exception:
+                    self.strange = self.strange or _name(path)
+
+    def _note(self, value: Any, has_members: bool) -> None:
+        if type(value) is types.FunctionType:
+            self.may_catch |= has_members and may_catch(value.__code__)
+        elif type(value) is not tuple and (has_members or isinstance(value, dict | list | deque)):
+            self.has_containers = True
+
+    def _changes(self, later: "Snapshot") -> list[Path]:
+        if self.tokens == later.tokens:
+            return []
+        paths = later.tokens | self.tokens
+        return [path for path in paths if self.tokens.get(path, ...) != later.tokens.get(path, ...)]
+
+    def first_change(self, later: "Snapshot") -> str | None:
+        """The name of something that differs."""
+        return next(map(_name, self._changes(later)), None)
+
+    def changed_args(self, later: "Snapshot") -> frozenset[int]:
+        changed = {
+            id(self.values.get(path[:end]))
+            for path in self._changes(later)
+            for end in range(len(path) + 1)
+        }
+        return frozenset(k for k, arg in enumerate(self.values[("args",)]) if id(arg) in changed)
+
+    def evict(self, f: Any, args: tuple[Any, ...], kinds: tuple[type, ...]) -> str | None:
+        """Takes out each value of those `kinds` that the function has stored since, and puts back
+        what was there. Gives the name of one such place."""
+        if not self.has_containers:
+            return None
+        now = Snapshot(f, args, kinds)
+        for path in reversed(now.leaves):
+            while len(path) > 1 and isinstance(now.values[path[:-1]], tuple):
+                path = path[:-1]
+            with contextlib.suppress(Exception):
+                self._restore(now.values[path[:-1]], path, now.values[path])
+        return next(map(_name, now.leaves), None)
+
+    def _restore(self, holder: Any, path: Path, intruder: Any) -> None:
+        key, old = path[-1], self.values.get(path, ...)
+        if isinstance(holder, list | deque):
+            key = next(k for k in reversed(range(len(holder))) if holder[k] is intruder)
+            old = old if len(holder) == self.tokens.get(path[:-1]) else ...
+        if isinstance(holder, dict | list | deque):
+            holder.__delitem__(key) if old is ... else holder.__setitem__(key, old)
+        else:
+            delattr(holder, key) if old is ... else setattr(holder, key, old)

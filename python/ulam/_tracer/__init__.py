@@ -2,22 +2,32 @@
 
 `array` is the stand-in: an array of graph nodes that knows which of its axes runs over the
 points. `elementwise`, `complexes`, `reductions`, `products` and `movement` teach it NumPy's
-functions. `shadow` replaces the few that NumPy does not dispatch, such as `math.exp`.
+functions, and `scalars` the ways of Python's own numbers. A `shadow` of the function sees the
+`replacements` of the few that NumPy does not dispatch, such as `math.exp`.
 """
 
 from ulam._tracer import complexes, elementwise, movement, products, reductions  # noqa: F401
-from ulam._tracer.array import MixesPointsError, Traced, UntraceableError
-from ulam._tracer.shadow import global_names, is_library
-from ulam._tracer.trace import Trace, inline, trace, trace_formula
+from ulam._tracer.array import Traced
+from ulam._tracer.errors import MixesPointsError, ReducesPointsError, UntraceableError
+from ulam._tracer.origins import attribute, global_names, is_library, may_catch, side_effect
+from ulam._tracer.shadow import Proxy, Shadow
+from ulam._tracer.trace import Subject, Trace, inline, trace, trace_formula
 
 __all__ = [
     "MixesPointsError",
+    "Proxy",
+    "ReducesPointsError",
+    "Shadow",
+    "Subject",
     "Trace",
     "Traced",
     "UntraceableError",
+    "attribute",
     "global_names",
     "inline",
     "is_library",
+    "may_catch",
+    "side_effect",
     "trace",
     "trace_formula",
 ]

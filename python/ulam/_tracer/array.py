@@ -1,12 +1,17 @@
 """The stand-in array, which records what is done to it."""
 
+import sys
+import weakref
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ulam import _core
+from ulam._tracer.errors import BatchSizeError, UntraceableError
+from ulam._tracer.origins import is_users
 from ulam._types import Array
+from ulam._units import is_quantity
 
 # An entry of `Traced.ids` holds a node, and above it the node of the imaginary part.
 NODE_BITS = 24
@@ -33,25 +38,10 @@ def rule(*keys: Any) -> Callable[[Rule], Rule]:
     return register
 
 
-class UntraceableError(BaseException):
-    """Says why, as the rest of a sentence that starts with the function's name.
-
-    It is no `Exception`, so that a user's ``except Exception`` cannot hide it.
-    """
-
-
-class MixesPointsError(UntraceableError):
-    def __init__(self, how: str) -> None:
-        super().__init__(
-            f"mixes different points ({how}); work along the axis of the coordinates alone"
-        )
-
-
-class BatchSizeError(UntraceableError):
-    def __init__(self) -> None:
-        super().__init__(
-            "uses an array that varies from point to point, but does not come from its argument"
-        )
+def _owner(array: Array) -> Array:
+    while isinstance(array.base, np.ndarray):
+        array = array.base
+    return array
 
 
 class Recorder:
@@ -60,10 +50,47 @@ class Recorder:
     def __init__(self, inputs: int, count: int | None, room: int, is_forced: bool) -> None:
         self.graph = _core.Graph(inputs, room)
         self.inputs, self.count, self.is_forced = inputs, count, is_forced
-        self.was_converted = self.reduces_scalar = False
+        self.was_converted = self.reduces_scalar = self.may_raise = False
+        # The nodes that are true where Python would raise.
+        self.raises: list[Array] = []
+        # Nodes that are 0 or -0, though not constant.
+        self.zeros: set[int] = set()
+        # Groups of ids that are apart here, and may be one array in NumPy.
+        self._aliases: list[list[weakref.ref[Array]]] = []
+        self._overwritten: weakref.ref[Array] | None = None
+
+    def alias(self, source: "Traced", view: "Traced") -> "Traced":
+        """Notes that a copy stands for what may be a view."""
+        owner = _owner(source.ids)
+        group = next((group for group in self._aliases if any(r() is owner for r in group)), None)
+        if group is None:
+            self._aliases = [
+                group for group in self._aliases if any(r() is not None for r in group)
+            ]
+            self._aliases.append(group := [weakref.ref(owner)])
+        group.append(weakref.ref(_owner(view.ids)))
+        return view
+
+    def require_sole_owner(self, target: "Traced") -> None:
+        owner = _owner(target.ids)
+        for group in self._aliases:
+            alive = {id(array) for reference in group if (array := reference()) is not None}
+            if id(owner) in alive and len(alive) > 1:
+                raise UntraceableError(
+                    "writes to an array that shares its memory with another; write to a .copy()"
+                )
+
+    def overwrite(self, array: Array) -> None:
+        """Notes that a write went to a stand-in for `array`. That is right for ``total += x``,
+        if the name that Python now binds to the stand-in was the array's only one."""
+        self._overwritten = weakref.ref(_owner(array))
 
     def lift(self, value: Any) -> "Traced":
         """Any operand as a stand-in."""
+        if self._overwritten is not None and self._overwritten() is not None:
+            raise UntraceableError(
+                "writes to an array that did not come from its argument; return a new one"
+            )
         if isinstance(value, Traced):
             if value.recorder is not self:
                 raise UntraceableError("keeps its argument between calls")
@@ -74,6 +101,8 @@ class Recorder:
             )
         if holds_traced(value):
             return RULES["gather"](self, value)  # type: ignore[no-any-return]
+        if is_quantity(value):
+            raise UntraceableError("computes with units; take their magnitudes outside it")
         array = np.asarray(value)
         if array.dtype.kind == "O" and any(isinstance(item, Cell) for item in array.flat):
             return RULES["cells"](self, array)  # type: ignore[no-any-return]
@@ -140,10 +169,11 @@ class Traced:
     """An array of graph nodes.
 
     `ids` has length 1 along `axis`, the axis of the points. `mask` is the condition that
-    selected these entries, if one did: the entries that it left out are still here.
+    selected these entries, if one did: the entries that it left out are still here. `is_python`
+    marks one of Python's own numbers, whose operators differ from NumPy's.
     """
 
-    __slots__ = ("axis", "ids", "kind", "mask", "recorder")
+    __slots__ = ("axis", "ids", "is_python", "kind", "mask", "recorder")
 
     def __init__(
         self,
@@ -154,6 +184,19 @@ class Traced:
         mask: "Traced | None" = None,
     ) -> None:
         self.recorder, self.ids, self.kind, self.axis, self.mask = recorder, ids, kind, axis, mask
+        self.is_python = False
+
+    @property
+    def original_type(self) -> type:
+        """The type of what it stands for."""
+        if self.is_python:
+            return {"b": bool, "i": int, "f": float, "c": complex}[self.kind]
+        return np.ndarray if self.ndim else self.dtype.type
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """What `isinstance` goes by, where the type itself does not match."""
+        return self.original_type if is_users(sys._getframe(1)) else Traced
 
     def like(self, ids: Array, kind: str | None = None) -> "Traced":
         return Traced(self.recorder, np.asarray(ids), kind or self.kind, self.axis, self.mask)
@@ -196,18 +239,37 @@ class Traced:
 
     @property
     def real(self) -> "Traced":
-        return self.like(self.ids & REAL_PART, "f") if self.kind == "c" else self
+        return self._part(self.ids & REAL_PART) if self.kind == "c" else self
 
     @property
     def imag(self) -> "Traced":
-        zero = np.full_like(self.ids, self.recorder.graph.constant(0.0))
-        return self.like(self.ids >> NODE_BITS if self.kind == "c" else zero, "f")
+        if self.kind == "c":
+            return self._part(self.ids >> NODE_BITS)
+        return self._part(np.full_like(self.ids, self.recorder.graph.constant(0.0)))
+
+    def _part(self, ids: Array) -> "Traced":
+        part = self.like(ids, "f")
+        part.is_python = self.is_python
+        is_view = self.ndim > 0 and self.kind == "c"
+        return self.recorder.alias(self, part) if is_view else part
 
     def copy(self, order: Any = None) -> "Traced":
         return self.like(self.ids.copy())
 
-    def astype(self, dtype: Any, copy: bool = True) -> "Traced":
-        return RULES["cast"](self, kind_of(dtype)).copy()  # type: ignore[no-any-return]
+    def __copy__(self) -> "Traced":
+        return self.copy() if self.ndim else self
+
+    def __deepcopy__(self, memo: Any) -> "Traced":
+        return self.__copy__()
+
+    def conjugate(self) -> Any:
+        return RULES["operator"](np.conjugate, (self,)) if self.kind == "c" else self
+
+    conj = conjugate
+
+    def astype(self, dtype: Any, *, copy: bool = True) -> "Traced":
+        cast: Traced = RULES["cast"](self, kind_of(dtype))
+        return cast.copy() if copy else cast
 
     def reshape(self, *shape: Any) -> Any:
         return np.reshape(self, shape[0] if len(shape) == 1 else shape)
@@ -216,10 +278,10 @@ class Traced:
         return RULES[np.transpose](self, axes[0] if len(axes) == 1 else axes or None)
 
     def flatten(self) -> Any:
-        return RULES[np.ravel](self)
+        return RULES[np.ravel](self).copy()
 
     def item(self) -> Any:
-        return self.reshape(())
+        return RULES["python"](self.reshape(()))
 
     def __getattr__(self, name: str) -> Any:
         function = getattr(np, name, None) if name in _METHODS else None
@@ -294,20 +356,24 @@ class Traced:
 # The methods of an array that do what NumPy's function of the same name does.
 _METHODS = {
     *("all", "any", "sum", "prod", "cumsum", "cumprod", "max", "min", "mean", "std", "var", "dot"),
-    *("clip", "conj", "conjugate", "round", "ravel", "repeat", "squeeze", "swapaxes", "take"),
+    *("clip", "round", "ravel", "repeat", "squeeze", "swapaxes", "take"),
 }
 
 
 def _define_operators() -> None:
     def forward(ufunc: np.ufunc) -> Any:
-        return lambda *operands: RULES["call"](ufunc, operands)
+        return lambda *operands: RULES["operator"](ufunc, operands)
 
     def reflected(ufunc: np.ufunc) -> Any:
-        return lambda self, other: RULES["call"](ufunc, (other, self))
+        return lambda self, other: RULES["operator"](ufunc, (other, self))
 
     def in_place(ufunc: np.ufunc) -> Any:
         # A scalar is immutable, so it gets a new value rather than a changed one.
-        return lambda self, other: ufunc(self, other, **({"out": (self,)} if self.ndim else {}))
+        return lambda self, other: (
+            ufunc(self, other, out=(self,))
+            if self.ndim
+            else RULES["operator"](ufunc, (self, other))
+        )
 
     arithmetic = {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide"}
     arithmetic |= {"pow": "power", "floordiv": "floor_divide", "mod": "remainder"}

@@ -1,38 +1,64 @@
-"""Complex functions, in terms of their real and imaginary parts."""
+"""Complex functions, in terms of their real and imaginary parts.
+
+The arithmetic is NumPy's even where a part is 0, whose sign picks the side of a branch cut.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import Traced, UntraceableError, rule
+from ulam._tracer.array import Traced, rule
 from ulam._tracer.elementwise import make_complex, where
+from ulam._tracer.errors import UntraceableError
+
+
+def _is_zero(x: Traced) -> bool:
+    ids = x.ids.ravel()
+    return not x.recorder.graph.values(ids).any() or x.recorder.zeros.issuperset(ids.tolist())
+
+
+def _combine(ufunc: np.ufunc, first: tuple[Any, Any], second: tuple[Any, Any]) -> Any:
+    """The sum or the difference of two products."""
+    result = ufunc(first[0] * first[1], second[0] * second[1])
+    if any(map(_is_zero, first)) and any(map(_is_zero, second)):
+        result.recorder.zeros.update(result.ids.ravel().tolist())
+    return result
+
+
+def _parts(z: Traced) -> tuple[Any, Any]:
+    return z.real.like(z.real.ids, "f"), z.imag.like(z.imag.ids)
 
 
 def _multiply(z: Any, w: Any) -> Any:
-    if z.kind != "c" or w.kind != "c":
-        z, w = (z, w) if z.kind == "c" else (w, z)
-        return make_complex(_times(z.real, w), _times(z.imag, w))
-    return make_complex(z.real * w.real - z.imag * w.imag, z.real * w.imag + z.imag * w.real)
-
-
-def _times(part: Any, factor: Any) -> Any:
-    """Keeps the real part of ``1j * x`` a constant, so that its exponential costs nothing."""
-    known = part.constant()
-    return np.zeros_like(part * factor) if known is not None and not known.any() else part * factor
+    (a, b), (c, d) = _parts(z), _parts(w)
+    return make_complex(_combine(np.subtract, (a, c), (b, d)), _combine(np.add, (a, d), (b, c)))
 
 
 def _divide(z: Any, w: Any) -> Any:
+    """By the method of Smith (1962)."""
+    (a, b), (c, d) = _parts(z), _parts(w)
     if w.kind != "c":
-        return make_complex(z.real / w, z.imag / w)
-    scale = abs(w.real) + abs(w.imag)
-    a, b = w.real / scale, w.imag / scale
-    norm = (a * a + b * b) * scale
-    return make_complex((z.real * a + z.imag * b) / norm, (z.imag * a - z.real * b) / norm)
+        ratio = np.copysign(0.0, c)
+        real = (a + b * ratio) / c
+        if _is_zero(a):
+            z.recorder.zeros.update(real.ids.ravel().tolist())
+        return make_complex(real, (b - a * ratio) / c)
+    is_wide = abs(c) >= abs(d)
+    large, small = where(is_wide, c, d), where(is_wide, d, c)
+    ratio = small / large
+    scale = 1.0 / (large + small * ratio)
+    real = where(is_wide, a + b * ratio, a * ratio + b)
+    return make_complex(real * scale, where(is_wide, b - a * ratio, b * ratio - a) * scale)
+
+
+def _reciprocal(z: Any) -> Any:
+    quotient = 1.0 / z
+    return make_complex(quotient.real, np.copysign(quotient.imag, -z.imag))
 
 
 def _exp(z: Any) -> Any:
-    size = np.exp(z.real)
+    size = 1.0 if _is_zero(z.real) else np.exp(z.real)
     return make_complex(size * np.cos(z.imag), size * np.sin(z.imag))
 
 
@@ -88,7 +114,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "conjugate": lambda z: make_complex(z.real, -z.imag),
     "absolute": lambda z: np.hypot(z.real, z.imag),
     "square": lambda z: z * z,
-    "reciprocal": lambda z: 1.0 / z,
+    "reciprocal": _reciprocal,
     "sqrt": _sqrt,
     "exp": _exp,
     "log": _log,

@@ -12,14 +12,13 @@ from ulam._tracer.array import (
     DTYPES,
     NODE_BITS,
     RULES,
-    MixesPointsError,
     Traced,
-    UntraceableError,
     kind_of,
     lift_all,
     recorder_of,
     rule,
 )
+from ulam._tracer.errors import MixesPointsError, UntraceableError
 
 
 def common_frame(operands: Sequence[Traced]) -> tuple[tuple[int, ...], int | None, Traced | None]:
@@ -80,7 +79,22 @@ def cast(x: Traced, kind: str) -> Any:
         raise UntraceableError("drops an imaginary part by a cast; take .real")
     if kind == "b":
         return primitive("not_equal", x, 0.0, kind="b")
-    return primitive("trunc", x, kind="i") if (x.kind, kind) == ("f", "i") else x.like(x.ids, kind)
+    if (x.kind, kind) == ("f", "i"):
+        return _whole(primitive("trunc", x))
+    return x.like(x.ids.copy(), kind)
+
+
+def _whole(x: Traced) -> Any:
+    """An integer has no -0."""
+    return primitive("add", x, 0.0, kind="i")
+
+
+def note_raises(result: Traced, operands: Sequence[Traced]) -> None:
+    """Notes that an operation raises where its operands are finite and its result is not."""
+    fails = primitive("equal", call(np.isfinite, [result]), 0.0)
+    for x in operands:
+        fails = primitive("multiply", fails, call(np.isfinite, [x]))
+    result.recorder.raises.append(fails.ids)
 
 
 @rule(np.where)
@@ -120,14 +134,25 @@ def normal_cdf(x: Any) -> Any:
 
 
 def _log_beta(a: Any, b: Any) -> Any:
-    return primitive("gammaln", a) + primitive("gammaln", b) - primitive("gammaln", a + b)
+    """For a large argument, the difference of two gamma functions comes from Stirling's series."""
+    small, large = np.minimum(a, b), np.maximum(a, b)
+    total = small + large
+
+    def correction(x: Any) -> Any:
+        q = 1 / (x * x)
+        return (1 / 12 - q * (1 / 360 - q * (1 / 1260 - q / 1680))) / x
+
+    series = small * (1 - np.log(total)) - (large - 0.5) * np.log1p(small / large)
+    series = series + (correction(large) - correction(total))
+    direct = primitive("gammaln", large) - primitive("gammaln", total)
+    return primitive("gammaln", small) + where((large > 30) & (small > 0), series, direct)
 
 
 _PRIMITIVES = {
     *("add", "multiply", "divide", "power", "square", "absolute", "sqrt", "cbrt", "hypot"),
     *("minimum", "maximum", "less", "less_equal", "equal", "not_equal"),
     *("floor", "ceil", "trunc", "rint", "fmod", "copysign"),
-    *("exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
+    *("exp", "expm1", "log", "log1p", "log2", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
     *("arcsin", "arccos", "arctan", "arctan2", "arcsinh", "arccosh", "arctanh"),
     *("erf", "erfc", "ndtri", "gammaln", "gamma", "j0", "j1"),
 }
@@ -161,8 +186,6 @@ _COMPOSITES: dict[str, Callable[..., Any]] = {
     "floor_divide": _floor_divide,
     "exp2": lambda x: 2.0**x,
     "exp10": lambda x: 10.0**x,
-    "log2": lambda x: np.log(x) / math.log(2),
-    "log10": lambda x: np.log(x) / math.log(10),
     "logaddexp": _logaddexp,
     "logaddexp2": lambda x, y: _logaddexp(x * math.log(2), y * math.log(2)) / math.log(2),
     "deg2rad": lambda x: x * (math.pi / 180),
@@ -206,15 +229,21 @@ def call(ufunc: np.ufunc, operands: Sequence[Any]) -> Any:
     lifted = lift_all(*operands)
     kinds = "".join([x.kind for x in lifted])
     name, kind = _resolve(ufunc, kinds)
+    if lifted[0].recorder.may_raise and kind in "fc" and "raise" in np.geterr().values():
+        raise UntraceableError("computes under np.errstate with 'raise'; use np.where")
     if "c" in kinds:
         return RULES["complex"](name, lifted)
     if name in _PRIMITIVES:
-        return _apply(name, lifted, kind)
-    result = _COMPOSITES[name](
-        *(x if x.kind == "b" and kind == "b" else x.like(x.ids, "f") for x in lifted)
-    )
-    result = np.trunc(result) if (name, kind) == ("reciprocal", "i") else result
-    return result.like(result.ids, kind)
+        result = _apply(name, lifted, kind)
+        result = where(_truth(lifted[1]), result, 0) if (name, kind) == ("fmod", "i") else result
+        return _whole(result) if kind == "i" and name in ("multiply", "fmod") else result
+    reals = [x if x.kind == "b" and kind == "b" else x.like(x.ids, "f") for x in lifted]
+    result = _COMPOSITES[name](*reals)
+    if kind != "i":
+        return result.like(result.ids, kind)
+    if name in ("floor_divide", "remainder"):
+        result = where(_truth(reals[1]), result, 0.0)
+    return _whole(np.trunc(result) if name == "reciprocal" else result)
 
 
 @rule("ufunc")
@@ -241,9 +270,10 @@ def ufunc_method(
         )
     if out is None:
         return result
-    # `total += x` on a real array: Python binds the name to the stand-in that is returned.
     target = result.recorder.lift(out)
     RULES["assign"](target, result if condition is True else where(condition, result, target))
+    if target is not out:
+        result.recorder.overwrite(out)
     return target
 
 
@@ -252,7 +282,7 @@ def clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: 
     for ufunc, limits in ((np.maximum, (a_min, min)), (np.minimum, (a_max, max))):
         for limit in limits:
             x = x if limit is None else ufunc(x, limit)
-    return x
+    return x.copy()
 
 
 @rule(np.select)
@@ -293,18 +323,27 @@ def round_to(a: Any, decimals: int = 0) -> Any:
 
 @rule(np.nan_to_num)
 def nan_to_num(
-    x: Any, nan: float = 0.0, posinf: float | None = None, neginf: float | None = None
+    x: Any, copy: Any = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None
 ) -> Any:
+    if not copy and x.ndim:
+        RULES["assign"](x, nan_to_num(x, True, nan, posinf, neginf))
+        return x
+    if x.kind in "bi":
+        return x.copy()
     largest = sys.float_info.max
     choices = [nan, largest if posinf is None else posinf, -largest if neginf is None else neginf]
     if x.kind == "c":
-        return make_complex(nan_to_num(x.real, *choices), nan_to_num(x.imag, *choices))
+        return make_complex(*(nan_to_num(part, True, *choices) for part in (x.real, x.imag)))
     return select([x != x, x == math.inf, x == -math.inf], choices, x)
 
 
 @rule(np.interp)
 def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    if np.iscomplexobj(fp):
+        raise UntraceableError("calls np.interp with complex values; interpolate each part")
     xp, fp = np.asarray(xp, dtype=float), np.asarray(fp, dtype=float)
+    if not (np.isfinite(xp).all() and np.isfinite(fp).all()):
+        raise UntraceableError("calls np.interp with a table that is not finite")
     if len(xp) > 32 or not (np.diff(xp) > 0).all():
         raise UntraceableError(
             "calls np.interp with more than 32 knots, or with knots that do not rise"

@@ -13,15 +13,14 @@ import numpy as np
 from ulam._tracer.array import (
     NODE_BITS,
     RULES,
-    MixesPointsError,
     Recorder,
     Traced,
-    UntraceableError,
     holds_traced,
     recorder_of,
     rule,
 )
 from ulam._tracer.elementwise import cast, common_frame, where, widest
+from ulam._tracer.errors import MixesPointsError, UntraceableError
 from ulam._types import Array
 
 POINT_SHIFT = 2 * NODE_BITS
@@ -85,24 +84,34 @@ def _move(function: Callable[..., Any], arrays: Any, *args: Any, **keywords: Any
         raise UntraceableError(
             f"calls np.{function.__name__} with positions that depend on the point"
         )
+    is_out = any(isinstance(arg, np.ndarray) for arg in args[_OUT_POSITIONS.get(function, 9) :])
+    if is_out or keywords.keys() & {"out", "dtype"} or (function in _VARIADIC and args):
+        raise UntraceableError(f"calls np.{function.__name__} with options that cannot be traced")
     recorder = recorder_of(arrays)
     is_list = isinstance(arrays, list | tuple)
     parts = [recorder.lift(x) for x in (arrays if is_list else [arrays])]
     kind = widest(parts)
     codes = [_codes(cast(x, kind)) for x in parts]
     moved = function(codes if is_list else codes[0], *args, **keywords)
-    if isinstance(moved, list | tuple):
-        return [_decode(recorder, part, kind) for part in moved]
-    return _decode(recorder, moved, kind)
+
+    def decode(part: Array) -> Traced:
+        result = _decode(recorder, part, kind)
+        return recorder.alias(parts[0], result) if function in _VIEWS and not is_list else result
+
+    return list(map(decode, moved)) if isinstance(moved, list | tuple) else decode(moved)
 
 
-for _name in (
-    *("reshape", "ravel", "squeeze", "expand_dims", "atleast_1d", "atleast_2d", "broadcast_to"),
-    *("roll", "flip", "flipud", "fliplr", "tile", "repeat", "take", "delete", "diagonal"),
-    *("stack", "vstack", "hstack", "dstack", "column_stack", "concatenate"),
-    *("split", "array_split", "vsplit", "hsplit"),
-):
-    RULES[getattr(np, _name)] = partial(_move, getattr(np, _name))
+# The functions that may give a view, and those that always copy.
+_VIEWS: set[Any] = {np.reshape, np.ravel, np.squeeze, np.expand_dims, np.broadcast_to, np.diagonal}
+_VIEWS |= {np.flip, np.flipud, np.fliplr, np.split, np.array_split, np.vsplit, np.hsplit}
+_VIEWS |= (_VARIADIC := {np.atleast_1d, np.atleast_2d})
+_COPIES: set[Any] = {np.roll, np.tile, np.repeat, np.take, np.delete}
+_COPIES |= {np.stack, np.vstack, np.hstack, np.dstack, np.column_stack, np.concatenate}
+# Of the argument `out`, among those after the first.
+_OUT_POSITIONS: dict[Any, int] = {np.stack: 1, np.concatenate: 1, np.take: 2}
+
+for _function in _VIEWS | _COPIES:
+    RULES[_function] = partial(_move, _function)
 
 RULES[np.append] = lambda a, b, axis=None: np.concatenate([a, b], axis)
 RULES[np.shape] = lambda x: x.shape
@@ -218,6 +227,7 @@ def assign(target: Traced, value: Any) -> None:
     _, axis, _ = common_frame([target, value])
     if target.axis is None and axis is not None:
         raise UntraceableError("stores a batch in an array that has no axis for it")
+    target.recorder.require_sole_owner(target)
     target.ids[...] = value.ids
 
 

@@ -6,16 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import (
-    RULES,
-    MixesPointsError,
-    Traced,
-    UntraceableError,
-    holds_traced,
-    recorder_of,
-    rule,
-)
+from ulam._tracer.array import RULES, Traced, holds_traced, recorder_of, rule
 from ulam._tracer.elementwise import make_complex
+from ulam._tracer.errors import ReducesPointsError, UntraceableError
 
 # Beyond this many entries, BLAS is as fast as the core's kernel.
 MAX_ENTRIES = 2**20
@@ -57,7 +50,7 @@ def _contract(a: Operand, b: Operand, wanted: set[str]) -> Operand:
     summed = "".join(letter for letter in letters if letter not in wanted)
     for array, own in (a, b):
         if isinstance(array, Traced) and array.axis is not None and own[array.axis] in summed:
-            raise MixesPointsError("a product sums over the batch")
+            raise ReducesPointsError("a product sums over the batch")
     if (
         isinstance(x, Traced)
         and isinstance(y, np.ndarray)
@@ -116,7 +109,8 @@ def einsum(subscripts: Any, *arrays: Any, optimize: Any = False) -> Any:
     while rest:
         other = rest.pop(0)
         current = _contract(current, other, set(output).union(*(letters for _, letters in rest)))
-    return _arranged(current, output)
+    result = _arranged(current, output)
+    return recorder.alias(arrays[0], result) if len(arrays) == 1 else result
 
 
 @rule(np.tensordot)

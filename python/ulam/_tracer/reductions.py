@@ -6,16 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import (
-    RULES,
-    MixesPointsError,
-    Traced,
-    UntraceableError,
-    kind_of,
-    recorder_of,
-    rule,
-)
+from ulam._tracer.array import RULES, Traced, kind_of, recorder_of, rule
 from ulam._tracer.elementwise import cast, where
+from ulam._tracer.errors import ReducesPointsError, UntraceableError
 
 # The core's operation, the kind that it works in if that is fixed, and the result for no entries.
 _OPERATIONS: dict[np.ufunc, tuple[str, str | None, float | None]] = {
@@ -35,14 +28,15 @@ def _axes(x: Traced, axis: Any, ufunc: np.ufunc) -> list[int]:
         axes = [axes[k] for k in (axis if isinstance(axis, tuple) else [axis])]
     if x.mask is not None and (x.axis is None or x.mask.ids.size > 1):
         raise UntraceableError("reduces the entries that a mask selects; use np.where")
+    is_logical = ufunc in (np.logical_and, np.logical_or)
     if x.axis in axes:
-        if ufunc in (np.logical_and, np.logical_or):
-            raise UntraceableError(
-                "branches on a whole batch (any or all with no axis); use np.where"
-            )
-        raise MixesPointsError("a sum, mean, norm or maximum runs over the batch")
+        raise ReducesPointsError(
+            "it branches on any or all of a batch"
+            if is_logical
+            else "a sum, mean, norm or maximum runs over the batch"
+        )
     # In one dimension, code for any dimension rightly takes the sum of one coordinate.
-    is_generic = ufunc in (np.add, np.multiply) and x.recorder.inputs == 1
+    is_generic = is_logical or (ufunc in (np.add, np.multiply) and x.recorder.inputs == 1)
     x.recorder.reduces_scalar |= x.ids.size == 1 and x.axis is None and not is_generic
     return axes
 

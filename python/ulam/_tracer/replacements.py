@@ -10,16 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import (
-    Recorder,
-    Traced,
-    UntraceableError,
-    holds_traced,
-    kind_of,
-    recorder_of,
-)
+from ulam._tracer.array import Recorder, Traced, holds_traced, kind_of, recorder_of
 from ulam._tracer.elementwise import cast, make_complex, normal_cdf, primitive, where
+from ulam._tracer.errors import UntraceableError
+from ulam._tracer.origins import attribute, side_effect
 from ulam._tracer.reductions import logsumexp
+from ulam._tracer.scalars import as_python, is_python, of_module
+from ulam._tracer.shadow import Proxy, Shadow, original_of
 
 Function = Callable[..., Any]
 
@@ -30,25 +27,20 @@ def _if_traced(original: Function, traced: Function) -> Function:
             *args, **keywords
         )
 
-    return either
+    return Proxy(original, either)
 
 
 def _gathered(value: Any) -> Any:
     return recorder_of(value).lift(value) if holds_traced(value) else value
 
 
-class _Gathering:
+def _gathering(function: Any) -> Any:
     """A NumPy function that is given lists of stand-ins as one stand-in."""
-
-    def __init__(self, function: Function) -> None:
-        self._function = function
-
-    def __call__(self, *args: Any, **keywords: Any) -> Any:
-        return self._function(*map(_gathered, args), **keywords)
-
-    def __getattr__(self, name: str) -> Any:
-        member = getattr(self._function, name)
-        return _Gathering(member) if callable(member) else member
+    if not callable(function):
+        return function
+    return Proxy(
+        function, lambda *args, **keywords: function(*map(_gathered, args), **keywords), _gathering
+    )
 
 
 def _as_array(
@@ -57,13 +49,19 @@ def _as_array(
     x = _gathered(value)
     x = x if dtype is None else cast(x, kind_of(dtype))
     x = x[(None,) * (ndmin - x.ndim)] if ndmin > x.ndim else x
-    return x.copy() if copy else x
+    return x.copy() if copy or x.is_python else x
+
+
+def _as_contiguous(value: Any, dtype: Any = None) -> Any:
+    x = _as_array(value, dtype, ndmin=1)
+    return x.recorder.alias(x, x.copy())
 
 
 def _extreme(is_better: Function) -> Function:
     def better(best: Any, x: Any) -> Any:
         if holds_traced([x, best]):
-            return where(is_better(x, best), x, best)
+            chosen = where(is_better(x, best), x, best)
+            return as_python(chosen) if is_python(x) and is_python(best) else chosen
         return x if is_better(x, best) else best
 
     return lambda *args: functools.reduce(better, args[0] if len(args) == 1 else args)
@@ -73,7 +71,7 @@ def _complex_function(ufunc: np.ufunc) -> Function:
     return lambda z: ufunc(cast(z, "c"))
 
 
-def refusal(complaint: str) -> Function:
+def _refusal(complaint: str) -> Function:
     def refuse(*args: Any, **keywords: Any) -> Any:
         raise UntraceableError(complaint)
 
@@ -87,19 +85,36 @@ class _Number(type):
     dtype: np.dtype[Any]
 
     def __instancecheck__(cls, value: Any) -> bool:
-        is_scalar = isinstance(value, Traced) and value.ndim == 0 and value.dtype == cls.dtype
-        return is_scalar or isinstance(value, cls.original)
+        return issubclass(_type_of(value), cls.original)
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is cls.original
+
+    def __hash__(cls) -> int:
+        return hash(cls.original)
 
     def __call__(cls, *args: Any) -> Any:
         if not holds_traced(args):
             return cls.original(*args)
-        return make_complex(*args) if len(args) == 2 else cast(args[0], cls.dtype.kind)
+        return as_python(make_complex(*args) if len(args) == 2 else cast(args[0], cls.dtype.kind))
 
 
-def _is_instance(value: Any, kinds: Any) -> bool:
-    if isinstance(value, Traced):
-        return isinstance(np.empty((), value.dtype) if value.ndim else value.dtype.type(0), kinds)
-    return isinstance(value, kinds)
+def _type_of(value: Any) -> type:
+    return value.original_type if isinstance(value, Traced) else type(original_of(value))
+
+
+def _type_builtin(seen: dict[str, Any]) -> type:
+    """Stands for `type`, among builtins that are `seen` so."""
+
+    class Meta(type):
+        def __instancecheck__(cls, value: Any) -> bool:
+            return isinstance(value, type)
+
+        def __call__(cls, *args: Any) -> Any:
+            kind = _type_of(*args) if len(args) == 1 else type(*args)
+            return seen[kind.__name__] if kind in (float, complex) else kind
+
+    return Meta("type", (), {})
 
 
 def _table() -> dict[Any, Any]:
@@ -122,21 +137,24 @@ def _table() -> dict[Any, Any]:
         math.pow: np.float_power,
         math.log: lambda x, base=None: np.log(x) if base is None else np.log(x) / np.log(base),
         math.hypot: lambda *sides: functools.reduce(np.hypot, sides, 0.0),
+    }
+    traced = {original: of_module(original, new) for original, new in traced.items()}
+    traced |= {
+        np.ascontiguousarray: _as_contiguous,
         np.array: lambda *args, **keywords: _as_array(*args, **{"copy": True} | keywords),
         np.isscalar: lambda x: isinstance(x, Traced) and x.ndim == 0,
     }
-    traced |= dict.fromkeys([np.asarray, np.asanyarray, np.ascontiguousarray], _as_array)
+    traced |= {np.asarray: _as_array, np.asanyarray: _as_array}
     table: dict[Any, Any] = {
         original: _if_traced(original, new) for original, new in traced.items()
     }
-    table[math.fsum] = lambda items: (sum if holds_traced(items := list(items)) else math.fsum)(
-        items
-    )
+    fsum = _if_traced(math.fsum, lambda items: as_python(functools.reduce(np.add, items, 0.0)))
+    table[math.fsum] = Proxy(math.fsum, lambda items: fsum(list(items)))
     gathering: list[Any] = [np.sum, np.prod, np.mean, np.min, np.max, np.amin, np.amax, np.all]
     gathering += [np.any, np.std, np.var, np.cumsum, np.cumprod, np.linalg.norm, np.dot, np.sort]
     gathering += [np.transpose, np.exp, np.abs, np.square, np.add, np.multiply, np.minimum]
     gathering += [np.maximum, np.logical_and, np.logical_or]
-    table |= {gatherer: _Gathering(gatherer) for gatherer in gathering}
+    table |= {gatherer: _gathering(gatherer) for gatherer in gathering}
     return table
 
 
@@ -155,26 +173,27 @@ def _extreme_builtin(original: Function, is_better: Function) -> Function:
     return either
 
 
-BUILTINS: dict[str, Any] = vars(builtins) | {
+_BUILTINS: dict[str, Any] = vars(builtins) | {
     "max": _extreme_builtin(max, lambda x, best: x > best),
     "min": _extreme_builtin(min, lambda x, best: x < best),
-    "isinstance": _is_instance,
-    "print": refusal("prints; remove that to run it natively"),
-    "open": refusal("opens a file"),
+    "print": _refusal("prints; remove that to run it natively"),
+    "open": _refusal("opens a file"),
 }
 
 # Only code for single points converts them to Python numbers.
-POINT_BUILTINS = BUILTINS | {
+_POINT_BUILTINS = _BUILTINS | {
     kind.__name__: _Number(kind.__name__, (), {"original": kind, "dtype": np.dtype(kind)})
     for kind in (float, complex)
 }
+for _seen in (_BUILTINS, _POINT_BUILTINS):
+    _seen["type"] = _type_builtin(_seen)
 
 
-class _NormalLaw:
+class _NormalLaw(Proxy):
     """The common methods of `scipy.stats.norm`."""
 
     def __init__(self, original: Any) -> None:
-        self._original = original
+        super().__init__(original)
         log_root = 0.5 * math.log(2 * math.pi)
         standard: dict[str, Function] = {
             "cdf": lambda z, scale: normal_cdf(z),
@@ -183,12 +202,9 @@ class _NormalLaw:
             "logpdf": lambda z, scale: -0.5 * z**2 - log_root - np.log(scale),
         }
         for name, function in standard.items():
-            setattr(
-                self,
-                name,
-                _if_traced(getattr(original, name), functools.partial(self._shifted, function)),
-            )
-        self.ppf = _if_traced(
+            traced = functools.partial(self._shifted, function)
+            vars(self)[name] = _if_traced(getattr(original, name), traced)
+        vars(self)["ppf"] = _if_traced(
             original.ppf, lambda q, loc=0, scale=1: primitive("ndtri", q) * self._valid(scale) + loc
         )
 
@@ -198,12 +214,6 @@ class _NormalLaw:
 
     def _shifted(self, function: Function, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
         return function((x - loc) / self._valid(scale), self._valid(scale))
-
-    def __call__(self, *args: Any, **keywords: Any) -> Any:
-        return self._original(*args, **keywords)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._original, name)
 
 
 def _blank(recorder: Recorder, original: Function) -> Function:
@@ -218,20 +228,27 @@ def _blank(recorder: Recorder, original: Function) -> Function:
             else array
         )
 
-    return make
+    return Proxy(original, make)
 
 
-def replacement(value: Any, recorder: Recorder) -> Any:
-    """What a traced function should see in place of `value`, or None to see `value`."""
-    if id(value) in _TABLE:
-        return _TABLE[id(value)]
-    if any(value is function for function in (np.zeros, np.ones, np.empty, np.full)):
-        return _blank(recorder, value)
-    special, stats = (vars(sys.modules.get(f"scipy.{name}", math)) for name in ("special", "stats"))
-    if value is special.get("logsumexp", ...):
-        return _Gathering(_if_traced(value, logsumexp))
-    if value is stats.get("norm", ...):
-        return _NormalLaw(value)
-    if getattr(value, "__self__", None) is stats.get("norm", ...):
-        return getattr(_NormalLaw(value.__self__), value.__name__)
-    return None
+class TraceShadow(Shadow):
+    def __init__(self, recorder: Recorder) -> None:
+        super().__init__(_BUILTINS if recorder.count else _POINT_BUILTINS)
+        self.recorder = recorder
+
+    def replacement(self, value: Any) -> Any:
+        if not callable(value) or isinstance(value, type):
+            return None
+        if id(value) in _TABLE:
+            return _TABLE[id(value)]
+        if any(value is function for function in (np.zeros, np.ones, np.empty, np.full)):
+            return _blank(self.recorder, value)
+        special, stats = (sys.modules.get(name, math) for name in ("scipy.special", "scipy.stats"))
+        if value is vars(special).get("logsumexp", ...):
+            return _gathering(_if_traced(value, logsumexp))
+        if value is (norm := vars(stats).get("norm", ...)):
+            return _NormalLaw(value)
+        if attribute(value, "__self__") is norm:
+            return getattr(_NormalLaw(norm), value.__name__)
+        complaint = side_effect(value)
+        return None if complaint is None else _refusal(complaint)

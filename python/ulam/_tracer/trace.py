@@ -1,13 +1,19 @@
 """Runs a function on the stand-in, and compiles what it returns."""
 
-from collections.abc import Callable
+import contextlib
+import sys
+import types
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ulam import _core
-from ulam._tracer.array import BatchSizeError, Recorder, Traced, UntraceableError
-from ulam._tracer.shadow import Shadow
+from ulam._tracer.array import Recorder, Traced
+from ulam._tracer.errors import FAILURES, BatchSizeError, UntraceableError
+from ulam._tracer.origins import is_users
+from ulam._tracer.replacements import TraceShadow
+from ulam._tracer.scalars import as_python
 
 # The most operations on single numbers that a trace records.
 MAX_OPERATIONS = 1_000_000
@@ -15,11 +21,19 @@ MAX_OPERATIONS = 1_000_000
 # Sizes that the batch pretends to have. Another is tried if a constant has the same length.
 _COUNTS = (53, 79, 107)
 
+# The most comparisons whose two sides are checked.
+_MAX_MARGINS = 32
+
+# Code catches these for reasons of its own, which no stand-in changes.
+_ROUTINE = (StopIteration, GeneratorExit, ImportError, KeyError)
+
 
 class Trace(NamedTuple):
     function: _core.Function
     # Whether it took the mean, the maximum or the like of one number.
     reduces_scalar: bool
+    # An output for each comparison, whose sign says how that comes out.
+    margins: _core.Function | None
 
 
 def _points(recorder: Recorder, d: int) -> Traced:
@@ -36,38 +50,87 @@ def _compile(recorder: Recorder, value: Any, is_complex: bool) -> _core.Function
     if result.mask is not None:
         raise UntraceableError("returns only the entries that a mask selects")
     parts = [result.real.ids, result.imag.ids] if is_complex else [result.real.ids]
-    return recorder.graph.compile(np.stack(parts, axis=-1))
+    graph, ids = recorder.graph, np.stack(parts, axis=-1)
+    if recorder.raises:
+        # A callback gives nan where Python raises, and so must the tape.
+        raises = graph.accumulate("maximum", np.array(recorder.raises).ravel())[-1:]
+        ids = graph.apply("where", ids.shape, [raises, np.array(graph.constant(np.nan)), ids])
+    return graph.compile(ids)
 
 
-def trace(
-    f: Any,
-    pack: Callable[[Any], tuple[Any, ...]],
-    args: tuple[Any, ...],
-    d: int,
-    pointwise: bool,
-    is_complex: bool,
-    is_forced: bool,
-) -> Trace:
-    """`pack` makes the arguments of `f` from the points. Raises `UntraceableError`."""
-    for count in [None] if pointwise else [count for count in _COUNTS if count != d][:2]:
-        recorder = Recorder(d, count, MAX_OPERATIONS, is_forced)
-        shadow = Shadow(recorder)
+@contextlib.contextmanager
+def _noting_exceptions(noted: list[BaseException]) -> Iterator[None]:
+    """Notes each exception that reaches the user's code, which may go on to catch it."""
+
+    def in_frame(frame: types.FrameType, event: str, details: Any) -> Any:
+        if event == "exception" and not isinstance(details[1], _ROUTINE):
+            noted.append(details[1])
+        return in_frame
+
+    def on_call(frame: types.FrameType, event: str, details: Any) -> Any:
+        frame.f_trace_lines = False
+        return in_frame if is_users(frame) else None
+
+    earlier = sys.gettrace()
+    sys.settrace(on_call)
+    try:
+        yield
+    finally:
+        sys.settrace(earlier)
+
+
+def _reason(recorder: Recorder, error: BaseException) -> str:
+    if isinstance(error, OverflowError) and recorder.graph.is_full:
+        return f"has more than {MAX_OPERATIONS:,} operations, or 50,000 calls of NumPy"
+    if recorder.was_converted:
+        return "passes its argument to code that needs a real array, such as most of SciPy"
+    text = " ".join(str(error).split())[:120]
+    return f"does something that cannot be traced ({type(error).__name__}: {text})"
+
+
+class Subject(NamedTuple):
+    """A function, and what must be known to call it."""
+
+    f: Any
+    # Makes the arguments from the points.
+    pack: Callable[[Any], tuple[Any, ...]]
+    args: tuple[Any, ...]
+    dimension: int
+    pointwise: bool = False
+    is_complex: bool = False
+    # Whether it takes a point's coordinates as Python's own numbers.
+    takes_floats: bool = False
+    # Whether any code that it reaches has a `try` or a `with`.
+    may_catch: bool = False
+
+
+def _record(subject: Subject, recorder: Recorder) -> Trace:
+    shadow, caught = TraceShadow(recorder), list[BaseException]()
+    arguments = subject.pack(_points(recorder, subject.dimension))
+    arguments = tuple(map(as_python, arguments)) if subject.takes_floats else arguments
+    recorder.may_raise = subject.may_catch
+    with _noting_exceptions(caught) if subject.may_catch else contextlib.nullcontext():
+        value = shadow.of(subject.f)(*arguments, *map(shadow.of, subject.args))
+    # What follows a failure that was caught is not what the function does to real points.
+    for error in (*FAILURES.get(), *caught):
+        raise error
+    function = _compile(recorder, value, subject.is_complex)
+    return Trace(function, recorder.reduces_scalar, recorder.graph.compile_margins(_MAX_MARGINS))
+
+
+def trace(subject: Subject, is_forced: bool = False) -> Trace:
+    """Raises `UntraceableError`."""
+    d = subject.dimension
+    for count in [None] if subject.pointwise else [count for count in _COUNTS if count != d][:2]:
+        recorder, token = Recorder(d, count, MAX_OPERATIONS, is_forced), FAILURES.set([])
         try:
-            value = shadow.of(f)(*pack(_points(recorder, d)), *map(shadow.of, args))
-            return Trace(_compile(recorder, value, is_complex), recorder.reduces_scalar)
+            return _record(subject, recorder)
         except BatchSizeError:
             continue
         except Exception as error:
-            if isinstance(error, OverflowError) and recorder.graph.is_full:
-                reason = f"has more than {MAX_OPERATIONS:,} operations, or 50,000 calls of NumPy"
-            elif recorder.was_converted:
-                reason = (
-                    "passes its argument to code that needs a real array, such as most of SciPy"
-                )
-            else:
-                text = " ".join(str(error).split())[:120]
-                reason = f"does something that cannot be traced ({type(error).__name__}: {text})"
-            raise UntraceableError(reason) from None
+            raise UntraceableError(_reason(recorder, error)) from None
+        finally:
+            FAILURES.reset(token)
     raise BatchSizeError
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ulam import _core
 from ulam._arguments import real_array, real_number
 from ulam._bounds import read_bounds, region_of
-from ulam._functions import Probe, Usage, fractions, prepare, quietly
+from ulam._functions import Chart, Probe, Usage, fractions, prepare, until_sound
 from ulam._types import Floats, UserFunction
 from ulam.distributions._base import Distribution
 from ulam.distributions._foreign import distribution_of
@@ -77,8 +77,9 @@ class Density(Distribution):
         formula = prepare(
             pdf, "pdf", region_of(limits._replace(scalar=True), Usage()).probe, Usage()
         ).real_scalar()
-        with quietly():
-            native = _core.Distribution.tabulated(formula.function, *box[0])
+        native = until_sound(
+            lambda: _core.Distribution.tabulated(formula.function, *box[0]), [formula]
+        )
         self._set(native, box, {"pdf": pdf, "bounds": tuple(box[0].tolist())})
 
 
@@ -86,7 +87,7 @@ class Quantile(Distribution):
     """The distribution whose quantile function is `ppf`. As a proposal it needs its `pdf` too."""
 
     def __init__(self, ppf: UserFunction, pdf: UserFunction | None = None) -> None:
-        functions = [prepare(ppf, "ppf", Probe(fractions(1), True), Usage()).real_scalar()]
+        functions = [prepare(ppf, "ppf", Probe.of_cube(1, True), Usage()).real_scalar()]
         draw, log_density = functions[0].function, None
         with np.errstate(all="ignore"):
             x = draw(np.sort(fractions(1)))
@@ -98,7 +99,9 @@ class Quantile(Distribution):
                 draw(np.array([[0.0, 1.0]])) * [-1, 1], nan=np.inf, posinf=np.inf
             ) * [-1, 1]
         if pdf is not None:
-            functions.append(prepare(pdf, "pdf", Probe(x, True), Usage()).real_scalar())
+            functions.append(
+                prepare(pdf, "pdf", Probe(x, True, Chart(1, draw)), Usage()).real_scalar()
+            )
             log_density = functions[1].function.logarithm()
         self._set(
             _core.Distribution(1, draw, log_density),
@@ -115,7 +118,8 @@ class Rejection(Distribution):
 
     def __init__(self, pdf: UserFunction, proposal: Any, bound: float) -> None:
         source, bound = distribution_of(proposal), real_number("bound", bound)
-        probe = Probe(source._native.draw(fractions(source._native.uniforms)), source._is_scalar)
+        chart = Chart(source._native.uniforms, source._native.draw)
+        probe = Probe(chart.place(fractions(chart.uniforms)), source._is_scalar, chart)
         formula = prepare(pdf, "pdf", probe, Usage()).real_scalar()
         native = _core.Distribution.rejection(formula.function, source._native, bound)
         parameters = {"pdf": pdf, "proposal": proposal, "bound": bound}

@@ -1,5 +1,6 @@
 """SciPy's distributions, as ulam's."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,9 +18,27 @@ from ulam.distributions._named import MultivariateNormal
 class _Method:
     source: Any
     name: str
+    sign: float = 1.0
 
     def __call__(self, x: Floats) -> Floats:
-        return np.asarray(getattr(self.source, self.name)(x), dtype=float)
+        return np.asarray(self.sign * getattr(self.source, self.name)(x), dtype=float)
+
+
+def _reflected_quantile(source: Any, quantile: _Method) -> _Method | None:
+    """The quantile function of -X, if it reaches further than `quantile` does near 1."""
+    reflected = _Method(source, "isf" if hasattr(source, "ppf") else "iccdf", -1.0)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        try:
+            near, far = reflected(np.array([2.0**-54, 1e-30]))
+            if not -np.inf < far < near:
+                return None
+            for method in (quantile, reflected):
+                method(np.array([1e-300]))
+        except Exception:
+            # It has no such method, or one that fails far out.
+            return None
+    return reflected
 
 
 class _Foreign(Distribution):
@@ -43,9 +62,10 @@ class _Foreign(Distribution):
         )
         reason = "a SciPy distribution is drawn through its ppf; ulam.distributions are native"
         called = Prepared(draw, "the distribution", backend="numpy", reason=reason)
-        self._set(
-            _core.Distribution(1, draw, log_density), [ends], {"source": source}, functions=[called]
-        )
+        reflected = _reflected_quantile(source, quantile)
+        upper = None if reflected is None else _core.Function.callback(reflected, 1, False)
+        native = _core.Distribution(1, draw, log_density, upper)
+        self._set(native, [ends], {"source": source}, functions=[called])
 
 
 def distribution_of(source: Any) -> Distribution:

@@ -185,7 +185,9 @@ fn side_by_side(parts: &[Estimate], components: usize) -> Estimate {
     }
     let (used, converged) =
         (parts.iter().map(|part| part.used).sum(), parts.iter().all(|part| part.converged));
+    let counts = parts.iter().flat_map(|part| &part.diagnostics).filter(|it| it.0 == "nonfinite");
     Estimate {
+        diagnostics: vec![("nonfinite", vec![counts.flat_map(|it| &it.1).sum()])],
         doubts,
         used,
         converged,

@@ -132,10 +132,11 @@ fn estimate(levels: &[Level], shares: &[Share], components: usize) -> Estimate {
         .into_iter()
         .filter(|doubt| is_zero || !matches!(doubt, Doubt::AllZero { .. }))
         .collect();
-    let diagnostics = vec![(
-        "level_samples",
-        levels.iter().map(|level| level.run.state.size.points() as f64).collect(),
-    )];
+    let states = levels.iter().map(|level| &level.run.state);
+    let diagnostics = vec![
+        ("level_samples", states.clone().map(|state| state.size.points() as f64).collect()),
+        ("nonfinite", vec![states.map(|state| state.tally.marks.nonfinite as f64).sum()]),
+    ];
     Estimate {
         doubts,
         diagnostics,
@@ -274,6 +275,7 @@ pub fn run(
         engine.supervisor.publish(|| (estimate(&levels, &shares, components), goal.budget))?;
     };
     engine.supervisor.unless_stopped(advance())?;
+    levels::conclude(engine, &mut levels)?;
     let mut estimate = estimate(&levels, &shares, components);
     rounds::judge(&mut estimate, goal, |_| 0.5);
     Ok(estimate)

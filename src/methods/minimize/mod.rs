@@ -10,7 +10,7 @@ use crate::engine::{
     Design, Engine, Findings, Pass, Plan, Points, Problem, Replication, Request, Run, Scope,
 };
 use crate::error::{Result, require};
-use crate::function::{Function, Pace, Scratch, Shared, check_values};
+use crate::function::{Function, Pace, Route, Scratch, Shared, check_values};
 use crate::maps::{Domain, Interval};
 use crate::points::{Family, Seed};
 use crate::rows::{Rows, View};
@@ -143,6 +143,8 @@ impl RandomSearch {
                 run.keep_unfinished_round();
             }
         }
+        let concluded = run.conclude(engine);
+        engine.supervisor.unless_stopped(concluded)?;
         Ok(run.state.tally.leaders.sorted().to_vec())
     }
 
@@ -268,6 +270,13 @@ impl RandomSearch {
             !record.point.is_empty() || engine.supervisor.is_stopped(),
             "no point within the bounds had a finite value; raise n, or move the bounds or the source"
         );
+        if !record.point.is_empty() && engine.supervisor.host.has_tapes() {
+            let (best, scratch) = (
+                Rows::from_flat(&record.point, record.point.len()),
+                &mut Scratch::on(Route::Compared),
+            );
+            self.function.evaluate(best.view(), &mut Rows::default(), scratch)?;
+        }
         Ok(record)
     }
 }

@@ -194,6 +194,7 @@ impl Multilevel<'_> {
             }
         };
         engine.supervisor.unless_stopped(advance())?;
+        levels::conclude(engine, &mut levels)?;
 
         let (mut estimate, table) = self.estimate(&levels, &history);
         if estimate.converged && table.error().hypot(table.bias) > self.rmse {

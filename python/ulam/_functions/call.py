@@ -1,0 +1,195 @@
+"""A function with its form: from (d, n) points to (k, n) doubles."""
+
+from typing import Any
+
+import numpy as np
+
+from ulam._errors import PerformanceWarning, brief, warn
+from ulam._functions.forms import Form
+from ulam._types import Array, Floats, UserFunction
+from ulam._units import Gauge
+
+# Calls of one point each, after which a run counts as long.
+LONG_RUN = 50_000
+
+# A run compares a batch with single points at this many evaluations, and at each such factor on.
+_FIRST_SPOT_CHECK, _SPOT_CHECK_FACTOR = 1024, 8
+
+# An iterative solver may stop a little sooner or later, depending on its batch.
+SOLVER_TOLERANCE = 1e-4
+
+_PLAIN = {float, int, bool, np.float64}
+
+
+class MisreadError(Exception):
+    """A run has found that `call` must run in a slower way. The text says why."""
+
+    def __init__(self, call: "Call", reason: str) -> None:
+        super().__init__(reason)
+        self.call = call
+
+
+def numbers(value: Any, gauge: Gauge) -> Array:
+    """What a function returned, as an array of numbers. The items of a list may broadcast."""
+    if isinstance(value, (list, tuple)) and value:
+        return np.array(np.broadcast_arrays(*(numbers(item, gauge) for item in value)))
+    value = gauge.magnitude(value)
+    if type(value).__name__ == "MaskedArray":
+        value = (value + 0.0).filled(np.nan)
+    array = np.asarray(value)
+    if array.dtype.kind in "biufc":
+        return array
+    if array.dtype.kind == "O" and not any(
+        item is None or isinstance(item, str) for item in array.flat
+    ):
+        for kind in (float, complex):
+            try:
+                return array.astype(kind)
+            except (TypeError, ValueError):
+                continue
+    raise TypeError(
+        f"{gauge.name} must return real or complex numbers, and returned {brief(value)}"
+    )
+
+
+def is_range_error(error: Exception) -> bool:
+    """Whether `math` raised where NumPy would have given inf or nan."""
+    text = str(error)
+    return isinstance(error, (OverflowError, ZeroDivisionError)) or (
+        type(error) is ValueError
+        and (text == "math domain error" or (text.startswith("expected a") and "input" in text))
+    )
+
+
+class Call:
+    def __init__(
+        self, f: UserFunction, name: str, args: tuple[Any, ...], form: Form, dimension: int
+    ) -> None:
+        self.f, self.name, self.args, self.form, self.dimension = f, name, args, form, dimension
+        self.gauge = Gauge(name)
+        # Of the value at one point.
+        self.shape: tuple[int, ...] = ()
+        self.points_first = self.is_complex = False
+        # The relative change that another batch may make to a value.
+        self.tolerance = SOLVER_TOLERANCE
+        # Whether a form for batches is given batches of one point.
+        self.is_alone = False
+        self.evaluations, self.next_spot_check = 0, np.inf
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the process that studied the function can change its reading."""
+        return vars(self) | {"next_spot_check": np.inf}
+
+    @property
+    def is_pointwise(self) -> bool:
+        return self.form.pointwise or self.is_alone
+
+    def at_point(self, point: Floats) -> Any:
+        arguments = point.tolist() if self.form.packing == "apart" else self.form.pack(point)
+        return self.f(*arguments, *self.args)
+
+    def raw(self, x: Floats) -> Any:
+        """The values as the function arranges them. Pointwise ones have the points first."""
+        if not self.form.pointwise:
+            return numbers(self.f(*self.form.pack(x), *self.args), self.gauge)
+        f, args, values, is_plain = self.f, self.args, [], True
+        for arguments in (
+            x.T.tolist() if self.form.packing == "apart" else map(self.form.pack, x.T.copy())
+        ):
+            try:
+                value = f(*arguments, *args)
+            except (ArithmeticError, ValueError) as error:
+                # If this nan matters, `Prepared.explain` raises the error after all.
+                if not is_range_error(error):
+                    raise
+                value = np.nan
+            if type(value) not in _PLAIN:
+                # The function may fill the same array each time.
+                value, is_plain = numbers(value, self.gauge).copy(), False
+            values.append(value)
+        if not is_plain:
+            self.gauge.magnitude(np.array([value for value in values if type(value) in _PLAIN]))
+            return np.array(np.broadcast_arrays(*values))
+        array = self.gauge.magnitude(np.array(values, dtype=float))
+        return array.reshape(-1, *[1] * len(self.shape)) + np.zeros(self.shape)
+
+    def arrange(self, values: Array, count: int) -> Floats:
+        expected = (count, *self.shape) if self.points_first else (*self.shape, count)
+        if values.shape != expected:
+            if [n for n in values.shape if n != 1] != [n for n in expected if n != 1]:
+                raise ValueError(
+                    f"{self.name} returned shape {values.shape} for {count} points, where "
+                    f"{expected} was expected; it must return the same number of values for every "
+                    "point"
+                )
+            values = values.reshape(expected)
+        rows = values.reshape(count, -1).T if self.points_first else values.reshape(-1, count)
+        if self.is_complex:
+            rows = np.stack([rows.real, rows.imag], axis=1).reshape(-1, count)
+        elif rows.dtype.kind == "c":
+            raise TypeError(
+                f"{self.name} returned complex values after real ones; add 0j to what it returns"
+            )
+        return (
+            np.require(rows, float, "A") if rows.dtype != float or not rows.flags.aligned else rows
+        )
+
+    def one_by_one(self, x: Floats) -> Floats:
+        """The values from batches of one point. A single number stands for all outputs."""
+        shape = (1, *self.shape) if self.points_first else (*self.shape, 1)
+        values = []
+        for point in x.T.copy():
+            value = self.raw(point[:, None])
+            values.append(
+                self.arrange(np.full(shape, value) if value.ndim == 0 else value.copy(), 1)
+            )
+        return np.hstack(values)
+
+    def values(self, x: Floats) -> Floats:
+        """It may change `x`, and its next call may change the result."""
+        return self.one_by_one(x) if self.is_alone else self.arrange(self.raw(x), x.shape[1])
+
+    def differs(self, batched: Floats, alone: Floats, scale: Floats) -> bool:
+        """Whether points have other values in a batch, whose greatest values are `scale`."""
+        slack = self.tolerance * (abs(batched) + abs(alone) + 1e-6 * scale)
+        is_far = (abs(batched - alone) > slack) | (np.isfinite(batched) != np.isfinite(alone))
+        return bool(is_far.any())
+
+    def start_spot_checks(self) -> None:
+        if self.tolerance < np.inf and not self.is_pointwise:
+            self.next_spot_check = self.evaluations + _FIRST_SPOT_CHECK
+
+    def _spot_check(self, x: Floats, values: Floats) -> None:
+        """The run's own batches are far larger than any probe's, and cross rare thresholds."""
+        self.next_spot_check = _SPOT_CHECK_FACTOR * self.evaluations
+        chosen = sorted({x.shape[1] // 2, int(np.argmax(values.any(axis=0)))})
+        scale = np.where(np.isfinite(values), abs(values), 0).mean(axis=1, keepdims=True)
+        try:
+            alone = self.one_by_one(x[:, chosen])
+        except Exception:
+            # It needs a batch, so it has no value for one point alone.
+            return
+        with np.errstate(all="ignore"):
+            if self.differs(values[:, chosen], alone, scale):
+                raise MisreadError(self, "gives a point another value alone than in a batch")
+
+    def __call__(self, x: Floats) -> Floats:
+        count = x.shape[1]
+        self.evaluations += count
+        if self.is_pointwise:
+            if self.evaluations - count < LONG_RUN <= self.evaluations:
+                warn(
+                    f"{self.name} is being called one point at a time, which is slow. Write it "
+                    "with NumPy functions that take arrays (np.where for an if), or pass a smaller "
+                    "n or a tolerance.",
+                    PerformanceWarning,
+                )
+            return self.values(x)
+        is_due = self.evaluations >= self.next_spot_check and count > 1
+        raw = self.raw(x.copy() if is_due else x)
+        if raw.ndim == 0 and count > 1 and self.next_spot_check < np.inf:
+            raise MisreadError(self, "returns a single number for some batches")
+        values = self.arrange(raw, count)
+        if is_due:
+            self._spot_check(x, values := values.copy())
+        return values

@@ -1,0 +1,211 @@
+"""The search for the form in which a function means what it gives for one point alone."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ulam._functions import check, purity
+from ulam._functions.call import SOLVER_TOLERANCE
+from ulam._functions.detect import Reading, discrepancy, most_telling, try_form
+from ulam._functions.forms import Form, candidates, has_first_parameter
+from ulam._functions.probe import Probe
+from ulam._functions.spy import Spy
+from ulam._functions.state import Snapshot
+from ulam._tracer import (
+    MixesPointsError,
+    ReducesPointsError,
+    Subject,
+    Trace,
+    Traced,
+    UntraceableError,
+    trace,
+)
+from ulam._types import Layout
+
+# Below this many evaluations, calling a function takes less time than tracing it.
+LEAST_TRACED = 128
+
+
+class Usage(NamedTuple):
+    """The keywords that say how to call a function, and how often it may be called."""
+
+    args: tuple[Any, ...] = ()
+    layout: Layout | None = None
+    jit: bool | None = None
+    budget: int = 2**20
+    # For a function of ulam's own, whether it needs batches of one point.
+    is_alone: bool | None = None
+
+    def bare(self) -> "Usage":
+        """For a function other than the integrand."""
+        return self._replace(args=(), layout=None)
+
+
+def _same_values(one: Reading, other: Reading) -> bool:
+    a, b = one.values[:, :9], other.values[:, :9]
+    return a.shape == b.shape and discrepancy(a, b) <= 1e-9
+
+
+class Study:
+    def __init__(self, f: Any, name: str, probe: Probe, usage: Usage) -> None:
+        self.f, self.name, self.probe, self.usage = f, name, probe, usage
+        self.settings: Any = np.geterr()
+        self.before = Snapshot(f, usage.args)
+        self._after: Snapshot | None = None
+        self._traces: dict[Form, Trace | UntraceableError] = {}
+        # Why the function is not given whole batches, if it would take them.
+        self.complaint: str | None = None
+
+    @property
+    def after(self) -> Snapshot:
+        """The state once the function has been called on real points."""
+        self._after = self._after or Snapshot(self.f, self.usage.args)
+        return self._after
+
+    def _tidy(self) -> str | None:
+        """Takes stand-ins out of the user's state. Gives the name of a place that held one."""
+        return self.after.evict(self.f, self.usage.args, (Traced, Spy))
+
+    @property
+    def reason_not_to_trace(self) -> str | None:
+        if self.usage.jit is False:
+            return "jit=False was passed"
+        is_short = self.usage.jit is None and self.usage.budget < LEAST_TRACED
+        return "n is too small to repay tracing" if is_short else None
+
+    def trace(self, reading: Reading) -> Trace | UntraceableError:
+        form = reading.call.form
+        if form not in self._traces:
+            try:
+                self._traces[form] = self._checked_trace(reading)
+            except UntraceableError as error:
+                self._traces[form] = error
+        return self._traces[form]
+
+    def _checked_trace(self, reading: Reading) -> Trace:
+        call, form = reading.call, reading.call.form
+        if reading.noise:
+            raise UntraceableError(
+                "draws random numbers, or otherwise gives different values at the same point"
+            )
+        if self.before.strange:
+            raise UntraceableError(
+                f"refers to something that cannot be read ({self.before.strange})"
+            )
+        takes_floats = form.pointwise and form.packing == "apart"
+        options = form.pointwise, call.is_complex, takes_floats, self.before.may_catch
+        subject = Subject(self.f, form.pack, call.args, call.dimension, *options)
+        if not (name := self.before.first_change(self.after)):
+            try:
+                traced = trace(subject, bool(self.usage.jit))
+            finally:
+                name = self._tidy()
+        if name:
+            raise UntraceableError(
+                f"keeps or changes state ({name}); remove the side effect to run it natively"
+            )
+        tape = check.TapeCheck(traced.function, call, self.settings)
+        if not tape.passes(
+            self.probe, reading.x, reading.values, traced.margins, self.usage.budget
+        ):
+            raise UntraceableError(check.DIFFERS)
+        return traced
+
+    def _complaint_of_batch(self, reading: Reading) -> str | None:
+        """Why a batch may not give each point the value that it has alone."""
+        if reading.mixing > SOLVER_TOLERANCE:
+            return purity.DIFFERS
+        traced = None if self.reason_not_to_trace else self.trace(reading)
+        if isinstance(traced, Trace):
+            return purity.DIFFERS if purity.differs_alone(reading, False) else None
+        sighting = purity.spy_on(reading, self.after.may_catch, self.usage.layout is not None)
+        self._tidy()
+        if sighting.complaint:
+            return sighting.complaint
+        if isinstance(traced, ReducesPointsError) and not sighting.has_finished:
+            return str(traced)
+        differs = purity.differs_alone(reading, not sighting.is_clear)
+        return (
+            purity.DIFFERS if differs or purity.differs_among(reading, self.probe.far()) else None
+        )
+
+    def _alone(self, reading: Reading) -> Reading | None:
+        """The same form, with batches of one point."""
+        call, x = reading.call, reading.x[:, : reading.count_first]
+        try:
+            values = call.one_by_one(x)
+        except Exception:
+            return None
+        call.is_alone = True
+        return reading._replace(x=x, values=values)
+
+    def _instead_of(self, mixed: Reading, point: Reading | None) -> Reading | Exception:
+        """What to do with a function whose batches are unsound. `point` reads it point by point."""
+        is_evident = mixed.mixing > SOLVER_TOLERANCE
+        if point is not None and (is_evident or not self.reason_not_to_trace):
+            traced = self.trace(point)
+            # A mean or a maximum of one number was meant to run over the batch.
+            point = None if isinstance(traced, Trace) and traced.reduces_scalar else point
+        if not is_evident and (alone := self._alone(mixed)) is not None:
+            is_alike = point is not None and (point.noise or _same_values(point, alone))
+            return point if point is not None and is_alike else alone
+        if point is not None:
+            return point
+        return ValueError(
+            f"the value of {self.name} at a point depends on the other points of its batch. "
+            "Give each sum, norm, mean or maximum an axis (axis=0 runs over the coordinates), or "
+            "pass layout='point' if it is written for one point at a time"
+        )
+
+    def _traced_instead(self, batch: Reading, forms: list[Form]) -> Reading:
+        """Code that picks the points from its batch may run natively as a function of one."""
+        traced = self._traces.get(batch.call.form)
+        if type(traced) is MixesPointsError:
+            for form in (form for form in forms if form.pointwise):
+                point = try_form(self.f, self.name, self.usage.args, form, self.probe.x)
+                if isinstance(point, Reading):
+                    is_native = _same_values(point, batch) and isinstance(self.trace(point), Trace)
+                    return point if is_native else batch
+        return batch
+
+    def _first_that_works(self, forms: list[Form]) -> Reading | Exception:
+        errors: list[Exception] = []
+        mixed: Reading | None = None
+        for form in forms:
+            reading = try_form(self.f, self.name, self.usage.args, form, self.probe.x)
+            if isinstance(reading, Exception):
+                errors.append(reading)
+            elif form.pointwise:
+                return reading if mixed is None else self._instead_of(mixed, reading)
+            elif self.usage.is_alone is not None:
+                return (self.usage.is_alone and self._alone(reading)) or reading
+            elif (complaint := self._complaint_of_batch(reading)) is None:
+                return self._traced_instead(reading, forms)
+            elif mixed is None:
+                mixed, self.complaint = reading, complaint
+        return most_telling(errors) if mixed is None else self._instead_of(mixed, None)
+
+    def reading(self) -> Reading:
+        (x, scalar, _, joined), usage = self.probe, self.usage
+        groups = candidates(
+            self.f, self.name, len(x), scalar, len(usage.args), usage.layout, joined
+        )
+        outcomes = [self._first_that_works(groups[0])]
+        first = outcomes[0]
+        # In f(x, y=0.5), y is a parameter unless x is then used as one coordinate would be.
+        has_defaults = len(groups) > 1 and has_first_parameter(self.f, len(usage.args))
+        if has_defaults and isinstance(first, Reading) and first.call.shape[-1:] != (len(x),):
+            return first
+        outcomes += [self._first_that_works(forms) for forms in groups[1:]]
+        readings = [outcome for outcome in outcomes if isinstance(outcome, Reading)]
+        if not readings:
+            raise most_telling([outcome for outcome in outcomes if isinstance(outcome, Exception)])
+        one, other = readings[0], readings[-1]
+        if one is other or (has_defaults and other.call.shape != one.call.shape[:-1]):
+            return one
+        if not _same_values(one, other):
+            raise TypeError(
+                f"{self.name} accepts the point as one argument and as several, with different "
+                "results; pass layout='dn' or layout='args'"
+            )
+        return one

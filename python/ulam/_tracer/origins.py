@@ -1,0 +1,76 @@
+"""Tells the user's code from that of libraries, and reads what it refers to."""
+
+import dis
+import functools
+import sys
+import types
+from typing import Any
+
+_LIBRARIES = {"numpy", "scipy", "numba", "pandas", "sympy", "mpmath", "matplotlib", "torch", "jax"}
+_LIBRARIES |= {"math", "astropy", "pint"}
+
+# The parts of the standard library whose functions may have side effects.
+_IMPURE = sys.stdlib_module_names.difference(
+    ["builtins", "math", "cmath", "operator", "_operator", "functools", "_functools", "itertools"],
+    ["collections", "fractions", "numbers", "typing", "dataclasses", "copy", "contextlib", "abc"],
+    ["enum"],
+)
+
+
+def _module_name(value: Any) -> str:
+    name = attribute(value, "__name__" if isinstance(value, types.ModuleType) else "__module__")
+    return name if isinstance(name, str) else str(type(value).__module__)
+
+
+def is_library(value: Any) -> bool:
+    """Whether `value` belongs to a numerical library, whose insides are left alone."""
+    return (
+        _module_name(value).partition(".")[0] in _LIBRARIES
+        or str(type(value).__module__).partition(".")[0] in _LIBRARIES
+    )
+
+
+def is_users(frame: types.FrameType) -> bool:
+    package = str(frame.f_globals.get("__name__")).partition(".")[0]
+    return package != "ulam" and package not in _LIBRARIES
+
+
+def attribute(value: Any, name: str) -> Any:
+    """None if it is absent, or if to ask for it fails in any other way."""
+    try:
+        return getattr(value, name)
+    except Exception:
+        return None
+
+
+@functools.lru_cache(maxsize=256)
+def may_catch(code: types.CodeType) -> bool:
+    """Whether some code, or a function inside it, has a `try` or a `with`."""
+    if sys.version_info >= (3, 11):
+        has_block = bool(code.co_exceptiontable)
+    else:
+        has_block = any(step.opname.startswith("SETUP_") for step in dis.get_instructions(code))
+    inner = (constant for constant in code.co_consts if isinstance(constant, types.CodeType))
+    return has_block or any(map(may_catch, inner))
+
+
+@functools.lru_cache(maxsize=256)
+def global_names(code: types.CodeType) -> frozenset[str]:
+    """The globals and attributes that some code, or a function inside it, may use."""
+    inner = (
+        global_names(constant)
+        for constant in code.co_consts
+        if isinstance(constant, types.CodeType)
+    )
+    return frozenset(code.co_names).union(*inner)
+
+
+def side_effect(value: Any) -> str | None:
+    """Why calling this would do more than compute a value."""
+    owner = attribute(value, "__self__")
+    module = _module_name(value if owner is None else owner)
+    if module.startswith(("numpy.random", "random", "secrets")):
+        return "draws random numbers"
+    if module.partition(".")[0] in _IMPURE:
+        return f"uses the module {module}, which may have side effects"
+    return None

@@ -1,0 +1,236 @@
+//! Some values of the integrand, by which a checkpoint knows it again.
+//!
+//! The points lie where the mass is, and on both sides of its edges. The values come from the
+//! user's own function and never from its tape, so they do not depend on how it is run.
+
+use serde::{Deserialize, Serialize};
+
+use super::weigh::Values;
+use super::{Design, Extent, Problem, Run, Sampler};
+use crate::error::{Error, Result};
+use crate::function::Route;
+use crate::maps::nudge::Nudge;
+use crate::points::{Family, Reach, Seed};
+use crate::stats::marks::Place;
+use crate::wide::Wide;
+
+/// Points in all, and how many of them are spread over the whole domain.
+const POINTS: usize = 16;
+const SPREAD: usize = 4;
+
+/// The most components whose values are kept.
+const COMPONENTS: usize = 16;
+
+/// Lines that are searched for a jump, and the halvings of each.
+const LINES: usize = 3;
+const HALVINGS: usize = 18;
+
+/// Evaluations at each point of a noisy integrand. Two sets of four from any one distribution lie
+/// apart with a chance of 1 in 35, so [`APART`] points of 16 do with a chance of 4e-6.
+const REPEATS: usize = 4;
+const APART: usize = 6;
+
+/// Of a value, for the libraries and processors of another machine.
+const TOLERANCE: f64 = 1e-9;
+
+/// A run that meets a value e^5 times its greatest has found new mass, and takes a new fingerprint.
+const NEW_MASS: f64 = 5.0;
+
+/// The least and the greatest value at one point, for each component that is kept.
+type Ranges = Vec<[Wide; 2]>;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Fingerprint {
+    points: Vec<Vec<f64>>,
+    ranges: Vec<Ranges>,
+    /// See [`crate::stats::marks::Marks::log_greatest`], when it was taken.
+    log_greatest: f64,
+}
+
+pub fn refusal(reason: &str) -> Error {
+    Error::Invalid(format!(
+        "the checkpoint is from another problem: {reason}. Pass another path, or delete the file to start anew"
+    ))
+}
+
+const OTHER_VALUES: &str = "the integrand's values at its stored points differ";
+
+/// a - b, and the size of the greater, in the units of the greater.
+fn difference(a: Wide, b: Wide) -> [f64; 2] {
+    let unit = if a.log() > b.log() { a.exponent } else { b.exponent };
+    [a.in_units(unit) - b.in_units(unit), a.in_units(unit).abs().max(b.in_units(unit).abs())]
+}
+
+fn exceeds(a: Wide, b: Wide, tolerance: f64) -> bool {
+    let [gap, size] = difference(a, b);
+    gap > tolerance * size
+}
+
+fn measure(problem: &Problem, points: &[Vec<f64>]) -> Result<Vec<Ranges>> {
+    let values = Values::at(problem, points, Route::Original)?;
+    let rows = (0..problem.components()).step_by(problem.components().div_ceil(COMPONENTS));
+    let at = |column| rows.clone().map(|row| [values.value(column, row); 2]).collect();
+    Ok((0..points.len()).map(at).collect())
+}
+
+/// Widens the ranges by so many more evaluations.
+fn repeat(problem: &Problem, points: &[Vec<f64>], all: &mut [Ranges], times: usize) -> Result<()> {
+    for _ in 0..times {
+        let again = measure(problem, points)?;
+        for ([least, greatest], &[new, _]) in all.iter_mut().flatten().zip(again.iter().flatten()) {
+            *least = if exceeds(*least, new, 0.0) { new } else { *least };
+            *greatest = if exceeds(new, *greatest, 0.0) { new } else { *greatest };
+        }
+    }
+    Ok(())
+}
+
+fn is_noisy(all: &[Ranges]) -> bool {
+    all.iter().flatten().any(|&[least, greatest]| exceeds(greatest, least, TOLERANCE))
+}
+
+/// A point with its values.
+type Node = (Vec<f64>, Ranges);
+
+/// How much the values change from one point to another, in units of `scales`. A component that
+/// comes or goes counts above all else.
+fn change(a: &Node, b: &Node, scales: &[Wide]) -> f64 {
+    let of = |((a, b), scale): ((&[Wide; 2], &[Wide; 2]), &Wide)| {
+        let gap = ((a[0] / *scale).to_f64() - (b[0] / *scale).to_f64()).abs();
+        if (a[0].mantissa == 0.0) != (b[0].mantissa == 0.0) { 1e9 } else { gap.min(1e6) }
+    };
+    a.1.iter().zip(&b.1).zip(scales).filter(|(_, scale)| scale.mantissa != 0.0).map(of).sum()
+}
+
+/// Pairs of close points with a jump between them, on lines from the first node to the others.
+/// A region that grows keeps the values of all points inside it, so only these can show that.
+fn straddle_jumps(problem: &Problem, nodes: &[Node]) -> Result<Vec<Node>> {
+    let greatest = |row: usize| {
+        let values = nodes.iter().map(|node| node.1[row][0]);
+        values.max_by(|a, b| a.log().total_cmp(&b.log())).unwrap_or_default()
+    };
+    let scales = Vec::from_iter((0..nodes[0].1.len()).map(greatest));
+    let jump = |[a, b]: &[Node; 2]| change(a, b, &scales);
+    let mut pairs = Vec::from_iter(nodes[1..].iter().map(|end| [nodes[0].clone(), end.clone()]));
+    pairs.sort_by(|a, b| jump(b).total_cmp(&jump(a)));
+    pairs.truncate(LINES);
+    for _ in 0..HALVINGS {
+        pairs.retain(|pair| jump(pair) > 1e-3);
+        if pairs.is_empty() {
+            break;
+        }
+        let middle =
+            |[a, b]: &[Node; 2]| a.0.iter().zip(&b.0).map(|(a, b)| 0.5 * (a + b)).collect();
+        let points: Vec<Vec<f64>> = pairs.iter().map(middle).collect();
+        let middles = points.iter().cloned().zip(measure(problem, &points)?);
+        for (pair, middle) in pairs.iter_mut().zip(middles) {
+            let [first, second] = [0, 1].map(|end| change(&pair[end], &middle, &scales));
+            pair[usize::from(first > second)] = middle;
+        }
+    }
+    // Where a value underflows, its digits depend on the machine.
+    let is_jump = |[a, b]: &[Node; 2]| {
+        let sizes = a.1.iter().zip(&b.1).zip(&scales);
+        sizes.into_iter().any(|((a, b), scale)| a[0].log().max(b[0].log()) > scale.log() - 40.0)
+    };
+    Ok(pairs.into_iter().filter(is_jump).flatten().collect())
+}
+
+impl Fingerprint {
+    pub fn of(run: &Run) -> Result<Self> {
+        let (problem, domain) = (&run.problem, &run.problem.domain);
+        let reach = Reach { replicates: 1, length: SPREAD as u64, is_open: true };
+        let extent = Extent { reach, nudge: Nudge::NONE, parts: 1 };
+        let even =
+            Sampler::new(Design::direct(Family::Plain, domain), domain, Seed::new(&[]), extent);
+        let place = |index| Place { part: 0, replicate: 0, index, member: 0 };
+        let mut points = run.heaviest_points(POINTS / 2);
+        points.extend(run.typical_points(POINTS - SPREAD - points.len()));
+        points.extend((0..reach.length).map(|index| even.locate(place(index)).0));
+
+        let mut ranges = measure(problem, &points)?;
+        repeat(problem, &points, &mut ranges, 1)?;
+        let log_greatest = run.state.tally.marks.log_greatest();
+        if is_noisy(&ranges) {
+            repeat(problem, &points, &mut ranges, REPEATS - 2)?;
+        } else if log_greatest.is_finite() {
+            let plain = points.iter().map(|point| domain.without_complements(point));
+            let nodes = Vec::from_iter(plain.zip(ranges.clone()));
+            let known = |node: &Node| nodes.iter().any(|first| first.0 == node.0);
+            for node in straddle_jumps(problem, &nodes)?.into_iter().filter(|node| !known(node)) {
+                points.push(node.0);
+                ranges.push(node.1);
+            }
+        }
+        Ok(Self { points, ranges, log_greatest })
+    }
+
+    /// Whether the run has found mass since, which these points may miss.
+    pub fn is_outgrown(&self, run: &Run) -> bool {
+        run.state.tally.marks.log_greatest() > self.log_greatest + NEW_MASS
+    }
+
+    /// The most points, in any one component, whose values lie apart from the stored ones.
+    fn points_apart(&self, found: &[Ranges]) -> usize {
+        let in_component = |row: usize| {
+            let pairs = self.ranges.iter().zip(found);
+            let pairs = pairs.filter_map(|(old, new)| old.get(row).zip(new.get(row)));
+            let top = pairs.clone().map(|(old, _)| old[1].log()).fold(f64::NEG_INFINITY, f64::max);
+            let is_apart = |(old, new): &(&[Wide; 2], &[Wide; 2])| {
+                let matters = old.iter().chain(*new).any(|value| value.log() > top - 40.0);
+                matters
+                    && (exceeds(old[0], new[1], TOLERANCE) || exceeds(new[0], old[1], TOLERANCE))
+            };
+            pairs.filter(is_apart).count()
+        };
+        (0..COMPONENTS).map(in_component).max().unwrap_or(0)
+    }
+
+    pub fn verify(&self, problem: &Problem) -> Result<()> {
+        if self.points.iter().any(|point| point.len() != problem.domain.dimension()) {
+            return Err(refusal("its points have another dimension"));
+        }
+        let mut found = measure(problem, &self.points)?;
+        if self.points_apart(&found) == 0 {
+            return Ok(());
+        }
+        repeat(problem, &self.points, &mut found, REPEATS - 1)?;
+        let least = if is_noisy(&self.ranges) || is_noisy(&found) { APART } else { 1 };
+        if self.points_apart(&found) < least { Ok(()) } else { Err(refusal(OTHER_VALUES)) }
+    }
+}
+
+/// The fingerprint in the first files of format version 1: means over twelve points.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Witness {
+    /// Row by row, with a last row of zeros.
+    points: Vec<f64>,
+    /// For each component, the mean of its values and of their sizes.
+    means: Vec<[Wide; 2]>,
+}
+
+impl Witness {
+    const POINTS: usize = 12;
+
+    /// These values came through tapes and quantile tables that were good to about nine digits.
+    const TOLERANCE: f64 = 1e-7;
+
+    pub fn verify(&self, problem: &Problem) -> Result<()> {
+        let d = problem.domain.dimension();
+        if self.points.len() != (d + 1) * Self::POINTS || self.means.len() != problem.components() {
+            return Err(refusal(OTHER_VALUES));
+        }
+        let point = |k: usize| self.points[k..].iter().step_by(Self::POINTS).take(d).copied();
+        let points = Vec::from_iter((0..Self::POINTS).map(|k| Vec::from_iter(point(k))));
+        let values = Values::at(problem, &points, Route::Original)?;
+        let agrees = |(row, [mean, size]): (usize, &[Wide; 2])| {
+            let own = (0..Self::POINTS).map(|k| values.value(k, row).in_units(size.exponent));
+            let sums = own.fold([0.0; 2], |sums, x| [sums[0] + x, sums[1] + x.abs()]);
+            sums.into_iter().zip([mean, size]).all(|(sum, old)| {
+                let gap = sum / Self::POINTS as f64 - old.in_units(size.exponent);
+                gap.abs() <= Self::TOLERANCE * size.mantissa
+            })
+        };
+        self.means.iter().enumerate().all(agrees).then_some(()).ok_or_else(|| refusal(OTHER_VALUES))
+    }
+}
