@@ -146,6 +146,20 @@ def masked(x):
     return out
 
 
+def all_masked(x):
+    out, positive = np.zeros_like(x), x > 0
+    if np.any(positive):
+        out[positive] = special.jv(0, x[positive])
+    return out
+
+
+def scalar_first(x):
+    try:
+        return special.jv(0, math.sqrt(x))
+    except TypeError:
+        return special.jv(0, np.sqrt(x))
+
+
 def kepler(x):
     angle = x.copy()
     while (
@@ -166,6 +180,8 @@ def by_newton(x):
         guarded,
         complains,
         masked,
+        all_masked,
+        scalar_first,
         kepler,
         by_newton,
         lambda x: special.jv(0, x) * np.sum(np.ones(9)),

@@ -54,9 +54,9 @@ def _unit_error(unit: Any) -> TypeError:
 
 
 def _is_sequence(value: object) -> bool:
+    if isinstance(value, (tuple, list, float, int)):
+        return isinstance(value, (tuple, list))
     value = _without_unit(value)
-    if isinstance(value, (tuple, list)):
-        return True
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Iterable) and not isinstance(value, (str, bytes, dict, set))
@@ -133,12 +133,13 @@ def throughout(low: Any, high: Any, u: Floats) -> Floats:
     return np.where(np.isfinite(x), x, np.where(np.isfinite(low), low + up, unbounded))
 
 
-def _chart(limits: list[Any], ends: Floats) -> Chart:
+def _chart(limits: list[Any], ends: Floats, is_box: bool) -> Chart:
     """Onto the region of the first axes. `ends` holds their limits where those are numbers."""
     varying = [(axis, pair) for axis, pair in enumerate(limits) if any(map(callable, pair))]
+    widths = ends[:, 1:] - ends[:, :1] if is_box else np.nan
 
     def place(u: Floats) -> Floats:
-        x = throughout(ends[:, :1], ends[:, 1:], u)
+        x = ends[:, :1] + u * widths if is_box else throughout(ends[:, :1], ends[:, 1:], u)
         for axis, pair in varying:
             low, high = (limit(x[:axis])[0] if callable(limit) else limit for limit in pair)
             x[axis] = throughout(low, high, u[axis])
@@ -158,7 +159,8 @@ class Region(NamedTuple):
 def region_of(bounds: Bounds, usage: Usage) -> Region:
     fixed = [0.0 if callable(limit) else limit for pair in bounds.pairs for limit in pair]
     ends, u = np.array(fixed).reshape(-1, 2), fractions(len(bounds.pairs))
-    x = between(ends[:, :1], ends[:, 1:], u)
+    is_box = max(map(abs, fixed)) < 1e300
+    x = _chart([], ends, True).place(u) if is_box else between(ends[:, :1], ends[:, 1:], u)
     limits: list[Any] = list(bounds.pairs)
     functions = []
     for axis, pair in enumerate(bounds.pairs):
@@ -168,7 +170,7 @@ def region_of(bounds: Bounds, usage: Usage) -> Region:
         natives: list[Any] = []
         for limit in pair:
             if callable(limit):
-                probe = Probe(x[:axis], axis == 1, _chart(limits[:axis], ends[:axis]))
+                probe = Probe(x[:axis], axis == 1, _chart(limits[:axis], ends[:axis], is_box))
                 ready = prepare(limit, f"a limit in bounds[{axis}]", probe, usage.bare())
                 if ready.unit is not None:
                     raise _unit_error(ready.unit)
@@ -179,4 +181,4 @@ def region_of(bounds: Bounds, usage: Usage) -> Region:
                 values.append(limit)
                 natives.append(limit)
         limits[axis], x[axis] = tuple(natives), between(values[0], values[1], u[axis])
-    return Region(limits, Probe(x, bounds.scalar, _chart(limits, ends)), functions)
+    return Region(limits, Probe(x, bounds.scalar, _chart(limits, ends, is_box)), functions)

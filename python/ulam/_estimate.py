@@ -41,6 +41,8 @@ def as_reals(value: Any) -> Floats:
 
 def from_reals(reals: Array, shape: tuple[int, ...], is_complex: bool) -> Any:
     """Undoes `as_reals`. A scalar comes back as a Python number."""
+    if shape == () and not is_complex:
+        return reals.item()
     array = np.ascontiguousarray(reals)
     array = (array.view(complex) if is_complex else array).reshape(shape)
     return array.item() if shape == () else array
@@ -115,8 +117,8 @@ class Estimate:
     def __post_init__(self) -> None:
         object.__setattr__(self, "diagnostics", MappingProxyType(dict(self.diagnostics)))
         for member in (*vars(self).values(), *self.history, *self.diagnostics.values()):
-            if isinstance(member, np.ndarray):
-                member.flags.writeable = False
+            if type(member) is np.ndarray:
+                member.setflags(write=False)
 
     @property
     def reliable(self) -> bool:

@@ -7,13 +7,13 @@ import numpy as np
 
 from ulam._arguments import real_number, whole_number
 from ulam._bounds import between
+from ulam._core import discrepancy
 from ulam._errors import brief
 from ulam._functions import (
     Compiled,
     Prepared,
     Probe,
     Usage,
-    discrepancy,
     fractions,
     numbers,
     prepare,

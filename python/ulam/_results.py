@@ -7,6 +7,7 @@ import numpy as np
 
 from ulam._estimate import Estimate, History, from_reals
 from ulam._methods import TrainedMap
+from ulam._types import Floats
 
 Result = TypeVar("Result", bound=Estimate)
 
@@ -25,6 +26,8 @@ class Outputs(NamedTuple):
 
 
 def _diagnostic(name: str, values: list[float], outputs: Outputs) -> Any:
+    if len(values) == 1 and name not in ("coefficients", "level_samples"):
+        return int(values[0]) if name in _COUNTS else values[0]
     array = np.array(values, dtype=int if name in _COUNTS else float)
     if name == "coefficients":
         # One for each control variate, along the last axis.
@@ -32,18 +35,25 @@ def _diagnostic(name: str, values: list[float], outputs: Outputs) -> Any:
         return np.moveaxis(
             from_reals(columns, (len(columns), *outputs.shape), outputs.is_complex), 0, -1
         )
-    return array.item() if len(values) == 1 and name != "level_samples" else array
+    return array
 
 
-def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: Any) -> Result:
-    (shape, is_complex), count, total = outputs, outputs.reals, len(raw["values"])
-    logs, log_errors = raw["log_values"][:count], raw["log_errors"][:count]
+def _log_sizes(logs: Floats, log_errors: Floats, is_complex: bool) -> tuple[Floats, Floats]:
+    """The logarithm of each value's size and the error of that, from those of its real parts."""
+    if len(logs) == 1 and abs(gap := float(log_errors[0]) - float(logs[0])) < 700:
+        return logs, np.array([math.exp(gap)])
     with np.errstate(all="ignore"):
         if is_complex:
             logs, log_errors = (
                 np.logaddexp(2 * x[::2], 2 * x[1::2]) / 2 for x in (logs, log_errors)
             )
-        relative = np.where(logs > -np.inf, np.exp(log_errors - logs), np.inf)
+        return logs, np.where(logs > -np.inf, np.exp(log_errors - logs), np.inf)
+
+
+def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: Any) -> Result:
+    (shape, is_complex), count, total = outputs, outputs.reals, len(raw["values"])
+    logs, log_errors = raw["log_values"][:count], raw["log_errors"][:count]
+    logs, relative = _log_sizes(logs, log_errors, is_complex)
     spent, *rounds = raw["history"]
     grown = (from_reals(part[:, :count], (len(spent), *shape), is_complex) for part in rounds)
     diagnostics = {name: _diagnostic(name, values, outputs) for name, values in raw["diagnostics"]}

@@ -41,13 +41,20 @@ class Gauge:
         self.name, self.unit = name, unit
         self.has_seen_plain = self.has_seen_quantity = False
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether plain numbers are known to be right."""
+        return self.has_seen_plain and self.unit is None
+
     def magnitude(self, value: Any) -> Any:
         magnitude, unit = split(value)
         self.has_seen_quantity |= magnitude is not value
         if unit is None:
             # 0, inf and nan are the same in every unit.
             if not self.has_seen_plain and np.asarray(magnitude).dtype.kind in "biufc":
-                self.has_seen_plain = bool(np.any(np.isfinite(magnitude) & (magnitude != 0)))
+                self.has_seen_plain = any(
+                    0 < abs(x) < np.inf for x in np.ravel(magnitude)[:16].tolist()
+                )
         elif self.unit is None:
             self.unit = unit
         elif unit != self.unit:

@@ -166,7 +166,9 @@ impl Graph {
             Node::Binary(Less | LessEqual | Minimum | Maximum, x, y) => Some((x, y)),
             _ => None,
         };
-        let pairs = Vec::from_iter(self.nodes.iter().filter_map(operands));
+        let is_finite =
+            |&(x, y): &(Id, Id)| [x, y].iter().all(|&id| self.value(id).is_none_or(f64::is_finite));
+        let pairs = Vec::from_iter(self.nodes.iter().filter_map(operands).filter(is_finite));
         let chosen = pairs.iter().step_by(pairs.len().div_ceil(most.max(1)).max(1));
         chosen.map(|&(x, y)| self.subtract(x, y)).collect()
     }

@@ -8,6 +8,7 @@
 //! they do in NumPy. Matrix products are the exception. Truth values are 0 and 1.
 
 mod evaluate;
+mod exposure;
 mod fold;
 mod graph;
 mod inline;

@@ -10,7 +10,6 @@ use super::checked::Checked;
 use super::host::detached;
 use super::transport::Object;
 use super::{to_array, to_rows};
-use crate::error::Error;
 use crate::function::{Function, Pace, Scratch, Shared};
 use crate::program::Program;
 use crate::rows::Rows;
@@ -69,18 +68,6 @@ impl PyFunction {
 
     fn drop_tape(&self) {
         self.checked_tape().into_iter().for_each(Checked::drop_tape);
-    }
-
-    /// See [`Program::rounding_ranges`].
-    fn rounding_ranges<'py>(
-        &self,
-        py: Python<'py>,
-        x: PyReadonlyArray2<'py, f64>,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let mut points = Rows::default();
-        to_rows(&x, &mut points);
-        let program = self.program().ok_or_else(|| Error::Invalid("this is no tape".into()))?;
-        to_array(py, program.rounding_ranges(points.view())?.view())
     }
 
     /// The logarithm of this function, which is a density.

@@ -189,6 +189,12 @@ impl PyGraph {
             .transpose()
     }
 
+    /// For each node: 1 if a nan there is sure to show in the outputs, 2 if an infinity is too.
+    fn exposures(&self, outputs: Ids<'_>) -> PyResult<Vec<u8>> {
+        let all = self.graph.exposures(&self.ids(outputs.as_array())?);
+        Ok(all.into_iter().map(|exposure| exposure as u8).collect())
+    }
+
     /// A function with the margins of up to `most` comparisons, if the graph has any.
     fn compile_margins(&mut self, most: usize) -> Option<PyFunction> {
         let margins = self.graph.margins(most);

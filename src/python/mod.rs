@@ -1,5 +1,6 @@
 //! The extension module `ulam._core`: the only code that knows of Python.
 
+mod agreement;
 mod callback;
 mod checked;
 mod distributions;
@@ -115,6 +116,8 @@ fn sobol_points(
 
 #[pymodule]
 mod _core {
+    #[pymodule_export]
+    use super::agreement::{discrepancy, extremes, tape_agrees};
     #[pymodule_export]
     use super::distributions::PyDistribution;
     #[pymodule_export]

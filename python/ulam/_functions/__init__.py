@@ -7,7 +7,6 @@ traced, with a `check` on its tape, or else called back.
 """
 
 from ulam._functions.call import numbers
-from ulam._functions.detect import discrepancy
 from ulam._functions.forms import quietly, same_parameters
 from ulam._functions.prepare import Compiled, Prepared, is_function, prepare, until_sound
 from ulam._functions.probe import Chart, Probe, fractions
@@ -19,7 +18,6 @@ __all__ = [
     "Prepared",
     "Probe",
     "Usage",
-    "discrepancy",
     "fractions",
     "is_function",
     "numbers",

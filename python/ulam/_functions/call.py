@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._core import discrepancy
 from ulam._errors import PerformanceWarning, brief, warn
 from ulam._functions.forms import Form
 from ulam._types import Array, Floats, UserFunction
@@ -12,8 +13,8 @@ from ulam._units import Gauge
 # Calls of one point each, after which a run counts as long.
 LONG_RUN = 50_000
 
-# A run compares a batch with single points at this many evaluations, and at each such factor on.
-_FIRST_SPOT_CHECK, _SPOT_CHECK_FACTOR = 1024, 8
+# A run evaluates one point of a batch alone after this many, and again at each such factor on.
+_FIRST_SPOT_CHECK, _SPOT_CHECK_FACTOR = 4096, 3
 
 # An iterative solver may stop a little sooner or later, depending on its batch.
 SOLVER_TOLERANCE = 1e-4
@@ -33,6 +34,8 @@ def numbers(value: Any, gauge: Gauge) -> Array:
     """What a function returned, as an array of numbers. The items of a list may broadcast."""
     if isinstance(value, (list, tuple)) and value:
         return np.array(np.broadcast_arrays(*(numbers(item, gauge) for item in value)))
+    if type(value) is np.ndarray and gauge.is_settled and value.dtype.kind in "biufc":
+        return value
     value = gauge.magnitude(value)
     if type(value).__name__ == "MaskedArray":
         value = (value + 0.0).filled(np.nan)
@@ -74,6 +77,8 @@ class Call:
         self.tolerance = SOLVER_TOLERANCE
         # Whether a form for batches is given batches of one point.
         self.is_alone = False
+        # Another reading that agreed with this one, for the points where a branch refuses this.
+        self.twin: Call | None = None
         self.evaluations, self.next_spot_check = 0, np.inf
 
     def __getstate__(self) -> dict[str, Any]:
@@ -143,17 +148,18 @@ class Call:
             values.append(
                 self.arrange(np.full(shape, value) if value.ndim == 0 else value.copy(), 1)
             )
-        return np.hstack(values)
+        return values[0] if len(values) == 1 else np.concatenate(values, axis=1)
 
     def values(self, x: Floats) -> Floats:
         """It may change `x`, and its next call may change the result."""
-        return self.one_by_one(x) if self.is_alone else self.arrange(self.raw(x), x.shape[1])
-
-    def differs(self, batched: Floats, alone: Floats, scale: Floats) -> bool:
-        """Whether points have other values in a batch, whose greatest values are `scale`."""
-        slack = self.tolerance * (abs(batched) + abs(alone) + 1e-6 * scale)
-        is_far = (abs(batched - alone) > slack) | (np.isfinite(batched) != np.isfinite(alone))
-        return bool(is_far.any())
+        try:
+            return self.one_by_one(x) if self.is_alone else self.arrange(self.raw(x), x.shape[1])
+        except (TypeError, IndexError, AttributeError):
+            if self.twin is None:
+                raise
+        if x.shape[1] == 1:
+            return self.twin.values(x)
+        return np.hstack([self.values(x[:, [column]]) for column in range(x.shape[1])])
 
     def start_spot_checks(self) -> None:
         if self.tolerance < np.inf and not self.is_pointwise:
@@ -162,16 +168,16 @@ class Call:
     def _spot_check(self, x: Floats, values: Floats) -> None:
         """The run's own batches are far larger than any probe's, and cross rare thresholds."""
         self.next_spot_check = _SPOT_CHECK_FACTOR * self.evaluations
-        chosen = sorted({x.shape[1] // 2, int(np.argmax(values.any(axis=0)))})
-        scale = np.where(np.isfinite(values), abs(values), 0).mean(axis=1, keepdims=True)
+        # A point where it is not 0 if there is one, and otherwise any.
+        half = x.shape[1] // 2
+        first = half + int((values[0, half:] != 0).argmax())
         try:
-            alone = self.one_by_one(x[:, chosen])
+            alone = self.one_by_one(x[:, first : first + 1])
         except Exception:
             # It needs a batch, so it has no value for one point alone.
             return
-        with np.errstate(all="ignore"):
-            if self.differs(values[:, chosen], alone, scale):
-                raise MisreadError(self, "gives a point another value alone than in a batch")
+        if discrepancy(values[:, first : first + 1], alone, values[:, :64]) > self.tolerance:
+            raise MisreadError(self, "gives a point another value alone than in a batch")
 
     def __call__(self, x: Floats) -> Floats:
         count = x.shape[1]

@@ -1,5 +1,8 @@
 """Compares a tape with the function that it was traced from, where that matters."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
 from ulam import _core
@@ -12,9 +15,6 @@ DIFFERS = (
     "argument, or on the order of rounding"
 )
 
-# Relative differences that are no sign of a fault. Far out, each library loses its own digits.
-_TOLERANCE, _FAR_TOLERANCE = 1e-9, 1e-6
-
 # The most evaluations: at the sides of comparisons, in one check during a run, and in all those.
 _MOST_SIDES, _MOST_AT_ONCE, _MOST_IN_RUN = 24, 16, 96
 
@@ -22,62 +22,40 @@ _MOST_SIDES, _MOST_AT_ONCE, _MOST_IN_RUN = 24, 16, 96
 _CANDIDATES = 64
 
 
-def _mismatch(
-    tape: _core.Function, x: Floats, expected: Floats, tolerance: float, floor: Floats | float
-) -> bool:
-    """Differences below `floor` do not count, nor those that the order of rounding can make."""
-    values = tape(x)
-    if values.shape != expected.shape:
-        return True
-    gaps = abs(values - expected)
-    is_close = gaps <= tolerance * np.minimum(abs(values), abs(expected)) + floor
-    if is_close.all():
-        return False
-    is_close |= ~(np.isfinite(values) | np.isfinite(expected))
-    doubtful = ~is_close.all(axis=0)
-    if not doubtful.any():
-        return False
-    ranges = tape.rounding_ranges(np.ascontiguousarray(x[:, doubtful]))
-    is_excused = is_close[:, doubtful] | (gaps[:, doubtful] <= 4 * ranges) | (ranges == np.inf)
-    return not is_excused.all()
+@lru_cache(maxsize=16)
+def _first_candidates(d: int) -> Floats:
+    return np.hstack([np.clip(scattered(d, _CANDIDATES), 1e-9, 1 - 1e-9), far_fractions(d)])
 
 
-def _floor(values: Floats) -> Floats:
-    sizes = np.where(np.isfinite(values), abs(values), 0)
-    return 1e-14 * sizes.max(axis=1, keepdims=True) + 1e-290  # type: ignore[no-any-return]
-
-
-def _sides(margins: _core.Function, probe: Probe, known: Floats, rounds: int) -> Floats:
+def _sides(margins: _core.Function, probe: Probe, known: list[Floats], rounds: int) -> list[Floats]:
     """Points on each side of a comparison that none of the `known` points lies on.
 
     A side that scattered points miss too is sought near those that came closest.
     """
-
-    def signed(x: Floats) -> Floats:
-        values = margins(x)
-        return np.fmax(np.vstack([values, -values]), -np.inf)
-
-    missing = np.flatnonzero(signed(known).max(axis=1) <= 0)
-    found = [known[:, :0]]
-    if len(missing) == 0 or probe.chart.uniforms * _CANDIDATES > 2**20:
-        return found[0]
-    steps = scattered(probe.chart.uniforms, _CANDIDATES)
-    u = np.hstack([np.clip(steps, 1e-9, 1 - 1e-9), far_fractions(len(steps))])
+    found: list[Floats] = []
+    missing = list(range(2 * margins.outputs))
+    for x in known:
+        best = _core.extremes(margins, x)
+        missing = [side for side in missing if not best[side][1]]
+    if not missing or probe.chart.uniforms * _CANDIDATES > 2**20:
+        return found
+    u = _first_candidates(probe.chart.uniforms)
     for turn in range(rounds + 1):
         x = probe.at(u)
-        values = signed(x)[missing]
-        best, is_reached = values.argmax(axis=1), values.max(axis=1) > 0
-        found.append(x[:, best[is_reached]])
-        missing, centers = missing[~is_reached], u[:, best[~is_reached]]
-        if len(missing) == 0 or turn == rounds:
+        best = _core.extremes(margins, x)
+        if reached := sorted({best[side][0] for side in missing if best[side][1]}):
+            found.append(x[:, reached])
+        missing = [side for side in missing if not best[side][1]]
+        if not missing or turn == rounds:
             break
+        centers = u[:, [best[side][0] for side in missing]]
         # Steps in the log odds, of all sizes, which come as near to a face as need be.
         centers = centers[:, np.arange(4 * _CANDIDATES) % len(missing)]
         sizes = 0.6**turn * np.geomspace(0.02, 4, 4 * _CANDIDATES)
         moves = (scattered(len(u), 4 * _CANDIDATES) + 0.618 * turn) % 1 - 0.5
         moves[:, : len(missing)] = 0
         u = np.clip(1 / (1 + (1 / centers - 1) * np.exp(sizes * moves)), 1e-15, 1 - 1e-15)
-    return np.hstack(found)[:, :_MOST_SIDES]
+    return found
 
 
 class TapeCheck:
@@ -86,9 +64,11 @@ class TapeCheck:
     def __init__(self, tape: _core.Function, call: Call, settings: dict[str, str]) -> None:
         """`settings` are the user's own for NumPy's floating-point errors."""
         self.tape, self.call = tape, call
-        self.raising = {
+        # Underflow and overflow are no faults at the points that ulam tries.
+        self.settings: Any = {
             kind: "raise" for kind in ("invalid", "divide") if settings[kind] == "raise"
         }
+        self.has_settings = not {"warn", "ignore"}.issuperset(settings.values())
         self.allowance = _MOST_IN_RUN
 
     def start_run(self) -> None:
@@ -101,13 +81,12 @@ class TapeCheck:
             return None
 
     def agrees(self, x: Floats, expected: Floats | None = None) -> bool:
-        if expected is None or self.raising:
-            with np.errstate(all="ignore", **self.raising):  # type: ignore[arg-type]
+        if self.has_settings:
+            with np.errstate(all="ignore", **self.settings):
                 expected = self._original(x)
-        with np.errstate(all="ignore"):
-            return expected is not None and not _mismatch(
-                self.tape, x, expected, _TOLERANCE, _floor(expected)
-            )
+        elif expected is None:
+            expected = self._original(x)
+        return expected is not None and _core.tape_agrees(self.tape, x, expected)
 
     def passes(
         self, probe: Probe, x: Floats, values: Floats, margins: _core.Function | None, budget: int
@@ -118,12 +97,11 @@ class TapeCheck:
         others = probe.far()
         if margins is not None:
             rounds = min(max(budget.bit_length() - 14, 0) // 2, 8)
-            others = np.hstack([others, _sides(margins, probe, np.hstack([x, others]), rounds)])
-        # A value far out stands for a long stretch, so a small one matters there.
-        expected, floor = self._original(others), _floor(values) / (1 + abs(others).max(axis=0))
-        return expected is not None and not _mismatch(
-            self.tape, others, expected, _FAR_TOLERANCE, floor
-        )
+            if sides := _sides(margins, probe, [x, others], rounds):
+                most = others.shape[1] + _MOST_SIDES
+                others = np.concatenate([others, *sides], axis=1)[:, :most]
+        expected = self._original(others)
+        return expected is not None and _core.tape_agrees(self.tape, others, expected, values)
 
     def require(self, x: Floats) -> None:
         if not self.agrees(x):

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ulam._core import discrepancy
 from ulam._functions.call import Call, is_range_error
 from ulam._functions.forms import Form
 from ulam._functions.probe import PROBES
@@ -29,20 +30,6 @@ _WRONG_SHAPE = (
     "len()",
     "positional",
 )
-
-
-def discrepancy(a: Floats, b: Floats) -> float:
-    """The greatest relative difference of two sets of values, leaving out rounding noise."""
-    if a.tobytes() == b.tobytes():
-        return 0.0
-    differs = (a != b) & ~(np.isnan(a) & np.isnan(b))
-    if not differs.any():
-        return 0.0
-    sizes = np.maximum(abs(a), abs(b))
-    if not np.isfinite(sizes[differs]).all():
-        return np.inf
-    noise = 1e-5 * np.where(np.isfinite(sizes), sizes, 0).max(axis=1, keepdims=True)
-    return float((abs(a - b) / (sizes + noise + 1e-300))[differs].max())
 
 
 class Reading(NamedTuple):

@@ -25,12 +25,15 @@ class Form(NamedTuple):
     def pack(self, x: Any) -> tuple[Any, ...]:
         """The arguments for points of shape (d, n), or for one of shape (d,)."""
         if self.packing == "apart":
-            return tuple(x)
+            # This is quicker than to iterate over an array.
+            return tuple([x[axis] for axis in range(len(x))])
+        if not self.groups:
+            return (x.T if self.packing == "rows" else x,)
         arguments, first = [], 0
         for size, scalar in self.groups:
             arguments.append(x[first] if scalar else x[first : first + size])
             first += size
-        return tuple(part.T if self.packing == "rows" else part for part in arguments or [x])
+        return tuple(part.T if self.packing == "rows" else part for part in arguments)
 
 
 COLUMNS, ROWS, APART = Form("columns"), Form("rows"), Form("apart")

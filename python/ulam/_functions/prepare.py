@@ -93,13 +93,13 @@ def until_sound(
         for check in filter(None, (function.check for function in functions)):
             check.start_run()
         try:
-            try:
-                with quietly():
+            with quietly():
+                try:
                     return work()
-            except IntegrandError as error:
-                for function in functions:
-                    function.explain(error)
-                raise
+                except IntegrandError as error:
+                    for function in functions:
+                        function.explain(error)
+                    raise
         except MisreadError as error:
             culprit = next(
                 (function for function in functions if function.call is error.call), None

@@ -5,6 +5,7 @@ array, so it goes wherever the points go.
 """
 
 import builtins
+import contextlib
 import sys
 import types
 import warnings
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ulam._tracer import Proxy, Shadow, is_library, side_effect
+from ulam._tracer import Proxy, Shadow, is_library, noting_exceptions, side_effect
 from ulam._types import Array
 
 # These may leave other axes, when they take away that of the points.
@@ -33,8 +34,8 @@ class Whole(NamedTuple):
     """Where a number that was made of the whole batch came from."""
 
     is_logical: bool = False
-    # Whether some points were true and others false.
-    is_split: bool = False
+    # Of each point, where it came from those of the whole batch.
+    truths: tuple[bool, ...] = ()
 
 
 class UnsafeError(BaseException):
@@ -54,6 +55,12 @@ class Watch:
         self.mixes = False
         # Whether one bad point would have made NumPy raise for them all.
         self.raises_for_all = False
+        self.operations = 0
+        # The truths of the masks that chose entries after a branch, and of those that took writes.
+        self.masks: set[tuple[bool, ...]] = set()
+        self.written: set[tuple[bool, ...]] = set()
+        # The exceptions that reached the user's code.
+        self.caught: list[BaseException] = []
         # How each `if` or `while` on such a number came out.
         self.branches: dict[Site, list[tuple[bool, Whole]]] = {}
 
@@ -78,6 +85,9 @@ class Watch:
         found: list[Spy] = []
         keywords = {key: self.plain(value, found) for key, value in keywords.items()}
         result = function(*self.plain(tuple(args), found), **keywords)
+        self.operations += any(spy.whole is None for spy in found)
+        if name in ("where", "select") or "where" in keywords:
+            self.masks |= self.truths_of(found)
         if name in _BLANKS:
             # A count of the points that a mask selects may rightly be a size.
             found = [spy for spy in found if not (spy.whole and spy.whole.is_logical)]
@@ -97,18 +107,26 @@ class Watch:
         if not found:
             return self.spy(result) if self.count in shape else result
         if len(wholes) == len(found):
-            return self.spy(result, Whole(*map(all, zip(*wholes, strict=True))))
+            return self.spy(result, wholes[0] if len(set(wholes)) == 1 else Whole())
         had_points = any(self.count in spy.shape for spy in found)
         if shape and not (name in _REDUCERS and had_points and self.count not in shape):
             return self.spy(result)
         return self.spy(result, self._whole(found[0].view(np.ndarray), name))
 
+    def _truths(self, mask: Array, name: str) -> tuple[bool, ...]:
+        if mask.dtype != bool or self.count not in mask.shape:
+            return ()
+        rows = np.moveaxis(mask, mask.shape.index(self.count), 0).reshape(self.count, -1)
+        return tuple(np.ravel(rows.all(axis=1) if name == "all" else rows.any(axis=1)).tolist())
+
     def _whole(self, source: Array, name: str) -> Whole:
-        if source.dtype != bool or self.count not in source.shape:
-            return Whole(is_logical=source.dtype == bool)
-        rows = np.moveaxis(source, source.shape.index(self.count), 0).reshape(self.count, -1)
-        truths = rows.all(axis=1) if name == "all" else rows.any(axis=1)
-        return Whole(True, bool(truths.any() and not truths.all()))
+        return Whole(source.dtype == bool, self._truths(source, name))
+
+    def truths_of(self, spies: list["Spy"]) -> set[tuple[bool, ...]]:
+        """Those of the masks among them and of their negations, once there has been a branch."""
+        masks = [spy.view(np.ndarray) for spy in spies if self.branches and spy.dtype == bool]
+        sides = [side for mask in masks for side in (mask, ~mask)]
+        return {self._truths(side, name) for side in sides for name in ("any", "all")} - {()}
 
     def branch(self, frame: types.FrameType, whole: Whole, outcome: bool) -> bool:
         site = frame.f_code, frame.f_lineno
@@ -142,6 +160,7 @@ class Spy(np.ndarray[Any, Any]):
         watch, found = self.watch, list[Spy]()
         item = self.view(np.ndarray)[watch.plain(key, found)]
         watch.mixes |= self.whole is None and any(spy.whole is not None for spy in found)
+        watch.masks |= watch.truths_of(found)
         parts = key if type(key) is tuple else (key,)
         is_picked = any(isinstance(part, int | np.integer) for part in parts)
         if self.whole is None and is_picked and watch.count not in np.shape(item):
@@ -152,6 +171,8 @@ class Spy(np.ndarray[Any, Any]):
         found: list[Spy] = []
         key, value = self.watch.plain((key, value), found)
         self.watch.mixes |= self.whole is None and any(spy.whole is not None for spy in found)
+        self.watch.written |= self.watch.truths_of(found)
+        self.watch.operations += 1
         self.view(np.ndarray)[key] = value
 
     def __bool__(self) -> bool:
@@ -189,10 +210,10 @@ class _SpyShadow(Shadow):
 
     def __init__(self, watch: Watch) -> None:
         self.watch = watch
-        harmless = {
-            name: self._guarded(vars(builtins)[name]) for name in ("print", "open", "input")
-        }
-        super().__init__(vars(builtins) | harmless)
+        names = () if watch.flipped is None else ("print", "open", "input")
+        super().__init__(
+            vars(builtins) | {name: self._guarded(vars(builtins)[name]) for name in names}
+        )
 
     def _guarded(self, function: Any) -> Any:
         is_message = function is print or str(side_effect(function)).startswith(
@@ -215,7 +236,10 @@ class _SpyShadow(Shadow):
             has_methods = str(type(value).__module__).startswith(("scipy", "logging"))
             return Proxy(value, member=self.of) if has_methods else None
         if not is_library(value):
-            is_impure = side_effect(value) not in (None, "draws random numbers")
+            is_impure = self.watch.flipped and side_effect(value) not in (
+                None,
+                "draws random numbers",
+            )
             return self._guarded(value) if is_impure else None
         name = str(getattr(value, "__name__", ""))
 
@@ -226,19 +250,18 @@ class _SpyShadow(Shadow):
         return Proxy(value, observed, self.of)
 
 
-def watched(watch: Watch, f: Any, arguments: tuple[Any, ...], args: tuple[Any, ...]) -> Any:
+def watched(
+    watch: Watch, f: Any, arguments: tuple[Any, ...], args: tuple[Any, ...], may_catch: bool
+) -> Any:
     """What `f` returns for the `arguments` that hold the points."""
-    shadow, found = _SpyShadow(watch), list[Spy]()
-    try:
-        call = shadow.of(f), (*map(watch.spy, arguments), *map(shadow.of, args))
-        if watch.flipped is None:
-            value = call[0](*call[1])
-        else:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                value = call[0](*call[1])
-    finally:
-        watch.is_open = False
+    found: list[Spy] = []
+    with _SpyShadow(watch) as shadow, contextlib.ExitStack() as stack:
+        stack.callback(setattr, watch, "is_open", False)
+        if watch.flipped is not None:
+            stack.enter_context(warnings.catch_warnings())
+            warnings.simplefilter("ignore")
+        with noting_exceptions(watch.caught, may_catch):
+            value = shadow.of(f)(*map(watch.spy, arguments), *map(shadow.of, args))
     value = watch.plain(value, found)
     watch.mixes |= any(spy.whole is not None for spy in found)
     return value

@@ -1,6 +1,7 @@
 """Notices a function that changes things: it must be called, not traced."""
 
 import contextlib
+import dis
 import functools
 import itertools
 import types
@@ -9,16 +10,26 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer import attribute, global_names, is_library, may_catch
+from ulam._tracer import attribute, global_names, is_library, is_random, may_catch
 
 MAX_DEPTH = 8
 MAX_PIECES = 2000
 # Of a large container, only the length and the ends are looked at.
 ENDS = 32
 
+_FIXED = {types.FunctionType, types.ModuleType, np.ufunc, type(None), tuple, float, int, str}
+
 
 def _ends(items: Any) -> list[Any]:
     return [*itertools.islice(items, ENDS), *itertools.islice(reversed(items), ENDS)]
+
+
+@functools.lru_cache(maxsize=256)
+def _binds_names(code: types.CodeType) -> bool:
+    """Whether some code assigns to anything but its own variables, or has functions inside it."""
+    stores = [dis.opmap[f"STORE_{kind}"] for kind in ("GLOBAL", "DEREF", "ATTR")]
+    has_inner = any(isinstance(constant, types.CodeType) for constant in code.co_consts)
+    return has_inner or any(store in code.co_code[::2] for store in stores)
 
 
 def _used_by(function: types.FunctionType) -> dict[str, Any]:
@@ -84,7 +95,7 @@ def _token(value: Any) -> Any:
         return value.shape, sample.tobytes()
     if isinstance(value, (dict, list, tuple, deque, set, bytearray)):
         return len(value)
-    if str(type(value).__module__).startswith(("numpy.random", "random")):
+    if is_random(str(type(value).__module__)):
         source = getattr(value, "bit_generator", value)
         for method in ("get_state", "getstate"):
             if hasattr(source, method) and type(source).__name__ != "SystemRandom":
@@ -108,7 +119,7 @@ class Snapshot:
         self.tokens: dict[Path, Any] = {}
         self.values: dict[Path, Any] = {}
         self.leaves: list[Path] = []
-        self.may_catch = self.has_containers = False
+        self.may_catch = self.has_containers = self.binds_names = False
         # The name of something that raised when it was looked at.
         self.strange: str | None = None
         seen = set()
@@ -130,9 +141,15 @@ class Snapshot:
                 except Exception:
                     self.strange = self.strange or _name(path)
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it reaches nothing that a call could change."""
+        return not self.binds_names and _FIXED.issuperset(map(type, self.values.values()))
+
     def _note(self, value: Any, has_members: bool) -> None:
         if type(value) is types.FunctionType:
             self.may_catch |= has_members and may_catch(value.__code__)
+            self.binds_names |= has_members and _binds_names(value.__code__)
         elif type(value) is not tuple and (has_members or isinstance(value, dict | list | deque)):
             self.has_containers = True
 

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ulam._core import discrepancy
 from ulam._functions import check, purity
 from ulam._functions.call import SOLVER_TOLERANCE
-from ulam._functions.detect import Reading, discrepancy, most_telling, try_form
+from ulam._functions.detect import Reading, most_telling, try_form
 from ulam._functions.forms import Form, candidates, has_first_parameter
 from ulam._functions.probe import Probe
 from ulam._functions.spy import Spy
@@ -42,8 +43,7 @@ class Usage(NamedTuple):
 
 
 def _same_values(one: Reading, other: Reading) -> bool:
-    a, b = one.values[:, :9], other.values[:, :9]
-    return a.shape == b.shape and discrepancy(a, b) <= 1e-9
+    return discrepancy(one.values[:, :9], other.values[:, :9]) <= 1e-9
 
 
 class Study:
@@ -51,10 +51,11 @@ class Study:
         self.f, self.name, self.probe, self.usage = f, name, probe, usage
         self.settings: Any = np.geterr()
         self.before = Snapshot(f, usage.args)
-        self._after: Snapshot | None = None
+        self._after = self.before if self.before.is_fixed else None
         self._traces: dict[Form, Trace | UntraceableError] = {}
         # Why the function is not given whole batches, if it would take them.
         self.complaint: str | None = None
+        self._has_caught = False
 
     @property
     def after(self) -> Snapshot:
@@ -117,16 +118,19 @@ class Study:
             return purity.DIFFERS
         traced = None if self.reason_not_to_trace else self.trace(reading)
         if isinstance(traced, Trace):
-            return purity.DIFFERS if purity.differs_alone(reading, False) else None
+            return purity.DIFFERS if purity.differs_alone(reading, 1) else None
         sighting = purity.spy_on(reading, self.after.may_catch, self.usage.layout is not None)
         self._tidy()
+        self._has_caught = sighting.has_caught
         if sighting.complaint:
             return sighting.complaint
         if isinstance(traced, ReducesPointsError) and not sighting.has_finished:
             return str(traced)
-        differs = purity.differs_alone(reading, not sighting.is_clear)
+        differs = purity.differs_alone(reading, 2 if sighting.is_clear else reading.count_first)
         return (
-            purity.DIFFERS if differs or purity.differs_among(reading, self.probe.far()) else None
+            purity.DIFFERS
+            if differs or purity.differs_among(reading, self.probe.far(), not sighting.is_clear)
+            else None
         )
 
     def _alone(self, reading: Reading) -> Reading | None:
@@ -146,9 +150,14 @@ class Study:
             traced = self.trace(point)
             # A mean or a maximum of one number was meant to run over the batch.
             point = None if isinstance(traced, Trace) and traced.reduces_scalar else point
-        if not is_evident and (alone := self._alone(mixed)) is not None:
-            is_alike = point is not None and (point.noise or _same_values(point, alone))
-            return point if point is not None and is_alike else alone
+        alone = None if is_evident and point is None else self._alone(mixed)
+        if point is not None and alone is not None and (point.noise or _same_values(point, alone)):
+            point.call.twin = alone.call if point.call.shape == alone.call.shape else None
+        elif alone is not None and not is_evident:
+            # Where they differ, a guard was written for a batch, and a bare sum for one point.
+            is_guard = self.complaint in (purity.BRANCHES, purity.RAISES)
+            if point is None or is_guard or point.call.shape != alone.call.shape:
+                return alone
         if point is not None:
             return point
         return ValueError(
@@ -157,15 +166,21 @@ class Study:
             "pass layout='point' if it is written for one point at a time"
         )
 
-    def _traced_instead(self, batch: Reading, forms: list[Form]) -> Reading:
-        """Code that picks the points from its batch may run natively as a function of one."""
-        traced = self._traces.get(batch.call.form)
-        if type(traced) is MixesPointsError:
-            for form in (form for form in forms if form.pointwise):
-                point = try_form(self.f, self.name, self.usage.args, form, self.probe.x)
-                if isinstance(point, Reading):
-                    is_native = _same_values(point, batch) and isinstance(self.trace(point), Trace)
-                    return point if is_native else batch
+    def _or_point(self, batch: Reading, forms: list[Form]) -> Reading:
+        """A sound batch gives way to a function of one point, if that runs natively where the
+        batch is taken apart or refused, or if the refusal was caught and changed the values."""
+        if type(self._traces.get(batch.call.form)) is not MixesPointsError and not self._has_caught:
+            return batch
+        for form in (form for form in forms if form.pointwise):
+            point = try_form(self.f, self.name, self.usage.args, form, self.probe.x)
+            if isinstance(point, Reading):
+                is_same = _same_values(point, batch)
+                if self._has_caught and point.call.shape == batch.call.shape and not point.noise:
+                    is_same = is_same and purity.agree_at(point, batch, self.probe.far())
+                    if not is_same:
+                        return point
+                is_wanted = is_same and not self.reason_not_to_trace
+                return point if is_wanted and isinstance(self.trace(point), Trace) else batch
         return batch
 
     def _first_that_works(self, forms: list[Form]) -> Reading | Exception:
@@ -180,7 +195,7 @@ class Study:
             elif self.usage.is_alone is not None:
                 return (self.usage.is_alone and self._alone(reading)) or reading
             elif (complaint := self._complaint_of_batch(reading)) is None:
-                return self._traced_instead(reading, forms)
+                return self._or_point(reading, forms)
             elif mixed is None:
                 mixed, self.complaint = reading, complaint
         return most_telling(errors) if mixed is None else self._instead_of(mixed, None)

@@ -9,7 +9,15 @@ functions, and `scalars` the ways of Python's own numbers. A `shadow` of the fun
 from ulam._tracer import complexes, elementwise, movement, products, reductions  # noqa: F401
 from ulam._tracer.array import Traced
 from ulam._tracer.errors import MixesPointsError, ReducesPointsError, UntraceableError
-from ulam._tracer.origins import attribute, global_names, is_library, may_catch, side_effect
+from ulam._tracer.origins import (
+    attribute,
+    global_names,
+    is_library,
+    is_random,
+    may_catch,
+    noting_exceptions,
+    side_effect,
+)
 from ulam._tracer.shadow import Proxy, Shadow
 from ulam._tracer.trace import Subject, Trace, inline, trace, trace_formula
 
@@ -26,7 +34,9 @@ __all__ = [
     "global_names",
     "inline",
     "is_library",
+    "is_random",
     "may_catch",
+    "noting_exceptions",
     "side_effect",
     "trace",
     "trace_formula",

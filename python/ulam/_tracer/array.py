@@ -3,7 +3,7 @@
 import sys
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -44,6 +44,16 @@ def _owner(array: Array) -> Array:
     return array
 
 
+class Raise(NamedTuple):
+    """An operation at which Python may raise."""
+
+    # Its real result, and whether that is then sure to be nan, and not an infinity.
+    node: int | None
+    gives_nan: bool
+    # Makes a node that is true where it raises.
+    condition: Callable[[], Array]
+
+
 class Recorder:
     """One trace. The batch pretends to have `count` points; None stands for a single point."""
 
@@ -51,8 +61,7 @@ class Recorder:
         self.graph = _core.Graph(inputs, room)
         self.inputs, self.count, self.is_forced = inputs, count, is_forced
         self.was_converted = self.reduces_scalar = self.may_raise = False
-        # The nodes that are true where Python would raise.
-        self.raises: list[Array] = []
+        self.raises: list[Raise] = []
         # Nodes that are 0 or -0, though not constant.
         self.zeros: set[int] = set()
         # Groups of ids that are apart here, and may be one array in NumPy.

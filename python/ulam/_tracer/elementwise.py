@@ -89,14 +89,6 @@ def _whole(x: Traced) -> Any:
     return primitive("add", x, 0.0, kind="i")
 
 
-def note_raises(result: Traced, operands: Sequence[Traced]) -> None:
-    """Notes that an operation raises where its operands are finite and its result is not."""
-    fails = primitive("equal", call(np.isfinite, [result]), 0.0)
-    for x in operands:
-        fails = primitive("multiply", fails, call(np.isfinite, [x]))
-    result.recorder.raises.append(fails.ids)
-
-
 @rule(np.where)
 def where(condition: Any, *choices: Any) -> Any:
     if not choices:

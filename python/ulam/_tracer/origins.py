@@ -1,9 +1,11 @@
 """Tells the user's code from that of libraries, and reads what it refers to."""
 
+import contextlib
 import dis
 import functools
 import sys
 import types
+from collections.abc import Iterator
 from typing import Any
 
 _LIBRARIES = {"numpy", "scipy", "numba", "pandas", "sympy", "mpmath", "matplotlib", "torch", "jax"}
@@ -15,6 +17,10 @@ _IMPURE = sys.stdlib_module_names.difference(
     ["collections", "fractions", "numbers", "typing", "dataclasses", "copy", "contextlib", "abc"],
     ["enum"],
 )
+
+
+# Code catches these for reasons of its own, which no stand-in changes.
+_ROUTINE = (StopIteration, GeneratorExit, ImportError, KeyError)
 
 
 def _module_name(value: Any) -> str:
@@ -65,12 +71,41 @@ def global_names(code: types.CodeType) -> frozenset[str]:
     return frozenset(code.co_names).union(*inner)
 
 
+def is_random(module: str) -> bool:
+    return module.startswith("numpy.random") or module in ("random", "secrets")
+
+
 def side_effect(value: Any) -> str | None:
     """Why calling this would do more than compute a value."""
     owner = attribute(value, "__self__")
     module = _module_name(value if owner is None else owner)
-    if module.startswith(("numpy.random", "random", "secrets")):
+    if is_random(module):
         return "draws random numbers"
     if module.partition(".")[0] in _IMPURE:
         return f"uses the module {module}, which may have side effects"
     return None
+
+
+@contextlib.contextmanager
+def noting_exceptions(noted: list[BaseException], is_wanted: bool) -> Iterator[None]:
+    """Notes each exception that reaches the user's code, which may go on to catch it."""
+
+    if not is_wanted:
+        yield
+        return
+
+    def in_frame(frame: types.FrameType, event: str, details: Any) -> Any:
+        if event == "exception" and not isinstance(details[1], _ROUTINE):
+            noted.append(details[1])
+        return in_frame
+
+    def on_call(frame: types.FrameType, event: str, details: Any) -> Any:
+        frame.f_trace_lines = False
+        return in_frame if is_users(frame) else None
+
+    earlier = sys.gettrace()
+    sys.settrace(on_call)
+    try:
+        yield
+    finally:
+        sys.settrace(earlier)

@@ -101,16 +101,14 @@ def accumulate(ufunc: np.ufunc, a: Any, axis: Any = None, dtype: Any = None) -> 
     return a.like(np.moveaxis(running.ids, -1, axes[0]), running.kind)  # type: ignore[no-any-return]
 
 
-_REDUCTIONS: list[tuple[list[Any], np.ufunc]] = [
-    ([np.sum], np.add),
-    ([np.prod], np.multiply),
-    ([np.min, np.amin], np.minimum),
-    ([np.max, np.amax], np.maximum),
-    ([np.all], np.logical_and),
-    ([np.any], np.logical_or),
-]
-for _functions, _ufunc in _REDUCTIONS:
-    rule(*_functions)(partial(reduce, _ufunc))
+def _extreme(ufunc: np.ufunc, a: Traced, axis: Any = None, **options: Any) -> Any:
+    return reduce(ufunc, a, axis, **options)
+
+
+RULES[np.sum], RULES[np.prod] = partial(reduce, np.add), partial(reduce, np.multiply)
+rule(np.min, np.amin)(partial(_extreme, np.minimum))
+rule(np.max, np.amax)(partial(_extreme, np.maximum))
+RULES[np.all], RULES[np.any] = partial(_extreme, np.logical_and), partial(_extreme, np.logical_or)
 RULES[np.cumsum] = partial(accumulate, np.add)
 RULES[np.cumprod] = partial(accumulate, np.multiply)
 RULES[np.count_nonzero] = lambda a, axis=None: np.sum(a != 0, axis)

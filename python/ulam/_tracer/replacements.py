@@ -144,11 +144,11 @@ def _table() -> dict[Any, Any]:
         np.array: lambda *args, **keywords: _as_array(*args, **{"copy": True} | keywords),
         np.isscalar: lambda x: isinstance(x, Traced) and x.ndim == 0,
     }
-    traced |= {np.asarray: _as_array, np.asanyarray: _as_array}
+    traced[np.asarray] = traced[np.asanyarray] = _as_array
     table: dict[Any, Any] = {
         original: _if_traced(original, new) for original, new in traced.items()
     }
-    fsum = _if_traced(math.fsum, lambda items: as_python(functools.reduce(np.add, items, 0.0)))
+    fsum = _if_traced(math.fsum, lambda items: as_python(np.sum(_gathered([0.0, *items]))))
     table[math.fsum] = Proxy(math.fsum, lambda items: fsum(list(items)))
     gathering: list[Any] = [np.sum, np.prod, np.mean, np.min, np.max, np.amin, np.amax, np.all]
     gathering += [np.any, np.std, np.var, np.cumsum, np.cumprod, np.linalg.norm, np.dot, np.sort]

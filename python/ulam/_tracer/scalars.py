@@ -7,23 +7,57 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import Traced, lift_all, rule
-from ulam._tracer.elementwise import call, cast, note_raises, primitive
+from ulam._tracer.array import Raise, Traced, lift_all, rule
+from ulam._tracer.elementwise import call, cast
+from ulam._types import Array
 
 _BITWISE = (np.bitwise_and, np.bitwise_or, np.bitwise_xor)
 _DIVISIONS = (np.true_divide, np.floor_divide, np.remainder)
 
-# Where the commonest functions raise, in one comparison each.
-_OUT_OF_RANGE: dict[Any, Callable[[Any], Any]] = {
-    math.sqrt: lambda x: primitive("less", x, 0.0),
-    math.log: lambda x: primitive("less_equal", x, 0.0),
-    math.exp: lambda x: primitive("less", math.log(sys.float_info.max), x),
+# The commonest functions raise where one comparison holds. None stands for the argument.
+_OUT_OF_RANGE: dict[Any, tuple[str, float | None, float | None]] = {
+    math.sqrt: ("less", None, 0.0),
+    math.log: ("less_equal", None, 0.0),
+    math.exp: ("less", math.log(sys.float_info.max), None),
 }
 _NEVER_RAISE = {math.atan, math.atan2, math.tanh, math.asinh, math.erf, math.erfc, math.fabs}
 _NEVER_RAISE |= {math.copysign, math.isnan, math.isinf, math.isfinite, math.radians, math.degrees}
 # These raise only at an infinity, and their nan then stands for that.
 _NEVER_RAISE |= {math.sin, math.cos, math.tan, math.hypot}
 _WHOLE = (math.floor, math.ceil, math.trunc)
+
+
+def _node(result: Traced) -> int | None:
+    return int(result.ids) if result.kind == "f" else None
+
+
+def _raises_if(result: Traced, x: Traced, comparison: str, *sides: float | None) -> None:
+    graph, own = x.recorder.graph, x.ids
+    operands = [own if side is None else np.array(graph.constant(side)) for side in sides]
+    gives_nan = sides == _OUT_OF_RANGE[math.sqrt][1:] and comparison == "less"
+    x.recorder.raises.append(
+        Raise(_node(result), gives_nan, lambda: graph.apply(comparison, (), operands))
+    )
+
+
+def _raises_unless_finite(result: Traced, operands: Sequence[Traced]) -> None:
+    """An operation that raises where its operands are finite and its result is not."""
+    graph = result.recorder.graph
+    results, arguments = _reals([result]), _reals(operands)
+
+    def are_finite(ids: Array) -> Array:
+        sizes, limit = graph.apply("absolute", ids.shape, [ids]), np.array(graph.constant(math.inf))
+        return graph.accumulate("minimum", graph.apply("less", ids.shape, [sizes, limit]))[-1:]
+
+    def condition() -> Array:
+        return graph.apply("less", (1,), [are_finite(results), are_finite(arguments)]).reshape(())
+
+    result.recorder.raises.append(Raise(_node(result), False, condition))
+
+
+def _reals(values: Sequence[Traced]) -> Array:
+    parts = (part for x in values for part in ((x.real, x.imag) if x.kind == "c" else (x,)))
+    return np.array([part.ids.item() for part in parts])
 
 
 def is_python(value: Any) -> bool:
@@ -50,10 +84,16 @@ def operate(ufunc: np.ufunc, operands: Sequence[Any]) -> Any:
         return as_python(call(np.subtract, (-1, lifted[0])))
     result = call(ufunc, lifted)
     if ufunc in _DIVISIONS and type(operands[1]) is Traced:
-        result.recorder.raises.append(call(np.equal, (lifted[1], 0.0)).ids)
+        _raises_if(
+            result,
+            call(np.absolute, lifted[1:]) if lifted[1].kind == "c" else lifted[1],
+            "equal",
+            None,
+            0.0,
+        )
     elif ufunc is np.power and not (type(operands[1]) is int and 0 <= operands[1] <= 4):
         # Those small powers overflow only beyond any point's reach.
-        note_raises(result, lifted)
+        _raises_unless_finite(result, lifted)
     return as_python(result)
 
 
@@ -62,11 +102,11 @@ def of_module(original: Any, traced: Callable[..., Any]) -> Callable[..., Any]:
 
     def function(*args: Any) -> Any:
         operands = [cast(x, "f") if x.kind in "bi" else x for x in lift_all(*args)]
-        result = traced(*operands)
+        result = as_python(traced(*operands))
         if original in _OUT_OF_RANGE and len(args) == 1:
-            result.recorder.raises.append(_OUT_OF_RANGE[original](*operands).ids)
+            _raises_if(result, operands[0], *_OUT_OF_RANGE[original])
         elif original not in _NEVER_RAISE:
-            note_raises(result, operands)
-        return as_python(cast(result, "i") if original in _WHOLE else result)
+            _raises_unless_finite(result, operands)
+        return as_python(cast(result, "i")) if original in _WHOLE else result
 
     return function

@@ -3,6 +3,7 @@
 Nothing is patched: the copy has its own globals, so other threads see no change.
 """
 
+import builtins
 import functools
 import operator
 import sys
@@ -55,10 +56,17 @@ def original_of(value: Any) -> Any:
 class Shadow:
     """The copies made for one call. A subclass says what they see."""
 
-    def __init__(self, builtins: dict[str, Any]) -> None:
+    def __init__(self, seen_builtins: dict[str, Any]) -> None:
         # Each with its original, which keeps the id in use.
         self.copies: dict[int, tuple[Any, Any]] = {}
-        self.builtins = builtins | {"__import__": self._import}
+        self.builtins = seen_builtins | {"__import__": self._import}
+
+    def __enter__(self) -> "Shadow":
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        """Frees the copies at once. They refer to it, and would wait for the garbage collector."""
+        self.copies, self.builtins = {}, vars(builtins)
 
     def replacement(self, value: Any) -> Any:
         """What is seen in place of `value`, or None to look inside it."""

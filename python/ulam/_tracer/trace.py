@@ -1,9 +1,6 @@
 """Runs a function on the stand-in, and compiles what it returns."""
 
-import contextlib
-import sys
-import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +8,7 @@ import numpy as np
 from ulam import _core
 from ulam._tracer.array import Recorder, Traced
 from ulam._tracer.errors import FAILURES, BatchSizeError, UntraceableError
-from ulam._tracer.origins import is_users
+from ulam._tracer.origins import noting_exceptions
 from ulam._tracer.replacements import TraceShadow
 from ulam._tracer.scalars import as_python
 
@@ -23,9 +20,6 @@ _COUNTS = (53, 79, 107)
 
 # The most comparisons whose two sides are checked.
 _MAX_MARGINS = 32
-
-# Code catches these for reasons of its own, which no stand-in changes.
-_ROUTINE = (StopIteration, GeneratorExit, ImportError, KeyError)
 
 
 class Trace(NamedTuple):
@@ -51,32 +45,17 @@ def _compile(recorder: Recorder, value: Any, is_complex: bool) -> _core.Function
         raise UntraceableError("returns only the entries that a mask selects")
     parts = [result.real.ids, result.imag.ids] if is_complex else [result.real.ids]
     graph, ids = recorder.graph, np.stack(parts, axis=-1)
-    if recorder.raises:
-        # A callback gives nan where Python raises, and so must the tape.
-        raises = graph.accumulate("maximum", np.array(recorder.raises).ravel())[-1:]
+    exposures = graph.exposures(ids) if recorder.raises else b""
+    # A callback gives nan where Python raises, so the tape must give no finite value there.
+    hidden = [
+        condition()
+        for node, gives_nan, condition in recorder.raises
+        if node is None or exposures[node] < 2 - gives_nan
+    ]
+    if hidden:
+        raises = graph.accumulate("maximum", np.array(hidden))[-1:]
         ids = graph.apply("where", ids.shape, [raises, np.array(graph.constant(np.nan)), ids])
     return graph.compile(ids)
-
-
-@contextlib.contextmanager
-def _noting_exceptions(noted: list[BaseException]) -> Iterator[None]:
-    """Notes each exception that reaches the user's code, which may go on to catch it."""
-
-    def in_frame(frame: types.FrameType, event: str, details: Any) -> Any:
-        if event == "exception" and not isinstance(details[1], _ROUTINE):
-            noted.append(details[1])
-        return in_frame
-
-    def on_call(frame: types.FrameType, event: str, details: Any) -> Any:
-        frame.f_trace_lines = False
-        return in_frame if is_users(frame) else None
-
-    earlier = sys.gettrace()
-    sys.settrace(on_call)
-    try:
-        yield
-    finally:
-        sys.settrace(earlier)
 
 
 def _reason(recorder: Recorder, error: BaseException) -> str:
@@ -109,13 +88,13 @@ def _record(subject: Subject, recorder: Recorder) -> Trace:
     arguments = subject.pack(_points(recorder, subject.dimension))
     arguments = tuple(map(as_python, arguments)) if subject.takes_floats else arguments
     recorder.may_raise = subject.may_catch
-    with _noting_exceptions(caught) if subject.may_catch else contextlib.nullcontext():
+    with shadow, noting_exceptions(caught, subject.may_catch):
         value = shadow.of(subject.f)(*arguments, *map(shadow.of, subject.args))
     # What follows a failure that was caught is not what the function does to real points.
     for error in (*FAILURES.get(), *caught):
         raise error
-    function = _compile(recorder, value, subject.is_complex)
-    return Trace(function, recorder.reduces_scalar, recorder.graph.compile_margins(_MAX_MARGINS))
+    margins = recorder.graph.compile_margins(_MAX_MARGINS)
+    return Trace(_compile(recorder, value, subject.is_complex), recorder.reduces_scalar, margins)
 
 
 def trace(subject: Subject, is_forced: bool = False) -> Trace:

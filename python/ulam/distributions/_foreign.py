@@ -30,11 +30,10 @@ def _reflected_quantile(source: Any, quantile: _Method) -> _Method | None:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:
-            near, far = reflected(np.array([2.0**-54, 1e-30]))
+            near, far, _ = reflected(np.array([2.0**-54, 1e-30, 1e-300]))
             if not -np.inf < far < near:
                 return None
-            for method in (quantile, reflected):
-                method(np.array([1e-300]))
+            quantile(np.array([1e-300]))
         except Exception:
             # It has no such method, or one that fails far out.
             return None
