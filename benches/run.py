@@ -36,10 +36,11 @@ def main() -> None:
     import speed
     import toolbox
 
-    benchmarks = [machine, speed.engine, speed.limit, speed.tracing, speed.scaling]
+    benchmarks = [machine, speed.engine, speed.limit, speed.tracing, speed.checks]
+    benchmarks += [speed.scaling]
     benchmarks += [accuracy.errors, accuracy.time_to_accuracy, accuracy.awkward, accuracy.cubature]
     benchmarks += [honesty.coverage, honesty.hard_coverage, honesty.tolerance]
-    benchmarks += [toolbox.sampling, toolbox.variance_reduction]
+    benchmarks += [toolbox.sampling, toolbox.variance_reduction, toolbox.series]
     benchmarks += [multilevel.option, multilevel.curves, multilevel.equation, long_runs.overheads]
     named = {benchmark.__name__: benchmark for benchmark in benchmarks}
 

@@ -1,5 +1,6 @@
 """The time and the memory that a point costs."""
 
+import contextlib
 import math
 import os
 import subprocess
@@ -8,6 +9,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import peers
@@ -15,6 +17,8 @@ import ulam
 from report import geometric_mean, seconds, table
 from scipy import integrate
 from suite import SUITE
+from ulam._functions import check, purity
+from ulam._functions.call import Call
 
 GAUSSIAN = SUITE["gaussian8"]
 BUILT_IN = ulam.integrands.gaussian([2] * 8, [0.5] * 8)
@@ -130,3 +134,36 @@ def scaling(quick: bool) -> str:
         imports = [float(subprocess.check_output(command, env=env)) for _ in range(9)]
     rows.append(["`import ulam` after NumPy, ms", 1e3 * min(imports)])
     return table(["measure", "value"], rows)
+
+
+def checks(quick: bool) -> str:
+    """The time with the checks of a function's reading, over the time with those switched off."""
+    stubs = [
+        (check.TapeCheck, "passes", True),
+        (check.TapeCheck, "__call__", None),
+        (Call, "start_spot_checks", None),
+        (purity, "spy_on", purity.Sighting(is_clear=True)),
+        (purity, "differs_alone", False),
+        (purity, "differs_among", False),
+    ]
+    cases = {
+        "a cosine, traced": (lambda x: np.cos(x), (0, 1), None),
+        "a cosine, as a callback": (lambda x: np.cos(x), (0, 1), False),
+        "gaussian8": (GAUSSIAN.f, GAUSSIAN.bounds, None),
+        "ball5": (SUITE["ball5"].f, SUITE["ball5"].bounds, None),
+        "one point, with `math`": (lambda x, y: math.exp(-x * y) / (1 + x), [(0, 1)] * 2, None),
+    }
+
+    def ratio(f: Any, bounds: Any, jit: bool | None, n: int, repeats: int) -> float:
+        run, ratios = partial(ulam.integrate, f, bounds, n=n, rng=1, jit=jit, workers=1), []
+        for _ in range(repeats):
+            [checked] = seconds(run, repeats=3)
+            with contextlib.ExitStack() as stack:
+                for owner, name, value in stubs:
+                    stack.enter_context(mock.patch.object(owner, name, lambda *_, v=value: v))
+                ratios.append(checked / seconds(run, repeats=3)[0])
+        return float(np.median(ratios))
+
+    sizes = [(2**13, 20), (2**20, 3)] if quick else [(2**13, 200), (2**24, 11)]
+    rows = [[name, *(ratio(*case, *size) for size in sizes)] for name, case in cases.items()]
+    return table(["function", *(f"n = 2^{n.bit_length() - 1}" for n, _ in sizes)], rows)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import ulam
 from report import seconds, table
+from scipy import signal
 from scipy.stats.sampling import NumericalInversePolynomial
 from suite import SUITE
 from ulam.distributions import Density, Exponential, Normal
@@ -67,3 +68,23 @@ def variance_reduction(quick: bool) -> str:
         mine, base = seconds(method, plain)
         rows.append([name, mine / (method().n * functions) / (base / plain().n)])
     return table(["method", "time of an evaluation, over plain sampling's"], rows)
+
+
+def series(quick: bool) -> str:
+    """How often `batch_means` covers or warns on autoregressions, for the worst `batches`."""
+    correlations, rows = (0, 0.3, 0.5, 0.7, 0.9, 0.99), []
+    for n in (20, 50, 200, 1000, 10_000, 100_000):
+        random, row = np.random.default_rng(n), []
+        for r in correlations:
+            noise = random.standard_normal((100 if quick else 2000 if n <= 1000 else 400, n))
+            noise[:, 0] /= np.sqrt(1 - r * r)
+            chains, rates, warned = signal.lfilter([1], [1, -r], noise), [], []
+            for batches in (None, 3, 10, min(n, 30), n):
+                results = [ulam.batch_means(chain, batches=batches) for chain in chains]
+                covers = np.array([np.prod(result.confidence_interval()) < 0 for result in results])
+                warns = np.array([not result.reliable for result in results])
+                rates.append(np.mean(covers | warns))
+                warned.append(np.mean(warns))
+            row += [f"{max(warned):.1%}"] * (r == 0) + [f"{min(rates):.0%}"]
+        rows.append([f"{n:,}", *row])
+    return table(["values", "white noise warns", *(f"r = {r}" for r in correlations)], rows)

@@ -153,6 +153,11 @@ def all_masked(x):
     return out
 
 
+def mended(x):
+    values = special.jv(1, x)
+    return np.nan_to_num(values) if np.isnan(values).any() else values
+
+
 def scalar_first(x):
     try:
         return special.jv(0, math.sqrt(x))
@@ -181,6 +186,7 @@ def by_newton(x):
         complains,
         masked,
         all_masked,
+        mended,
         scalar_first,
         kepler,
         by_newton,

@@ -64,7 +64,8 @@ def test_the_upper_tail_of_each_distribution(distribution, threshold, exact):
 def test_the_tails_of_a_table():
     table = Density(BELL.pdf, LINE)
     for g in (lambda x: x > 9, lambda x: x < -9):
-        assert ulam.expect(g, table, **RUN).value == pytest.approx(BELL.sf(9), rel=1e-4)
+        assert_close(ulam.expect(g, table, **RUN), BELL.sf(9), 1e-4)
+    assert_close(ulam.expect(np.square, table, **RUN), 1, 1e-6)
 
 
 def test_tails_in_several_dimensions():

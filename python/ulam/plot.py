@@ -240,10 +240,11 @@ def batch_means(samples: Any, *, batches: int | None = None, ax: "Axes | None" =
         raise ValueError(f"batch_means plots one series, and got shape {series.shape}")
     result = _batch_means(series, batches=batches)
     count, size = result.diagnostics["batches"], result.diagnostics["batch_size"]
+    edges = np.arange(count + 1) * len(series) // count
     ax = _axes(ax, xlabel=f"batch of {size:,} samples", ylabel="mean")
     ax.plot(
         np.arange(1, count + 1),
-        series[: count * size].reshape(count, size).mean(axis=1),
+        np.add.reduceat(series, edges[:-1]) / np.diff(edges),
         "o",
         markersize=4,
         color=_BLUE,

@@ -135,5 +135,10 @@ pub fn mixture(components: &[Arc<Distribution>], weights: &[f64]) -> Result<Dist
             None => Arc::new(Rounded(part.draw.clone())),
         }))
     });
-    Ok(Distribution { precise, ..drawn_by(&|part| part.draw.clone()) })
+    let worst = |k: usize| components.iter().map(|part| part.table_errors[k]).fold(0.0, f64::max);
+    Ok(Distribution {
+        precise,
+        table_errors: [worst(0), worst(1)],
+        ..drawn_by(&|part| part.draw.clone())
+    })
 }

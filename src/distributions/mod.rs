@@ -38,6 +38,8 @@ pub struct Distribution {
     /// The same distribution, for uniforms that may be [`complement`]s. It is absent where those
     /// would give no new points, as at an upper end that is finite and not 0.
     pub precise: Option<Arc<Distribution>>,
+    /// If it is a table of a formula, its relative error: in the bulk, and far out in a tail.
+    pub table_errors: [f64; 2],
 }
 
 #[derive(Serialize, Deserialize)]
@@ -54,7 +56,14 @@ impl Distribution {
             with_draw: Arc::new(DrawThenWeigh(draw.clone(), log.clone())),
             log,
         });
-        Self { uniforms, dimension: draw.outputs(), draw, density, precise: None }
+        Self {
+            uniforms,
+            dimension: draw.outputs(),
+            draw,
+            density,
+            precise: None,
+            table_errors: [0.0; 2],
+        }
     }
 
     /// Gives a distribution of one uniform its upper tail, from the distribution of -X.
@@ -184,6 +193,7 @@ trait Formulas {
             draw: program(&outputs[..dimension]),
             density: Some(Density { log: program(&[log_density]), with_draw: program(&outputs) }),
             precise: None,
+            table_errors: [0.0; 2],
         }
     }
 }

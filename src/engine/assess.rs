@@ -48,7 +48,7 @@ impl Run {
         let plan = &self.state.plan;
         let dents = plan.parts.iter().flat_map(|part| &part.polar).map(|polar| polar.dent);
         let dents = dents.map(|dent| dent.unseen_error(count / plan.parts.len() as f64));
-        let unreached = plan.findings.unresolved.hypot(self.nonfinite_share);
+        let unreached = self.unresolved().hypot(self.nonfinite_share);
         let (unresolved, mut greatest) = (dents.fold(unreached, f64::hypot), 0f64);
         for (row, component) in
             pooled.components.iter().enumerate().filter(|(_, component)| !component.is_zero())
@@ -75,9 +75,15 @@ impl Run {
         greatest.max(unresolved)
     }
 
+    /// The share of the integral of |f| that is in doubt however long the run.
+    fn unresolved(&self) -> f64 {
+        let bias = self.problem.domain.chart.as_ref().map_or(0.0, |chart| chart.bias());
+        self.state.plan.findings.unresolved.hypot(bias)
+    }
+
     /// The summary with only the errors that more points would not remove.
     pub fn unresolved_summary(&self) -> Summary {
-        let (pooled, share) = (self.state.tally.pooled(), self.state.plan.findings.unresolved);
+        let (pooled, share) = (self.state.tally.pooled(), self.unresolved());
         let mut summary = self.summary(&self.problem.readout(), false);
         let means = self.summary(&Readout::default(), false);
         for ((error, own), part) in

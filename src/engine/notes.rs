@@ -26,6 +26,8 @@ pub struct Request {
     pub ranking: Option<Ranking>,
     /// Asks for [`Marks`], of the design with this number in its plan.
     pub part: Option<usize>,
+    /// See [`Marks::levels`].
+    pub heavy_levels: Vec<f64>,
 }
 
 /// The position of the value that is greatest in size.
@@ -74,13 +76,14 @@ pub fn note_tails(
             found.clear();
             let own = &values.weighted.row(row)[span.columns()];
             reduce::outside(own, low, high, found);
-            if let Some(part) =
-                request.part.filter(|_| row < Marks::COMPONENTS && !component.is_zero())
+            let size = component.greatest.max(-component.least);
+            let key = Wide::new(size, exponent).log();
+            if let Some(part) = request.part
+                && request.heavy_levels.get(row).is_some_and(|&level| key > level)
             {
-                let offset = heaviest(own);
-                let index = span.start + offset as u64;
+                let index = span.start + heaviest(own) as u64;
                 let place = Place { part, replicate: span.replicate, index, member: 0 };
-                tally.marks.heaviest_mut(row).offer(Wide::new(own[offset], exponent).log(), place);
+                tally.marks.heaviest_mut(row).offer(key, place);
             }
             tally.tails.resize_with(tally.tails.len().max(row + 1), Default::default);
             tally.tails[row][0].add(found.iter().filter(|&&x| x < low).map(|x| -x), exponent);

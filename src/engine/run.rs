@@ -299,6 +299,7 @@ impl Run {
             scales: None,
             ranking,
             part: None,
+            heavy_levels: tally.marks.levels(),
         };
         let fresh = Round { target, finished: Vec::new(), merger: Merger::default(), chunk_len: 0 };
         let mut round =

@@ -44,6 +44,11 @@ pub trait Chart: Send + Sync {
         None
     }
 
+    /// The relative error that it leaves in an integral, however many points there are.
+    fn bias(&self) -> f64 {
+        0.0
+    }
+
     /// Whether each row may hold [`complement`]s. Empty if none may.
     fn takes_complements(&self) -> Vec<bool> {
         Vec::new()

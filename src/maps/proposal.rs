@@ -135,6 +135,13 @@ impl Chart for Proposal {
         Some(Arc::new(Self { parts, ..self.clone() }))
     }
 
+    /// A weight uses a table's own density, so only a plain mean suffers from it.
+    fn bias(&self) -> f64 {
+        let errors =
+            self.parts.iter().map(|part| part.table_errors[usize::from(!self.scored.is_empty())]);
+        if self.weighted { 0.0 } else { errors.sum() }
+    }
+
     fn takes_complements(&self) -> Vec<bool> {
         let rows = |part: &Arc<Distribution>| vec![part.precise.is_some(); part.uniforms];
         self.parts.iter().flat_map(rows).collect()

@@ -127,5 +127,11 @@ pub fn tabulate(engine: &Engine<'_>, pdf: &Shared, interval: Interval) -> Result
         (mass - total).abs() < slack,
         "pdf is too rough or too singular to tabulate; split its range and use a Mixture, or use Quantile"
     );
-    Ok(distribution)
+    let middles = Vec::from_iter(nodes.windows(2).map(|cell| 0.5 * cell[0].0 + 0.5 * cell[1].0));
+    let gap = |(cell, middle): (&[Node], f64)| {
+        (0.5 * cell[0].1 + 0.5 * cell[1].1 - middle).abs() * (cell[1].0 - cell[0].0)
+    };
+    let bulk = nodes.windows(2).zip(heights(pdf, &middles)?).map(gap).sum::<f64>() / mass;
+    // A mean often weighs the flanks, where the table is relatively coarser.
+    Ok(Distribution { table_errors: [3.0 * bulk, bulk.max(TAIL_TOLERANCE)], ..distribution })
 }

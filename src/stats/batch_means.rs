@@ -56,8 +56,8 @@ impl Batched {
 
     /// The classical estimate.
     pub fn as_given(&self, batches: u64) -> Estimate {
-        /// An interval of 95% whose variance has this share covers 91%.
-        const LEAST_SEEN: f64 = 0.77;
+        /// An interval of 95% whose variance has this share covers 93%.
+        const LEAST_SEEN: f64 = 0.85;
         let seen =
             self.shares_seen(&self.memories(CERTAIN), batches).into_iter().fold(1.0, f64::min);
         let mut estimate = self.estimate(batches, &vec![1.0; self.sums.rows()]);

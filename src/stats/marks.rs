@@ -51,7 +51,15 @@ pub struct Marks {
 
 impl Marks {
     /// The components whose heaviest points are kept.
-    pub const COMPONENTS: usize = 8;
+    const COMPONENTS: usize = 8;
+
+    /// For each of those, the key that a point must pass to be among the heaviest.
+    pub fn levels(&self) -> Vec<f64> {
+        let last = |component: usize| Some(self.heaviest.get(component)?.0.get(Picks::KEPT - 1)?.0);
+        (0..Self::COMPONENTS)
+            .map(|component| last(component).unwrap_or(f64::NEG_INFINITY))
+            .collect()
+    }
 
     pub fn heaviest_mut(&mut self, component: usize) -> &mut Picks {
         self.heaviest.resize_with(self.heaviest.len().max(component + 1), Picks::default);

@@ -64,6 +64,11 @@ def is_range_error(error: Exception) -> bool:
     )
 
 
+def may_be_about_form(error: Exception) -> bool:
+    kinds = (TypeError, ValueError, IndexError, AttributeError, AssertionError)
+    return isinstance(error, kinds) or type(error).__module__.startswith(("numba", "ctypes"))
+
+
 class Call:
     def __init__(
         self, f: UserFunction, name: str, args: tuple[Any, ...], form: Form, dimension: int
@@ -150,6 +155,15 @@ class Call:
             )
         return values[0] if len(values) == 1 else np.concatenate(values, axis=1)
 
+    def alone(self, x: Floats) -> Floats | None:
+        """The same, or None if it needs a batch, and so has no value for one point alone."""
+        try:
+            return self.one_by_one(x)
+        except Exception as error:
+            if may_be_about_form(error) or isinstance(error, ArithmeticError):
+                return None
+            raise
+
     def values(self, x: Floats) -> Floats:
         """It may change `x`, and its next call may change the result."""
         try:
@@ -171,12 +185,8 @@ class Call:
         # A point where it is not 0 if there is one, and otherwise any.
         half = x.shape[1] // 2
         first = half + int((values[0, half:] != 0).argmax())
-        try:
-            alone = self.one_by_one(x[:, first : first + 1])
-        except Exception:
-            # It needs a batch, so it has no value for one point alone.
-            return
-        if discrepancy(values[:, first : first + 1], alone, values[:, :64]) > self.tolerance:
+        batched, alone = values[:, first : first + 1], self.alone(x[:, first : first + 1])
+        if alone is not None and discrepancy(batched, alone, values[:, :64]) > self.tolerance:
             raise MisreadError(self, "gives a point another value alone than in a batch")
 
     def __call__(self, x: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ulam._core import discrepancy
-from ulam._functions.call import Call, is_range_error
+from ulam._functions.call import Call, is_range_error, may_be_about_form
 from ulam._functions.forms import Form
 from ulam._functions.probe import PROBES
 from ulam._types import Array, Floats, UserFunction
@@ -106,11 +106,6 @@ def _read(call: Call, first: Array, x: Floats, count: int) -> Reading:
     return Reading(call, seen, np.concatenate([values, others], axis=1), count, noise, mixing)
 
 
-def _may_be_about_form(error: Exception) -> bool:
-    kinds = (TypeError, ValueError, IndexError, AttributeError, AssertionError)
-    return isinstance(error, kinds) or type(error).__module__.startswith(("numba", "ctypes"))
-
-
 def try_form(
     f: UserFunction, name: str, args: tuple[Any, ...], form: Form, x: Floats
 ) -> Reading | Exception:
@@ -123,7 +118,7 @@ def try_form(
     except Exception as error:
         if form.pointwise and is_range_error(error) and isinstance(error, OverflowError):
             first = np.full(count, np.nan)
-        elif _may_be_about_form(error):
+        elif may_be_about_form(error):
             return error
         else:
             raise
@@ -131,7 +126,7 @@ def try_form(
         return _read(call, first, x, count)
     except Exception as error:
         # The first batch may have fitted by chance, as 9 points fit an array of 9 rates.
-        if _may_be_about_form(error):
+        if may_be_about_form(error):
             return error
         raise
 

@@ -150,10 +150,10 @@ def prepare(f: Any, name: str, probe: Probe, usage: Usage) -> Prepared:
     with np.errstate(all="ignore"):
         reading = study.reading()
         call, reason, traced = reading.call, study.reason_not_to_trace, None
-        if call.is_alone or (study.complaint and call.is_pointwise and reason):
-            reason = f"{name} {study.complaint or 'mixes different points'}"
-        elif reason is None:
+        if reason is None and not call.is_alone:
             traced = study.trace(reading)
+    if call.is_alone or (call.is_pointwise and study.complaint and (reason or study.is_guard)):
+        reason = f"{name} {study.complaint or 'mixes different points'}"
     callback = _core.Function.callback(call, len(reading.values), call.is_pointwise)
     ready = Prepared(callback, name, call.shape, call.is_complex, values=reading.values, call=call)
     if isinstance(traced, Trace):

@@ -97,13 +97,10 @@ def spy_on(reading: Reading, may_catch: bool, is_declared: bool) -> Sighting:
 def differs_alone(reading: Reading, count: int) -> bool:
     """Whether the first points have other values alone."""
     call, x, batched = reading.call, reading.x[:, :count], reading.values[:, :count]
-    try:
-        alone = call.one_by_one(x)
-        noise = reading.noise and max(reading.noise, abs(alone - call.one_by_one(x)).max())
-    except Exception:
-        # It needs a batch, so it has no value for one point alone.
+    if (alone := call.alone(x)) is None:
         return False
-    if noise:
+    if reading.noise:
+        noise = max(reading.noise, abs(alone - call.one_by_one(x)).max())
         return bool(np.mean((abs(alone - batched) > 10 * noise).any(axis=0)) > 0.6)
     return discrepancy(batched, alone, reading.values) > call.tolerance
 

@@ -85,7 +85,8 @@ class Watch:
         found: list[Spy] = []
         keywords = {key: self.plain(value, found) for key, value in keywords.items()}
         result = function(*self.plain(tuple(args), found), **keywords)
-        self.operations += any(spy.whole is None for spy in found)
+        # To mend values that are not finite does nothing to the other points.
+        self.operations += name != "nan_to_num" and any(spy.whole is None for spy in found)
         if name in ("where", "select") or "where" in keywords:
             self.masks |= self.truths_of(found)
         if name in _BLANKS:

@@ -68,6 +68,10 @@ class Study:
         return self.after.evict(self.f, self.usage.args, (Traced, Spy))
 
     @property
+    def is_guard(self) -> bool:
+        return self.complaint in (purity.BRANCHES, purity.RAISES)
+
+    @property
     def reason_not_to_trace(self) -> str | None:
         if self.usage.jit is False:
             return "jit=False was passed"
@@ -136,9 +140,7 @@ class Study:
     def _alone(self, reading: Reading) -> Reading | None:
         """The same form, with batches of one point."""
         call, x = reading.call, reading.x[:, : reading.count_first]
-        try:
-            values = call.one_by_one(x)
-        except Exception:
+        if (values := call.alone(x)) is None:
             return None
         call.is_alone = True
         return reading._replace(x=x, values=values)
@@ -151,13 +153,13 @@ class Study:
             # A mean or a maximum of one number was meant to run over the batch.
             point = None if isinstance(traced, Trace) and traced.reduces_scalar else point
         alone = None if is_evident and point is None else self._alone(mixed)
+        if point is not None and not is_evident and point.call.shape != mixed.call.shape:
+            point = None
         if point is not None and alone is not None and (point.noise or _same_values(point, alone)):
-            point.call.twin = alone.call if point.call.shape == alone.call.shape else None
-        elif alone is not None and not is_evident:
+            point.call.twin = alone.call if point.call.shape == mixed.call.shape else None
+        elif alone is not None and not is_evident and (point is None or self.is_guard):
             # Where they differ, a guard was written for a batch, and a bare sum for one point.
-            is_guard = self.complaint in (purity.BRANCHES, purity.RAISES)
-            if point is None or is_guard or point.call.shape != alone.call.shape:
-                return alone
+            return alone
         if point is not None:
             return point
         return ValueError(
