@@ -16,6 +16,7 @@ from ulam.distributions import (
     Mixture,
     MultivariateNormal,
     Normal,
+    Quantile,
     StudentT,
     Uniform,
 )
@@ -117,6 +118,24 @@ def test_students_quantile_matches_its_density(df):
             else stats.t.cdf(StudentT(df).ppf(p), df)
         )
     np.testing.assert_allclose(found, p, rtol=1e-12)
+
+
+def test_a_quantile_function_allows_for_the_tail_that_it_cannot_reach():
+    assert_close(
+        ulam.expect(lambda x: np.exp(3 * x), Quantile(special.ndtri), **RUN), math.exp(4.5), 1e-5
+    )
+
+
+@pytest.mark.parametrize("power", [0.5, 0.8, 0.9])
+def test_a_singularity_at_a_varying_limit(power):
+    f = lambda x, y: abs(y - x) ** -power
+    for limits in [(lambda x: x, 1), (0, lambda x: x)]:
+        result = quietly(ulam.integrate, f, [UNIT, limits], **RUN)
+        assert_close(result, 1 / (1 - power) / (2 - power), 0.1)
+    result = quietly(
+        ulam.integrate, lambda x, y: f(x, y) * np.exp(x - y), [(1, 2), (lambda x: x, np.inf)], **RUN
+    )
+    assert_close(result, special.gamma(1 - power), 0.1)
 
 
 def test_students_t_as_a_proposal():

@@ -44,6 +44,11 @@ pub trait Chart: Send + Sync {
         None
     }
 
+    /// The axes whose limits vary. It stretches each evenly from 0 and 1 to its limits.
+    fn stretched_axes(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
     /// The relative error that it leaves in an integral, however many points there are.
     fn bias(&self) -> f64 {
         0.0
@@ -98,6 +103,26 @@ impl Domain {
             chart.apply(&mut x, &mut weights, &mut Scratch::default())?;
         }
         Ok((0..points.len()).map(|column| x.column(column)).collect())
+    }
+
+    /// For both ends of each interval, the size of the numbers that a point near it is rounded
+    /// among, in units of the interval. A varying limit is taken beside the given point.
+    pub fn grains(&self, point: &[f64]) -> Result<Vec<[f64; 2]>> {
+        let mut grains =
+            Vec::from_iter(self.intervals.iter().map(|it| [it.low.abs(), it.high.abs()]));
+        let axes = self.chart.as_ref().map_or(Vec::new(), |chart| chart.stretched_axes());
+        if axes.is_empty() {
+            return Ok(grains);
+        }
+        let moved = |axis: usize, u: f64| [&point[..axis], &[u], &point[axis + 1..]].concat();
+        let ends = axes.iter().flat_map(|&axis| [moved(axis, 0.0), moved(axis, 1.0)]);
+        for (&axis, pair) in axes.iter().zip(self.charted(&Vec::from_iter(ends))?.chunks(2)) {
+            let width = (pair[1][axis] - pair[0][axis]).abs();
+            for (grain, end) in grains[axis].iter_mut().zip(pair) {
+                *grain = grain.max((2.0 * end[axis].abs() / width).min(1e10));
+            }
+        }
+        Ok(grains)
     }
 
     /// See [`Chart::in_scores`].

@@ -130,6 +130,10 @@ impl Chart for Nesting {
         Ok(())
     }
 
+    fn stretched_axes(&self) -> Vec<usize> {
+        self.0.iter().map(|(axis, _)| *axis).collect()
+    }
+
     fn pace(&self) -> Pace {
         self.0.iter().flat_map(|(_, pair)| pair).fold(
             Pace::Native(0.0),

@@ -4,9 +4,9 @@
 //! place has a = m, and a <= 0 means divergence. In between, those axes are bent by the power
 //! m / a, which makes the integrand level.
 
-use super::Pilot;
 use super::rays::{self, Ray};
 use super::rounding::{self, Vanishing};
+use super::{Pilot, greatest};
 use crate::engine::Design;
 use crate::error::Result;
 use crate::stats::doubts::Doubt;
@@ -42,29 +42,31 @@ fn judge(
     // A payoff may be 0 until some way out.
     let start = logs.iter().take_while(|&&log| log == f64::NEG_INFINITY).count();
     let end = start + logs[start..].iter().take_while(|log| log.is_finite()).count();
-    let (sound, count) = (&logs[start..end], ray.ends.len() as f64);
-    let exponents = exponents(ray, &depths[start..end], sound);
+    let (mut sound, count) = (logs[start..end].to_vec(), ray.ends.len() as f64);
+    let mut depths = depths[start..end].to_vec();
+    let trend = exponents(ray, &depths, &sound);
     // A formula that cancels turns to noise near an end, so every depth must show the trend.
-    let has_trend = exponents.len() > start.min(1) && exponents.iter().all(|&it| it < 0.98);
-    let Some(mut exponent) = exponents.last().copied().filter(|_| has_trend) else { return Ok(()) };
-    let is_pure = matches!(exponents[..], [.., a, b] if (a - b).abs() < 2e-3);
+    let has_trend = trend.len() > start.min(1) && trend.iter().all(|&it| it < 0.98);
+    let Some(mut exponent) = trend.last().copied().filter(|_| has_trend) else { return Ok(()) };
+    let is_pure = matches!(trend[..], [.., a, b] if (a - b).abs() < 2e-3);
     let (reached_bottom, (axis, is_upper)) = (end == logs.len(), ray.place());
-    let mut least_depth = if reached_bottom { ray.resolution } else { depths[end - 1] };
+    let overflowed = (sound[sound.len() - 1] - sound[0]).abs() > 100.0;
+    let mut least_depth = if reached_bottom { ray.resolution } else { depths[depths.len() - 1] };
     if exponent * count < 0.1 && reached_bottom && ray.is_tail() && !is_pure {
         let far = rays::measure(pilot, anchor, &FAR_DEPTHS.map(|depth| (ray, depth)))?;
-        let (depths, logs) =
-            ([&depths[end - 1..], &FAR_DEPTHS].concat(), [&logs[end - 1..], &far].concat());
-        let further =
-            self::exponents(ray, &depths, &logs).into_iter().take_while(|it| it.is_finite());
-        let further = Vec::from_iter(further);
-        if let Some(&last) = further.last().filter(|&&last| last < 0.98) {
-            exponent = last;
-            least_depth =
-                if further.len() == far.len() { least_depth } else { depths[further.len()] };
+        for (depth, log) in FAR_DEPTHS.into_iter().zip(far) {
+            let (last_depth, last) = (depths[depths.len() - 1], sound[sound.len() - 1]);
+            let further = exponents(ray, &[last_depth, depth], &[last, log])[0];
+            if !(f64::MIN..0.98).contains(&further) {
+                least_depth = last_depth;
+                break;
+            }
+            exponent = further;
+            depths.push(depth);
+            sound.push(log);
         }
     }
     if exponent * count < LEAST_EXPONENT {
-        let overflowed = (sound[sound.len() - 1] - sound[0]).abs() > 100.0;
         if reached_bottom || overflowed {
             pilot.findings.note_once(Doubt::DivergentEnd { axis, is_upper });
         }
@@ -81,7 +83,14 @@ fn judge(
     }
     // Beyond a cut-off nothing is missing. `rounding` tells whether the zeros are one.
     if logs.get(end) != Some(&f64::NEG_INFINITY) {
-        let share = least_depth.powf(exponent * count);
+        let masses = Vec::from_iter(
+            depths.iter().zip(&sound).map(|(&depth, log)| log + ray.log_volume(depth)),
+        );
+        // The whole is about the mass in the heaviest e-fold, which may lie before the first depth.
+        let first =
+            if start == 0 { masses[0] - trend[0] * count * depths[0].ln() } else { masses[0] };
+        let beyond = exponent * count * (least_depth / depths[depths.len() - 1]).ln();
+        let share = (masses[masses.len() - 1] + beyond - greatest(&masses).max(first)).exp();
         pilot.findings.note_unresolved(share, Doubt::UnresolvedEnd { axis, is_upper, share });
     }
     Ok(())
@@ -90,7 +99,7 @@ fn judge(
 /// Sets the powers of the design's axes, from the rays out of `anchor`.
 pub fn probe(pilot: &mut Pilot<'_>, design: &mut Design, anchor: &[f64]) -> Result<()> {
     let affordable = (pilot.size as usize / 16).min((1 << 21) / pilot.dimension()) / DEPTHS.len();
-    let rays = Ray::all(pilot, design, affordable);
+    let rays = Ray::all(pilot, design, anchor, affordable)?;
     let depths =
         |ray: &Ray| &DEPTHS[..DEPTHS.partition_point(|&depth| depth > 30.0 * ray.resolution)];
     let probes = rays.iter().flat_map(|ray| depths(ray).iter().map(move |&depth| (ray, depth)));

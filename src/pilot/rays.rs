@@ -18,6 +18,8 @@ pub struct End {
     is_tail: bool,
     /// The upper tail of such a distribution lies at 0, and is reached by complements.
     position: f64,
+    /// See [`crate::maps::Domain::grains`].
+    grain: f64,
     focus: Focus,
 }
 
@@ -28,6 +30,7 @@ impl End {
         interval: Interval,
         focus: Option<Focus>,
         is_tail: bool,
+        grain: f64,
     ) -> Self {
         let position = if is_tail { 0.0 } else { [interval.low, interval.high][side] };
         let whole = Focus { scale: interval.width(), ..Focus::default_in(interval) };
@@ -39,13 +42,14 @@ impl End {
             focus.scale = focus.scale.max(focus.center.abs());
             focus.center = if is_broad { whole.center } else { focus.center };
         }
-        Self { axis, side, is_tail, position, focus }
+        let grain = if is_tail || !position.is_finite() { 0.0 } else { grain };
+        Self { axis, side, is_tail, position, grain, focus }
     }
 
     /// The least depth that floating point can sample.
     fn resolution(&self) -> f64 {
         if self.position.is_finite() {
-            (self.position.abs() * f64::EPSILON / 2.0 / self.focus.scale).max(1e-290)
+            (self.grain * f64::EPSILON / 2.0 / self.focus.scale).max(1e-290)
         } else {
             1e-100
         }
@@ -88,12 +92,19 @@ impl Ray {
     }
 
     /// Up to `most` along the axes, and then those to corners.
-    pub fn all(pilot: &Pilot<'_>, design: &Design, most: usize) -> Vec<Self> {
+    pub fn all(
+        pilot: &Pilot<'_>,
+        design: &Design,
+        anchor: &[f64],
+        most: usize,
+    ) -> Result<Vec<Self>> {
         let (domain, d) = (&pilot.problem.domain, pilot.dimension());
-        let tails = domain.takes_complements();
+        let (tails, grains) = (domain.takes_complements(), domain.grains(anchor)?);
         let pair = |axis: usize| {
             let (focus, is_tail) = (design.shapes[axis].focus, tails.get(axis) == Some(&true));
-            [0, 1].map(|side| End::new(axis, side, domain.intervals[axis], focus, is_tail))
+            [0, 1].map(|side| {
+                End::new(axis, side, domain.intervals[axis], focus, is_tail, grains[axis][side])
+            })
         };
         let ends = Vec::from_iter((0..d).map(pair));
         let mut rays =
@@ -108,7 +119,7 @@ impl Ray {
                 Vec::from_iter(corner.filter(|end| end.position.is_finite() == is_finite));
             rays.extend((together.len() > 1 && rays.len() < most + 2).then(|| Self::new(together)));
         }
-        rays
+        Ok(rays)
     }
 
     pub fn is_finite(&self) -> bool {
@@ -121,7 +132,9 @@ impl Ray {
 
     /// The relative error in the distances of a probe, from the rounding of its coordinates.
     pub fn rounding_at(&self, depth: f64) -> f64 {
-        let of = |end: &End| f64::EPSILON * end.probe(depth).abs() / end.log_distance(depth).exp();
+        let of = |end: &End| {
+            f64::EPSILON * end.probe(depth).abs().max(end.grain) / end.log_distance(depth).exp()
+        };
         self.ends.iter().map(of).fold(0.0, f64::max)
     }
 

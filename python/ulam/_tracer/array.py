@@ -293,8 +293,8 @@ class Traced:
         return RULES["python"](self.reshape(()))
 
     def __getattr__(self, name: str) -> Any:
-        function = getattr(np, name, None) if name in _METHODS else None
-        if function is not None:
+        if name in _METHODS:
+            function = RULES[getattr(np, name)]
             return lambda *args, **keywords: function(self, *args, **keywords)
         if name[0] == "_" or not hasattr(np.ndarray, name):
             raise AttributeError(name)
