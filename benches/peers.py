@@ -59,7 +59,7 @@ def qmcpy_net(problem: Problem, n: int, seed: int) -> float:
     return float(np.mean([problem.f(net.T).mean() for net in nets]))
 
 
-def cubature(problem: Problem, rtol: float) -> float:
+def cubature(problem: Problem, rtol: float, subdivisions: int = 500) -> float:
     d = problem.dimension
     return integrate.cubature(
         lambda x: problem.f(x.T),
@@ -67,8 +67,16 @@ def cubature(problem: Problem, rtol: float) -> float:
         [1] * d,
         rtol=rtol,
         rule="genz-malik",
-        max_subdivisions=500,
+        max_subdivisions=subdivisions,
     ).estimate
+
+
+def cubature_within(problem: Problem, n: int, seed: int) -> float:
+    """About `n` evaluations, but at least one subdivision, and at most 4,000 regions."""
+    d = problem.dimension
+    # It evaluates its rule twice on each region, and the embedded rule once.
+    per_region = 2 * 2**d + 3 * (2 * d * d + 2 * d + 1)
+    return float(cubature(problem, 1e-14, max(min(n // per_region, 4000) // 2**d, 1)))
 
 
 RIVALS = {"vegas": vegas_batches, "qmc_quad": qmc_quad}

@@ -35,9 +35,11 @@ def main() -> None:
     import multilevel
     import speed
     import toolbox
+    import yardstick
 
     benchmarks = [machine, speed.engine, speed.limit, speed.tracing, speed.checks]
-    benchmarks += [speed.scaling]
+    benchmarks += [speed.scaling, yardstick.drawn_errors, yardstick.drawn_families]
+    benchmarks += [yardstick.drawn_times, yardstick.drawn_honesty]
     benchmarks += [accuracy.errors, accuracy.time_to_accuracy, accuracy.awkward, accuracy.cubature]
     benchmarks += [honesty.coverage, honesty.hard_coverage, honesty.tolerance]
     benchmarks += [toolbox.sampling, toolbox.variance_reduction, toolbox.series]

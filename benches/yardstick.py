@@ -1,0 +1,222 @@
+"""The default call on problems drawn at random, beside its peers.
+
+Run alone, it measures one group at one budget on the seeds for tuning:
+
+    python benches/yardstick.py bent 17
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import peers
+from families import GROUPS, REPORTED_SEEDS, TUNING_SEEDS, draw
+from families.problem import Family
+from report import geometric_mean, rms, table
+
+# One exact answer must not carry a mean of ratios.
+CAP = 1000
+
+PROBLEMS, OUR_RUNS, PEER_RUNS = 4, 8, 2
+MOST_FOR_CUBATURE = 8
+
+# A peer with more error than this has found nothing, and sets no accuracy to reach.
+USEFUL = 0.3
+
+
+class Key(NamedTuple):
+    family: Family
+    seed: int
+
+
+class Trial(NamedTuple):
+    """The root mean square of the true relative error, and the median time."""
+
+    error: float
+    seconds: float
+
+
+class Run(NamedTuple):
+    """One default call. Its miss, error and half-width are relative to the exact value."""
+
+    miss: float
+    error: float
+    half_width: float
+    warned: bool
+    seconds: float
+
+
+def keys(families: Iterable[Family], seeds: range, quick: bool) -> list[Key]:
+    return [Key(family, seed) for family in families for seed in seeds[: 1 if quick else PROBLEMS]]
+
+
+@cache
+def our_runs(key: Key, power: int) -> list[Run]:
+    problem, runs = draw(*key), []
+    for seed in range(OUR_RUNS):
+        result = problem.estimate(2**power, seed)
+        width = result.confidence_interval().high - result.value
+        sizes = np.abs([result.value - problem.exact, result.stderr, width]) / problem.exact
+        runs.append(Run(*sizes, not result.reliable, result.elapsed))
+    return runs
+
+
+def _trial(misses: list[float], seconds: list[float]) -> Trial:
+    return Trial(max(rms(misses), 1e-16), float(np.median(seconds)))
+
+
+def ours(key: Key, power: int) -> Trial:
+    runs = our_runs(key, power)
+    return _trial([run.miss for run in runs], [run.seconds for run in runs])
+
+
+@cache
+def theirs(peer: str, key: Key, power: int) -> Trial:
+    problem, misses, seconds = draw(*key).on_cube(), [], []
+    integrator = peers.cubature_within if peer == "cubature" else peers.RIVALS[peer]
+    for seed in range(1 if peer == "cubature" else PEER_RUNS):
+        start = time.perf_counter()
+        misses.append(np.nan_to_num(integrator(problem, 2**power, seed) / problem.exact) - 1)
+        seconds.append(time.perf_counter() - start)
+    return _trial(misses, seconds)
+
+
+def better_peer(key: Key, power: int) -> Trial:
+    return min(theirs(peer, key, power) for peer in peers.RIVALS)
+
+
+def summary(ratios: list[float]) -> str:
+    """The geometric mean, with the median in brackets."""
+    if not ratios:
+        return ""
+    capped = np.clip(ratios, 1 / CAP, CAP)
+    return "{:,g} ({:,g})".format(
+        *(float(f"{x:.2g}") for x in (geometric_mean(capped), np.median(capped)))
+    )
+
+
+def error_cells(chosen: list[Key], power: int) -> list[Any]:
+    small = [key for key in chosen if draw(*key).dimension <= MOST_FOR_CUBATURE]
+    cells: list[Any] = [f"{np.median([ours(key, power).error for key in chosen]):.0e}"]
+    for peer, among in [*((peer, chosen) for peer in peers.RIVALS), ("cubature", small)]:
+        cells.append(
+            summary([theirs(peer, key, power).error / ours(key, power).error for key in among])
+        )
+    return [
+        *cells,
+        summary([better_peer(key, power).error / ours(key, power).error for key in chosen]),
+    ]
+
+
+ERROR_HEADER = [
+    "our median error",
+    "vegas",
+    "`qmc_quad`",
+    "`cubature`",
+    "the better of the first two",
+]
+
+
+def honesty_cells(chosen: list[Key], power: int) -> list[Any]:
+    miss, error, width, warned, _ = (
+        np.array([our_runs(key, power) for key in chosen]).reshape(-1, 5).T
+    )
+    is_quiet = warned == 0
+    shares = [
+        (miss <= width)[is_quiet],
+        ~is_quiet,
+        (miss > 3 * error)[~is_quiet],
+        is_quiet & (miss > 6 * error),
+        is_quiet & (miss <= 5 * error) & (error <= 0.01),
+    ]
+    return [f"{100 * share.mean():.1f}" if len(share) else "" for share in shares]
+
+
+HONESTY_HEADER = ["covers %", "warns %", "needed to %", "silently far off %", "right %"]
+
+
+def _groups(quick: bool) -> dict[str, list[Key]]:
+    groups = {name: keys(families, REPORTED_SEEDS, quick) for name, families in GROUPS.items()}
+    return groups | {"**all**": [key for chosen in groups.values() for key in chosen]}
+
+
+def _powers(quick: bool) -> tuple[int, ...]:
+    return (14,) if quick else (14, 17, 20)
+
+
+def _by_group(header: list[str], cells: Any, quick: bool) -> str:
+    groups = _groups(quick).items()
+    rows = [
+        [name, f"2^{power}", *cells(chosen, power)]
+        for name, chosen in groups
+        for power in _powers(quick)
+    ]
+    return table(["group", "n", *header], rows)
+
+
+def drawn_errors(quick: bool) -> str:
+    return _by_group(ERROR_HEADER, error_cells, quick)
+
+
+def drawn_honesty(quick: bool) -> str:
+    return _by_group(HONESTY_HEADER, honesty_cells, quick)
+
+
+def drawn_families(quick: bool) -> str:
+    power, rows = _powers(quick)[-1], []
+    for name, families in GROUPS.items():
+        for family in families:
+            chosen = keys([family], REPORTED_SEEDS, quick)
+            errors, honesty = error_cells(chosen, power), honesty_cells(chosen, power)
+            rows.append([name, family.__name__, errors[0], errors[-1], honesty[1], honesty[-1]])
+    return table(
+        ["group", "family", ERROR_HEADER[0], "the better peer", "warns %", "right %"], rows
+    )
+
+
+def seconds_to(error: float, ladder: list[Trial]) -> float:
+    """Between trials by a power law, and beyond the last as for independent points."""
+    for earlier, trial in zip([None, *ladder], ladder, strict=False):
+        if trial.error <= error:
+            if earlier is None:
+                return trial.seconds
+            way = np.log(earlier.error / error) / np.log(earlier.error / trial.error)
+            return earlier.seconds * (trial.seconds / earlier.seconds) ** way
+    return ladder[-1].seconds * (ladder[-1].error / error) ** 2
+
+
+def drawn_times(quick: bool) -> str:
+    powers, rows = (11, *_powers(quick)), []
+    for name, chosen in _groups(quick).items():
+        targets = {key: better_peer(key, powers[-1]) for key in chosen}
+        ratios = [
+            target.seconds / seconds_to(target.error, [ours(key, power) for power in powers])
+            for key, target in targets.items()
+            if target.error < USEFUL
+        ]
+        rows.append([name, f"{len(ratios)} of {len(chosen)}", summary(ratios)])
+    return table(["group", "problems that a peer solves", "its time over ours"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("group", choices=GROUPS)
+    parser.add_argument("power", type=int, help="the budget is 2 to this power")
+    parser.add_argument("--first", type=int, default=0, help="the first seed, below 1000")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    chosen = keys(GROUPS[options.group], TUNING_SEEDS[options.first :], False)
+    named = {f"{key.family.__name__} {key.seed}, {draw(*key).dimension}-D": [key] for key in chosen}
+    rows = [
+        [name, *error_cells(among, options.power), *honesty_cells(among, options.power)]
+        for name, among in (named | {"all": chosen}).items()
+    ]
+    print(table(["problem", *ERROR_HEADER, *HONESTY_HEADER], rows))
+
+
+if __name__ == "__main__":
+    main()
