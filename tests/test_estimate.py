@@ -5,7 +5,8 @@ import pickle
 import numpy as np
 import pytest
 import ulam
-from checks import UNIT, assert_calibrated, assert_close
+from checks import UNIT, assert_calibrated, assert_close, quietly
+from estimators import ESTIMATORS
 from scipy import stats
 from ulam._format import with_error
 
@@ -127,3 +128,69 @@ def test_apply_to_a_complex_value():
     r = ulam.integrate(lambda x: np.exp(1j * x), UNIT, method="plain", rng=1)
     assert_close(r.apply(abs), 2 * np.sin(0.5), 1e-4)
     assert r.cov[0, 0] == pytest.approx(abs(r.stderr) ** 2)
+
+
+def assert_terms_add_up(result):
+    terms = result.diagnostics["error_terms"]
+    assert next(iter(terms)) == "sampling"
+    for part in (np.real, np.imag):
+        total = np.sqrt(sum(part(size) ** 2 for size in terms.values()))
+        np.testing.assert_allclose(total, part(result.stderr), rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_every_estimator_explains_itself(name):
+    result = ESTIMATORS[name](rng=1)
+    text = result.explain()
+    assert (
+        result.method in " ".join(text.split()) and f"{result.n:,}" in text and repr(text) == text
+    )
+    assert 0 <= result.diagnostics["pilot_evaluations"] < result.n
+    assert pickle.loads(pickle.dumps(result)).explain() == text
+    assert isinstance(result.to_dict()["diagnostics"]["error_terms"], dict)
+    assert_terms_add_up(result)
+
+
+@pytest.mark.parametrize(
+    ("term", "call"),
+    [
+        ("rounding", lambda: ulam.integrate(lambda x: 2 + 0 * x, 0, 1, method="plain", n=500)),
+        (
+            "unresolved_mass",
+            lambda: ulam.integrate(lambda x: [(1 - x) ** -0.6, 1j * x], 0, 1, rng=1),
+        ),
+        ("table", lambda: ulam.expect(np.cos, ulam.distributions.Density(np.exp, (0, 3)), rng=1)),
+        (
+            "nonfinite_values",
+            lambda: ulam.integrate(lambda x: (1 - np.cos(x)) ** -0.2, 0, 1, rng=1),
+        ),
+    ],
+)
+def test_each_allowance_is_named(term, call):
+    result = quietly(call)
+    assert np.max(abs(result.diagnostics["error_terms"][term])) > 0 and term in result.explain()
+    parts = [result.component(0)] if np.ndim(result.value) else []
+    for derived in (result, result.apply(lambda value: 3 * np.sum(value)), *parts):
+        assert_terms_add_up(derived)
+
+
+def test_the_explanation_names_the_candidates_and_survives_a_resume(tmp_path):
+    f = lambda x, y: np.exp(-x * x - y**4) + np.exp(-((x - 30) ** 2) - abs(y - 30))
+    call = {"bounds": [(-np.inf, np.inf)] * 2, "rng": 1, "checkpoint": tmp_path / "a"}
+    for result in [ulam.integrate(f, n=n, **call) for n in (2**17, 2**18)]:
+        text, (stages, _, trials) = result.explain(), result._account
+        assert sum(spent for _, spent in stages) == result.diagnostics["pilot_evaluations"]
+        assert (
+            "2 peaks, near" in " ".join(text.split())
+            and text.count(" won") == 2
+            and " lost" in text
+        )
+        assert all(name in result.method for _, name, *_, won in trials if won)
+
+
+def test_the_explanation_keeps_a_users_text_as_text():
+    result = ulam.integrate(np.cos, 0, 1, n=100)._derived(
+        warnings=("<script>",), backend_reason="<b>"
+    )
+    page = result.explain()._repr_html_()
+    assert "<script>" not in page and "<b>" not in page and "&lt;script&gt;" in page

@@ -19,6 +19,7 @@ __all__ = [
     "grid_rule",
     "instruction_sets",
     "integrate",
+    "integrate_out",
     "integrate_parametric",
     "map_densities",
     "minimize",
@@ -26,6 +27,7 @@ __all__ = [
     "predict",
     "propagate",
     "run_task",
+    "share_of_error",
     "sobol_points",
     "solve_fredholm",
     "tape_agrees",
@@ -145,8 +147,17 @@ def tape_agrees(
 ) -> bool: ...
 def extremes(tape: Function, x: Floats) -> list[tuple[int, bool]]: ...
 def exact_zero(count: int) -> dict[str, Any]: ...
-def predict(trials: Sequence[tuple[float, float]], is_independent: bool) -> tuple[float, float]: ...
+def predict(
+    trials: Sequence[tuple[int, list[float], list[float], float | None]],
+    growth: int,
+    tolerance: tuple[list[float], list[float], bool],
+    confidence_level: float,
+) -> tuple[float, float]: ...
+def integrate_out(
+    function: Function, axis: int, limits: Sequence[float], is_antiderivative: bool, x: Floats
+) -> tuple[Function, float]: ...
 def propagate(changes: Floats, correlations: Floats) -> tuple[Floats, Floats | None]: ...
+def share_of_error(changes: Floats, term: Floats, errors: Floats) -> Floats: ...
 def critical_value(confidence_level: float, dof: float) -> float: ...
 def binomial_interval(
     low: float, high: float, trials: int, value: float, confidence_level: float

@@ -10,12 +10,13 @@ import numpy as np
 
 from ulam import _core
 from ulam._arguments import probability
+from ulam._explanation import Account, explain
 from ulam._format import with_error
 from ulam._methods import TrainedMap
 from ulam._table import Table
 from ulam._types import Array, Floats
 
-PICKLE_VERSION = 1
+PICKLE_VERSION = 2
 
 
 class ConfidenceInterval(NamedTuple):
@@ -75,7 +76,9 @@ class Estimate:
     warnings : tuple of str
         The text of each `AccuracyWarning` that the run raised.
     diagnostics : mapping
-        ``ess``, ``pareto_k``, ``nonfinite``, and what else applies.
+        ``ess``, ``pareto_k``, ``nonfinite``, ``pilot_evaluations``, and what else applies.
+        ``error_terms`` maps ``"sampling"`` and each allowance to its size. Their squares add up
+        to that of `stderr`.
     backend : {"native", "numpy", "python"}
         How the integrand ran: in the core, on batches, or one point a call.
     backend_reason : str or None
@@ -111,14 +114,28 @@ class Estimate:
     _correlation: Floats | None = field(default=None)
     _student: bool = False
     _used: int = 0
+    # How a longer run would be made, and the pilot's stages, remarks and trials, from the core.
+    _growth: int = 0
+    _account: Account = ((), (), ())
     # The two ends and the trials, where the value is a proportion.
     _binomial: tuple[float, float, int] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "diagnostics", MappingProxyType(dict(self.diagnostics)))
-        for member in (*vars(self).values(), *self.history, *self.diagnostics.values()):
+        diagnostics, terms = dict(self.diagnostics), dict(self._terms)
+        if terms:
+            diagnostics["error_terms"] = MappingProxyType(terms)
+        object.__setattr__(self, "diagnostics", MappingProxyType(diagnostics))
+        for member in (*vars(self).values(), *self.history, *diagnostics.values(), *terms.values()):
             if type(member) is np.ndarray:
                 member.setflags(write=False)
+
+    @property
+    def _terms(self) -> Mapping[str, Any]:
+        """A result that was pickled in format version 1 has none."""
+        return self.diagnostics.get("error_terms", {})  # type: ignore[no-any-return]
+
+    def _with_terms(self, terms: Mapping[str, Any]) -> dict[str, Any]:
+        return {**self.diagnostics, **({"error_terms": dict(terms)} if terms else {})}
 
     @property
     def reliable(self) -> bool:
@@ -196,6 +213,7 @@ class Estimate:
                 for name in ("value", "stderr", "log_value", "log_stderr")
             },
             history=History(n, *(part.reshape(len(n), -1)[:, chosen] for part in rounds)),
+            diagnostics=self._with_terms({name: pick(size) for name, size in self._terms.items()}),
             _correlation=correlation,
         )
 
@@ -239,6 +257,14 @@ class Estimate:
             from_reals(x, center.shape, center.dtype.kind == "c")
             for x in (as_reals(center), spread)
         )
+        terms = {
+            name: from_reals(
+                spread * _core.share_of_error(changes, as_reals(size), errors),
+                center.shape,
+                center.dtype.kind == "c",
+            )
+            for name, size in self._terms.items()
+        }
         with np.errstate(all="ignore"):
             logs = np.log(np.abs(value)), np.abs(stderr) / np.abs(value)
         return self._derived(
@@ -247,10 +273,26 @@ class Estimate:
             log_value=from_reals(logs[0], center.shape, False),
             log_stderr=from_reals(logs[1], center.shape, False),
             unit=None,
+            diagnostics=self._with_terms(terms),
             _binomial=None,
             history=History(np.array([self.n]), np.array([value]), np.array([stderr])),
             _correlation=correlation,
         )
+
+    def explain(self) -> str:
+        """A short account of the run, which reads well in a terminal and in a notebook.
+
+        It says what the pilot found and spent, each candidate and its measured error, what won,
+        and the parts of the error bar. Its wording may change between releases.
+
+        Examples
+        --------
+        >>> import ulam
+        >>> print(ulam.integrate(lambda x: x, 0, 1, method="plain", n=100, rng=1).explain())
+        ... # doctest: +ELLIPSIS
+        0.5... ± 0.03, from 100 evaluations...
+        """
+        return explain(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The public members as plain numbers, strings, lists and dicts."""
@@ -315,7 +357,7 @@ class Estimate:
         return f'<div style="{frame}">{body}</div>'
 
     def __reduce__(self) -> tuple[Any, ...]:
-        state = vars(self) | {"diagnostics": dict(self.diagnostics)}
+        state = vars(self) | {"diagnostics": self._with_terms(self._terms)}
         return _restore, (type(self), PICKLE_VERSION, state)
 
 

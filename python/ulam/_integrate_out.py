@@ -5,35 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ulam import _core
 from ulam._arguments import real_number, whole_number
 from ulam._bounds import between
-from ulam._core import discrepancy
 from ulam._errors import brief
-from ulam._functions import (
-    Compiled,
-    Prepared,
-    Probe,
-    Usage,
-    fractions,
-    numbers,
-    prepare,
-)
-from ulam._types import Floats, UserFunction
+from ulam._estimate import from_reals
+from ulam._functions import Compiled, Prepared, Probe, Usage, fractions, prepare, quietly
+from ulam._types import UserFunction
 
-ORDERS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
-ACCURACY = 1e-11
-
-
-def _gauss(order: int, low: float, high: float) -> tuple[Floats, Floats]:
-    """Nodes and weights. An infinite range is first mapped to a finite one."""
-    t, weights = np.polynomial.legendre.leggauss(order)
-    if np.isfinite(high - low):
-        return low + (high - low) * (t + 1) / 2, weights * (high - low) / 2
-    sign = 1 if low < high else -1
-    if np.isinf(low) and np.isinf(high):
-        return 2 * t / (1 - t * t), sign * weights * 2 * (1 + t * t) / (1 - t * t) ** 2
-    end, outward = (low, sign) if np.isfinite(low) else (high, -sign)
-    return end + outward * 2 * (1 + t) / (1 - t), sign * weights * 4 / (1 - t) ** 2
+# The relative change between the last two rules from which a result is in doubt.
+_UNCONVERGED = 1e-8
 
 
 class Reduced(Compiled):
@@ -42,37 +23,13 @@ class Reduced(Compiled):
     def __init__(self, f: Any, axis: int, limits: tuple[float, float], antiderivative: Any) -> None:
         self.f, self.axis, self.limits, self.antiderivative = f, axis, limits, antiderivative
 
-    def _sum(
-        self, inner: Prepared, axis: int, nodes: Any, weights: Any, usage: Usage, probe: Probe
-    ) -> Prepared:
-        """The weighted sum of `inner` over the nodes, as a function that can itself be traced."""
-        assert inner.call is not None
-        f, form, terms = inner.call.f, inner.call.form, list(zip(nodes, weights, strict=True))
-
-        gauge = inner.call.gauge if inner.call.gauge.has_seen_quantity else None
-
-        def reduced(x: Any, *args: Any) -> Any:
-            rows, total = list(x), 0.0
-            for node, weight in terms:
-                point = [*rows[:axis], node + 0.0 * rows[0], *rows[axis:]]
-                value = f(*form.pack(point if form.packing == "apart" else np.array(point)), *args)
-                total = total + weight * (
-                    np.asarray(value) if gauge is None else numbers(value, gauge)
-                )
-            return total if gauge is None or gauge.unit is None else total * gauge.unit
-
-        usage = usage._replace(
-            layout="point" if form.pointwise else "dn", is_alone=inner.call.is_alone
-        )
-        return prepare(reduced, inner.name, Probe(probe.x, False, probe.chart), usage)
-
     def _prepared(self, name: str, probe: Probe, usage: Usage) -> Prepared:
         d, (low, high) = len(probe.x), self.limits
         if not -d - 1 <= self.axis <= d:
             raise ValueError(
                 f"integrate_out got axis={self.axis}, but f has only {d + 1} variables"
             )
-        axis, called = self.axis % (d + 1), usage._replace(jit=False)
+        axis = self.axis % (d + 1)
         chart = probe.chart
         node = between(low, high, fractions(d + 1)[-1])
         wider = Probe(
@@ -80,40 +37,28 @@ class Reduced(Compiled):
             False,
             chart._replace(place=lambda u: np.insert(chart.place(u), axis, node[0], axis=0)),
         )
-        inner = prepare(
-            self.f if self.antiderivative is None else self.antiderivative, name, wider, called
-        )
-        if inner.call is None:
-            raise TypeError("integrate_out needs a Python function, not a C one")
-        if self.antiderivative is not None:
-            return self._sum(inner, axis, [high, low], [1.0, -1.0], usage, probe)
-
-        def by_gauss(order: int, usage: Usage) -> Prepared:
-            nodes, weights = _gauss(order, low, high)
-            return self._sum(inner, axis, nodes.tolist(), weights.tolist(), usage, probe)
-
-        values = by_gauss(ORDERS[0], called).values
-        for order in ORDERS[1:]:
-            earlier, values = values, by_gauss(order, called).values
-            if (error := discrepancy(earlier, values)) <= ACCURACY:
-                break
+        is_closed = self.antiderivative is not None
+        inner = prepare(self.antiderivative if is_closed else self.f, name, wider, usage)
+        with quietly():
+            function, error = _core.integrate_out(
+                inner.function, axis, self.limits, is_closed, probe.x
+            )
+            values = function(probe.x)
         doubt = (
             "The Gauss rule of integrate_out has not converged: it may be off by the fraction "
             f"{error:.0e}, which the stated error leaves out. Pass an antiderivative, or leave "
             "that variable to the sampler."
         )
-        return dataclasses.replace(
-            by_gauss(order, usage), doubts=(doubt,) if error > 1e3 * ACCURACY else ()
-        )
+        doubts = inner.doubts + (doubt,) * (error > _UNCONVERGED)
+        return dataclasses.replace(inner, function=function, values=values, doubts=doubts)
 
     def __call__(self, x: Any, *args: Any) -> Any:
         given = np.asarray(x, dtype=float)
         points = given.reshape(1, -1) if given.ndim < 2 else given
-        probe = Probe.among(points)
-        call = self._prepared("f", probe, Usage(args, jit=False)).call
-        assert call is not None
-        rows = call.values(points)
-        values = (rows[::2] + 1j * rows[1::2] if call.is_complex else rows).reshape(*call.shape, -1)
+        ready = self._prepared("f", Probe.among(points), Usage(args, jit=False))
+        with quietly():
+            rows = ready.function(points)
+        values = np.moveaxis(from_reals(rows.T, (-1, *ready.shape), ready.is_complex), 0, -1)
         return values[..., 0] if given.ndim == 0 else values
 
 

@@ -11,10 +11,11 @@ import numpy as np
 from ulam import _core
 from ulam._arguments import MAX_COUNT, seed_of
 from ulam._errors import AccuracyWarning, PerformanceWarning, brief
-from ulam._estimate import Estimate
+from ulam._estimate import Estimate, as_reals
 from ulam._importance import importance_sample
 from ulam._integrate import integrate
 from ulam._methods import is_method
+from ulam._results import Outputs
 from ulam._run import DEFAULT_CAP, Run
 from ulam._table import Table
 from ulam._types import Layout, Rng
@@ -92,28 +93,27 @@ class Plan:
 def _try(
     f: Any, bounds: Any, name: str, candidate: Any, goal: Run, keywords: dict[str, Any]
 ) -> Candidate:
-    assert goal.tolerance is not None
-    (rtol, atol), trials, results = goal.tolerance, [], []
+    results = []
     for index, size in enumerate(TRIAL_SIZES):
         result = _estimate(
             f, bounds, candidate, n=size, **keywords | {"rng": keywords["rng"] + index}
         )
-        half_width = np.abs(result.confidence_interval().high - result.value)
-        ratio = np.max(half_width / np.maximum(atol + rtol * np.abs(result.value), 1e-300))
-        trials.append((max(result.n, 1), float(ratio)))
         results.append(result)
         if index > 0 and result.elapsed > PATIENCE:
             break
-    is_independent, basis = "replicates" not in result.diagnostics, trials
-    if "stratified" in result.method:
-        # Under a tolerance it adds replicates, each as long as those of the second trial.
-        is_independent, basis = True, trials[1:2]
-    elif not is_independent:
-        # The trials on either side of the tolerance say more than longer ones.
-        met = next((k for k, (_, ratio) in enumerate(trials) if ratio <= 1), len(trials))
-        basis = trials[: max(met + 1, 2)]
-    rate, needed = _core.predict(basis, is_independent)
-    n = math.ceil(min(max(needed, 0 if is_independent else 2048), 1e18))
+    trials = [
+        (
+            max(r.n, 1),
+            as_reals(r.value).tolist(),
+            as_reals(r.stderr).tolist(),
+            r.dof if r._student else None,
+        )
+        for r in results
+    ]
+    tolerance = goal.tolerance_of(Outputs(np.shape(result.value), np.iscomplexobj(result.value)))
+    assert tolerance is not None
+    rate, needed = _core.predict(trials, result._growth, tolerance, result.confidence_level)
+    n = math.ceil(needed)
     # The clock is noisy, and only ever adds time.
     again = (
         _estimate(f, bounds, candidate, n=size, **keywords) if result.elapsed < PATIENCE else result

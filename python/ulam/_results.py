@@ -58,6 +58,10 @@ def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: 
     grown = (from_reals(part[:, :count], (len(spent), *shape), is_complex) for part in rounds)
     diagnostics = {name: _diagnostic(name, values, outputs) for name, values in raw["diagnostics"]}
     diagnostics.setdefault("nonfinite", 0)
+    diagnostics["pilot_evaluations"] = raw["spent"] - raw["used"]
+    diagnostics["error_terms"] = {
+        name: from_reals(sizes[:count], shape, is_complex) for name, sizes in raw["error_terms"]
+    }
     correlations = raw["correlations"]
     return kind(
         value=from_reals(raw["values"][:count], shape, is_complex),
@@ -76,6 +80,8 @@ def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: 
         else None,
         _student=raw["student"],
         _used=raw["used"],
+        _growth=raw["growth"],
+        _account=raw["account"],
         _binomial=raw["binomial"],
         **members,
     )

@@ -106,7 +106,8 @@ class Run:
         )
         return self.functions[-1]
 
-    def _tolerance(self, outputs: Outputs) -> tuple[list[float], list[float], bool] | None:
+    def tolerance_of(self, outputs: Outputs) -> tuple[list[float], list[float], bool] | None:
+        """As the core takes it."""
         if self.tolerance is None:
             return None
         try:
@@ -170,7 +171,7 @@ class Run:
                 tasks = queue, queue.size
             spec = RunSpec(
                 budget=self.budget,
-                tolerance=self._tolerance(outputs),
+                tolerance=self.tolerance_of(outputs),
                 confidence_level=self.confidence_level,
                 seed=_arguments.seed_digits(self.seed or 0),
                 threads=self.threads,

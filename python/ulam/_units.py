@@ -39,7 +39,7 @@ class Gauge:
 
     def __init__(self, name: str, unit: Any = None) -> None:
         self.name, self.unit = name, unit
-        self.has_seen_plain = self.has_seen_quantity = False
+        self.has_seen_plain = False
 
     @property
     def is_settled(self) -> bool:
@@ -48,7 +48,6 @@ class Gauge:
 
     def magnitude(self, value: Any) -> Any:
         magnitude, unit = split(value)
-        self.has_seen_quantity |= magnitude is not value
         if unit is None:
             # 0, inf and nan are the same in every unit.
             if not self.has_seen_plain and np.asarray(magnitude).dtype.kind in "biufc":

@@ -1,14 +1,15 @@
 //! The estimate that a run has reached, and what speaks against its error.
 
 use super::plan::{Findings, Replication};
-use super::run::{Run, State};
+use super::run::Run;
+use super::state::State;
 use crate::points::Family;
 use crate::stats::doubts::Doubt;
 use crate::stats::interval::Binomial;
 use crate::stats::moments::Moments;
 use crate::stats::review::{Review, effective_size};
-use crate::stats::{Estimate, Readout, Summary};
-use crate::wide::Wide;
+use crate::stats::terms::Terms;
+use crate::stats::{Estimate, Growth, Readout, Summary};
 
 impl Run {
     pub fn summary(&self, readout: &Readout, correlated: bool) -> Summary {
@@ -32,67 +33,6 @@ impl Run {
         let is_exact =
             |row: usize| plan.findings.variance_ratios.get(row).is_some_and(|&it| it < 1e-20);
         Review::new(tally, pooled, means, parts, is_mapped, may_vanish, is_exact)
-    }
-
-    /// Widens `summary` by the errors that the spread of the replicates cannot show. Gives the
-    /// greatest error relative to the mean size of the values.
-    fn add_unseen_errors(
-        &self,
-        summary: &mut Summary,
-        pooled: &Moments,
-        means: &Summary,
-        of_skew: &[Wide],
-    ) -> f64 {
-        let (count, replicates, dimension) =
-            (pooled.count as f64, self.state.size.replicates, self.problem.domain.dimension());
-        let plan = &self.state.plan;
-        let dents = plan.parts.iter().flat_map(|part| &part.polar).map(|polar| polar.dent);
-        let dents = dents.map(|dent| dent.unseen_error(count / plan.parts.len() as f64));
-        let unreached = self.unresolved().hypot(self.nonfinite_share);
-        let (unresolved, mut greatest) = (dents.fold(unreached, f64::hypot), 0f64);
-        for (row, component) in
-            pooled.components.iter().enumerate().filter(|(_, component)| !component.is_zero())
-        {
-            let (size, range) =
-                (component.wide(component.sizes / count), component.greatest - component.least);
-            let relative = (means.errors[row] / size).to_f64();
-            // Where the nudge misses some axes, replicates may still tie.
-            let is_tied = relative < 1e-13
-                && replicates > 1
-                && self.samplers[0].extent.nudge.may_miss(
-                    dimension,
-                    replicates,
-                    range * count / component.sizes,
-                );
-            let extra =
-                if is_tied { component.wide(range / count) } else { size * Wide::from(unresolved) };
-            let unit = summary.errors[row] / means.errors[row];
-            for &extra in [extra].iter().chain(of_skew.get(row)) {
-                summary.widen(row, extra * unit);
-            }
-            greatest = greatest.max(relative);
-        }
-        greatest.max(unresolved)
-    }
-
-    /// The share of the integral of |f| that is in doubt however long the run.
-    fn unresolved(&self) -> f64 {
-        let bias = self.problem.domain.chart.as_ref().map_or(0.0, |chart| chart.bias());
-        self.state.plan.findings.unresolved.hypot(bias)
-    }
-
-    /// The summary with only the errors that more points would not remove.
-    pub fn unresolved_summary(&self) -> Summary {
-        let (pooled, share) = (self.state.tally.pooled(), self.unresolved());
-        let mut summary = self.summary(&self.problem.readout(), false);
-        let means = self.summary(&Readout::default(), false);
-        for ((error, own), part) in
-            summary.errors.iter_mut().zip(means.errors).zip(&pooled.components)
-        {
-            let size = part.wide(share * part.sizes / pooled.count as f64);
-            *error = if part.is_zero() { size } else { size * (*error / own) };
-        }
-        summary
     }
 
     /// Where an integrand of two values is sampled uniformly, its hits are binomial. Points that
@@ -132,8 +72,8 @@ impl Run {
         doubts
             .extend((share > Findings::WORTH_A_DOUBT).then_some(Doubt::NotFinite { count, share }));
 
-        let relative_error =
-            self.add_unseen_errors(&mut summary, &pooled, &means, &review.extra_errors);
+        let (mut terms, relative_error) =
+            self.add_allowances(&mut summary, (&pooled, &means), &review.extra_errors);
         let is_lost = |&[mass, value]: &[f64; 2]| {
             mass > (5.0 * relative_error).ln() && mass + (pooled.count as f64 / 8.0).ln() < value
         };
@@ -162,6 +102,7 @@ impl Run {
             {
                 *error = binomial.least_error().into();
             }
+            terms = Terms::of_sampling(&summary);
         }
 
         let weights = pooled.components.last().filter(|_| integrand.target.is_some());
@@ -190,6 +131,13 @@ impl Run {
         Estimate {
             history: earlier.chain([(spent * calls, summary.without_correlations())]).collect(),
             summary,
+            terms,
+            account: findings.account.clone(),
+            growth: match plan.replication {
+                Replication::None | Replication::Batches(_) => Growth::MorePoints,
+                Replication::AtLeast(_) => Growth::LongerReplicates,
+                Replication::Added(_) => Growth::MoreReplicates,
+            },
             spent: spent * calls,
             used: (spent - findings.spent) * calls,
             method: plan.name.clone(),

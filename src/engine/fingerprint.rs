@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::weigh::Values;
-use super::{Design, Extent, Problem, Run, Sampler};
+use super::{Design, Extent, Problem, Sampler};
 use crate::error::{Error, Result};
 use crate::function::Route;
 use crate::maps::nudge::Nudge;
@@ -14,8 +14,7 @@ use crate::points::{Family, Reach, Seed};
 use crate::stats::marks::Place;
 use crate::wide::Wide;
 
-/// Points in all, and how many of them are spread over the whole domain.
-const POINTS: usize = 16;
+/// Points that are spread over the whole domain.
 const SPREAD: usize = 4;
 
 /// The most components whose values are kept.
@@ -137,20 +136,21 @@ fn straddle_jumps(problem: &Problem, nodes: &[Node]) -> Result<Vec<Node>> {
 }
 
 impl Fingerprint {
-    pub fn of(run: &Run) -> Result<Self> {
-        let (problem, domain) = (&run.problem, &run.problem.domain);
+    /// The points that a run brings, and the most of them that are its heaviest.
+    pub const OWN: usize = 12;
+    pub const HEAVIEST: usize = 8;
+
+    pub fn of(problem: &Problem, mut points: Vec<Vec<f64>>, log_greatest: f64) -> Result<Self> {
+        let domain = &problem.domain;
         let reach = Reach { replicates: 1, length: SPREAD as u64, is_open: true };
         let extent = Extent { reach, nudge: Nudge::NONE, parts: 1 };
         let even =
             Sampler::new(Design::direct(Family::Plain, domain), domain, Seed::new(&[]), extent);
         let place = |index| Place { part: 0, replicate: 0, index, member: 0 };
-        let mut points = run.heaviest_points(POINTS / 2);
-        points.extend(run.typical_points(POINTS - SPREAD - points.len()));
         points.extend((0..reach.length).map(|index| even.locate(place(index)).0));
 
         let mut ranges = measure(problem, &points)?;
         repeat(problem, &points, &mut ranges, 1)?;
-        let log_greatest = run.state.tally.marks.log_greatest();
         if is_noisy(&ranges) {
             repeat(problem, &points, &mut ranges, REPEATS - 2)?;
         } else if log_greatest.is_finite() {
@@ -166,8 +166,8 @@ impl Fingerprint {
     }
 
     /// Whether the run has found mass since, which these points may miss.
-    pub fn is_outgrown(&self, run: &Run) -> bool {
-        run.state.tally.marks.log_greatest() > self.log_greatest + NEW_MASS
+    pub fn is_outgrown(&self, log_greatest: f64) -> bool {
+        log_greatest > self.log_greatest + NEW_MASS
     }
 
     /// The most points, in any one component, whose values lie apart from the stored ones.

@@ -7,6 +7,7 @@
 //! A [`Run`] grows pass by pass under a frozen [`Plan`], until `rounds` finds its [`Goal`] met.
 //! It may then `inspect` a few of its points again, among them those that were `nonfinite`.
 
+mod allowances;
 mod assess;
 mod design;
 mod fingerprint;
@@ -19,12 +20,14 @@ mod pass;
 mod plan;
 mod pool;
 mod problem;
-pub mod remote;
+mod remote;
 pub mod rounds;
 mod run;
 mod sampler;
 mod schedule;
+mod state;
 pub mod supervisor;
+pub mod task;
 mod weigh;
 
 pub use design::{Dent, Design, Polar};
@@ -32,8 +35,10 @@ pub use goal::{Goal, Tolerance};
 pub use notes::Request;
 pub use pass::{Pass, Points};
 pub use plan::{Findings, Plan, Replication};
+pub use pool::lock;
 pub use problem::{Integrand, Problem, Target};
-pub use run::{Run, Scope, Size};
+pub use run::{Run, Scope};
 pub use sampler::{Extent, Sampler};
-pub use schedule::{Engine, Job, lock};
+pub use schedule::{Engine, Job};
+pub use state::Size;
 pub use weigh::Values;

@@ -2,20 +2,23 @@
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use super::merger::Merger;
 use super::notes::{Request, note_leaders, note_nonfinite, note_sizes, note_tails};
+use super::pool::lock;
 use super::problem::Problem;
-use super::remote::{OwnedPoints, Work, distribute};
+use super::remote::distribute;
 use super::sampler::{Sampler, Workspace};
-use super::schedule::{Engine, Job, lock};
+use super::schedule::{Engine, Job};
 use super::supervisor::Current;
+use super::task::{Outcome, OwnedPoints, Work};
 use super::weigh::Values;
 use crate::error::Result;
 use crate::function::Pace;
 use crate::maps::symmetry;
 use crate::points::{Seed, Span, power_of_two_below};
-use crate::rows::View;
+use crate::rows::{Rows, View};
 use crate::stats::Tally;
 use crate::stats::moments::Moments;
 use crate::wide::Wide;
@@ -113,7 +116,9 @@ impl<'a> Pass<'a> {
         }));
         let outcome = match supervisor.host.executor() {
             Some(executor) => {
-                distribute(engine, executor, self, first, |later| lock(merger).append(later))
+                distribute(engine, executor, &self.to_work(), first..self.chunks(), |later| {
+                    lock(merger).append(later)
+                })
             }
             None => engine.run(self, first..self.chunks(), |tally| lock(merger).push(1, tally)),
         };
@@ -121,7 +126,7 @@ impl<'a> Pass<'a> {
         outcome
     }
 
-    pub(super) fn to_work(&self) -> Work {
+    fn to_work(&self) -> Work {
         let points = match &self.points {
             Points::Drawn {
                 sampler: Sampler { design, seed, extent, .. },
@@ -248,5 +253,28 @@ impl Job for Pass<'_> {
             note_tails(values, span, moments, &self.request, tally, found);
         }
         Ok(())
+    }
+}
+
+impl Work {
+    /// What a task does.
+    pub fn run(self, engine: &Engine<'_>, chunks: Range<u64>) -> Result<Outcome> {
+        let (start, sampler, given);
+        let points = match self.points {
+            OwnedPoints::Drawn { design, seed, extent, replicates, indices } => {
+                sampler = Sampler::new(*design, &self.problem.domain, seed, extent);
+                Points::Drawn { sampler: &sampler, replicates, indices }
+            }
+            OwnedPoints::Given(flat) => {
+                given = Rows::from_flat(&flat, self.problem.domain.dimension() + 1);
+                Points::Given(given.view())
+            }
+        };
+        let mut merger = Merger::default();
+        start = Instant::now();
+        engine.run(&Pass::new(&self.problem, points, self.request), chunks, |tally| {
+            merger.push(1, tally)
+        })?;
+        Ok(Outcome { merger, took: start.elapsed() })
     }
 }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Design;
 use crate::points::power_of_two_below;
 use crate::stats::Summary;
+use crate::stats::account::Account;
 use crate::stats::doubts::Doubt;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -56,6 +57,8 @@ impl Replication {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Findings {
     pub spent: u64,
+    #[serde(default)]
+    pub account: Account,
     pub doubts: Vec<Doubt>,
     /// The fraction of the integral of |f| that no point can reach.
     pub unresolved: f64,
@@ -73,6 +76,15 @@ pub struct Findings {
 impl Findings {
     /// The share of the integral from which mass that points do not reach is warned of.
     pub const WORTH_A_DOUBT: f64 = 1e-4;
+
+    /// Credits a stage with all that has been spent since the last one.
+    pub fn close_stage(&mut self, name: &str) {
+        self.account.close(name, self.spent);
+    }
+
+    pub fn remark(&mut self, sentence: impl Into<String>) {
+        self.account.remarks.push(sentence.into());
+    }
 
     /// Records a doubt, unless one of its kind is known.
     pub fn note_once(&mut self, doubt: Doubt) {

@@ -3,7 +3,7 @@
 //! Rayon's global pool would hang in a forked child, whose copy has no threads. And a pool that
 //! two runs shared would make one wait for the other.
 
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -55,4 +55,9 @@ pub fn linger() {
             std::thread::yield_now();
         }
     });
+}
+
+/// A panic is passed on by other means, so a poisoned lock is no further error.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

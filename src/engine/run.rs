@@ -4,88 +4,23 @@
 
 use std::sync::{Arc, Mutex};
 
-use serde::{Deserialize, Serialize};
-
-use super::fingerprint::{Fingerprint, Witness, refusal};
+use super::fingerprint::Fingerprint;
 use super::merger::Merger;
 use super::plan::{Plan, Replication};
+use super::pool::lock;
+use super::state::{Round, Size, State};
 use super::{Engine, Extent, Pass, Points, Problem, Request, Sampler};
 use crate::error::{Result, require};
 use crate::maps::nudge::Nudge;
 use crate::points::{Reach, Seed, power_of_two_below};
+use crate::stats::Tally;
 use crate::stats::leaders::{Merit, Ranking};
-use crate::stats::{Summary, Tally};
 
 /// Tails are watched for this many components.
 const MAX_WATCHED: usize = 64;
 
 /// Each replicate keeps its moments, so their number is bounded.
 const MAX_ADDED: u64 = 1 << 18;
-
-/// Points before an error is first relied on, in a run of open length.
-const FIRST_JUDGED: u64 = 2048;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Size {
-    pub replicates: usize,
-    pub length: u64,
-}
-
-impl Size {
-    pub fn points(self) -> u64 {
-        self.replicates as u64 * self.length
-    }
-}
-
-/// A round under way.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Round {
-    target: Size,
-    /// Of the parts that are done.
-    finished: Vec<Tally>,
-    /// Of the next part.
-    pub(super) merger: Merger,
-    chunk_len: u64,
-}
-
-/// What a checkpoint holds of a run.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct State {
-    pub plan: Plan,
-    pub size: Size,
-    pub tally: Tally,
-    /// The size and the summary after each round.
-    pub history: Vec<(Size, Summary)>,
-    /// One of each for each part.
-    nudges: Vec<Nudge>,
-    scrambles: Vec<Vec<Vec<u64>>>,
-    witness: Option<Witness>,
-    #[serde(default)]
-    fingerprint: Option<Fingerprint>,
-    pub(super) round: Option<Round>,
-}
-
-impl State {
-    /// Refuses a problem other than the one that it was stored for.
-    fn verify(&self, problem: &Problem) -> Result<()> {
-        let under_way = self
-            .round
-            .iter()
-            .flat_map(|round| round.finished.iter().cloned().chain([round.merger.clone().total()]));
-        let is_other = |tally: &Tally| {
-            let mut begun = tally.replicates.iter().filter(|moments| moments.count > 0);
-            begun.any(|moments| moments.components.len() != problem.components())
-        };
-        if is_other(&self.tally) || under_way.into_iter().any(|tally| is_other(&tally)) {
-            return Err(refusal("it has another number of outputs"));
-        }
-        if self.plan.parts.iter().any(|design| design.shapes.len() != problem.domain.dimension()) {
-            return Err(refusal("its points have another dimension"));
-        }
-        self.witness.iter().try_for_each(|witness| witness.verify(problem))?;
-        self.fingerprint.iter().try_for_each(|fingerprint| fingerprint.verify(problem))
-    }
-}
 
 /// How far a run may go, and what it keeps.
 #[derive(Clone, Copy)]
@@ -120,7 +55,7 @@ fn sizes(plan: &Plan, scope: Scope, stored: Option<Size>) -> [Size; 3] {
     let (filled, longest) = plan.replication.fill(points);
     let (replicates, longest) = match plan.replication {
         Replication::Added(least) => {
-            let length = longest.min(if scope.is_open { 1 << 10 } else { 1 << 16 });
+            let length = longest.min(if scope.is_open { Run::OPEN_LENGTH } else { 1 << 16 });
             let length = stored.map_or(length, |size| size.length);
             let most = (points / length).min(MAX_ADDED) as usize;
             return [if scope.is_open { least } else { 4 }, least, most]
@@ -150,12 +85,18 @@ fn sizes(plan: &Plan, scope: Scope, stored: Option<Size>) -> [Size; 3] {
     let limit = Size { replicates: most.max(replicates), length: longest };
     [
         near(scope.first_round.max(spent / 8)),
-        if scope.is_open { near(FIRST_JUDGED.max(spent)) } else { limit },
+        if scope.is_open { near(Run::FIRST_JUDGED.max(spent)) } else { limit },
         limit,
     ]
 }
 
 impl Run {
+    /// Points before an error is first relied on, in a run of open length.
+    pub const FIRST_JUDGED: u64 = 2048;
+
+    /// The length of replicates that cannot be made longer, in such a run.
+    pub const OPEN_LENGTH: u64 = 1024;
+
     /// Resumes the run that a checkpoint holds under `key`, or else starts one from `plan`.
     pub fn open(
         engine: &Engine<'_>,
@@ -233,9 +174,13 @@ impl Run {
 
     /// Hands the state to the checkpoint, with a fingerprint of the mass that is known by now.
     fn store(&mut self, engine: &Engine<'_>) -> Result<()> {
-        let is_stale = self.state.fingerprint.as_ref().is_none_or(|old| old.is_outgrown(self));
+        let log_greatest = self.state.tally.marks.log_greatest();
+        let is_stale =
+            self.state.fingerprint.as_ref().is_none_or(|old| old.is_outgrown(log_greatest));
         if engine.supervisor.is_saving() && is_stale {
-            self.state.fingerprint = Some(Fingerprint::of(self)?);
+            let mut points = self.heaviest_points(Fingerprint::HEAVIEST);
+            points.extend(self.typical_points(Fingerprint::OWN - points.len()));
+            self.state.fingerprint = Some(Fingerprint::of(&self.problem, points, log_greatest)?);
         }
         engine.supervisor.store(&self.key, &self.state);
         Ok(())
@@ -319,7 +264,7 @@ impl Run {
             }
             let merger = Arc::new(Mutex::new(std::mem::take(&mut round.merger)));
             let outcome = pass.resume(engine, Some(&self.key), &merger);
-            round.merger = std::mem::take(&mut *super::schedule::lock(&merger));
+            round.merger = std::mem::take(&mut *lock(&merger));
             if outcome.is_err() {
                 self.state.round = Some(round);
                 engine.supervisor.store(&self.key, &self.state);

@@ -4,10 +4,10 @@ use std::cell::Cell;
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
+use std::sync::{Mutex, mpsc};
 use std::time::{Duration, Instant};
 
-use super::pool::{linger, with_pool};
+use super::pool::{linger, lock, with_pool};
 use super::supervisor::Supervisor;
 use crate::error::{Error, Result};
 
@@ -57,11 +57,6 @@ struct Progress<T, F> {
     queue: Mutex<(BTreeMap<u64, T>, F)>,
     /// The error of the earliest chunk that had one.
     error: Mutex<Option<(u64, Error)>>,
-}
-
-/// A panic is passed on by other means, so a poisoned lock is no further error.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl<T, F: FnMut(T)> Progress<T, F> {

@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::merger::Merger;
-use super::remote::Executor;
-use super::run::State;
-use super::schedule::lock;
+use super::pool::lock;
+use super::state::State;
+use super::task::Executor;
 use crate::error::{Error, Result};
 use crate::stats::Estimate;
 

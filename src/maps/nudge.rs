@@ -67,11 +67,11 @@ impl Nudge {
         if family == Family::Sobol && self.stretches > 4 { 0.5 * self.amplitude } else { 0.0 }
     }
 
-    /// Whether a jump may have escaped it, given the range of the values over their mean size.
+    /// How much of the `range` of the values, over their mean size, may be a jump that escaped it.
     /// It gives even a constant some range.
-    pub fn may_miss(&self, dimension: usize, replicates: usize, range: f64) -> bool {
+    pub fn missed_range(&self, dimension: usize, replicates: usize, range: f64) -> f64 {
         let covers = self.amplitude > 0.0 && self.stretches as usize * replicates >= 2 * dimension;
-        !covers && range > 2.5 * self.amplitude + 1e-10
+        if covers { 0.0 } else { (range - 2.5 * self.amplitude - 1e-10).max(0.0) }
     }
 
     /// It is the first map, and sets the weights of the span.

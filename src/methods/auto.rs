@@ -55,12 +55,14 @@ pub fn plan(pilot: &mut Pilot<'_>) -> Result<Plan> {
     }
     let winners = Survey::designs(pilot, &|survey, pilot| {
         let fields = survey.fields(pilot)?;
+        pilot.findings.close_stage("fit");
         let course = course(pilot, replication, fields.len() as u64);
-        let run = |field: Field| race(pilot, field, course);
-        let winners = fields.into_iter().map(run).collect::<Result<Vec<_>>>()?;
+        let run = |(piece, field): (usize, Field)| race(pilot, piece, field, course);
+        let winners = fields.into_iter().enumerate().map(run).collect::<Result<Vec<_>>>()?;
         let points = (course.final_replicates * winners.len()) as u64 * course.final_length;
         survey.approve(pilot, winners, points)
     })?;
+    pilot.findings.close_stage("select");
     Ok(named(winners, replication, std::mem::take(&mut pilot.findings)))
 }
 
@@ -105,7 +107,10 @@ pub fn plan_adaptive(
         );
         Survey::designs(pilot, &|survey, pilot| {
             let parts = survey.trained(pilot)?;
-            survey.approve(pilot, parts, pilot.room(1.0))
+            pilot.findings.close_stage("fit");
+            let parts = survey.approve(pilot, parts, pilot.room(1.0));
+            pilot.findings.close_stage("select");
+            parts
         })?
     };
     let parts = parts.into_iter().map(|part| with_family(part, family)).collect();

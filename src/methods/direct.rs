@@ -32,6 +32,8 @@ pub fn plan(pilot: &mut Pilot<'_>, family: Family, replication: Replication) -> 
             let search = Search::run(pilot)?;
             parts = search.designs(pilot, false)?;
             search.report(pilot, &parts);
+            pilot.findings.remark(search.remark());
+            pilot.findings.close_stage("explore");
         }
     }
     if parts.is_empty() {

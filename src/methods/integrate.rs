@@ -49,6 +49,7 @@ impl<'a> Integral<'a> {
                 let mut plan = self.method.plan(&mut pilot)?;
                 if let Some(controls) = self.controls {
                     controls.fit(engine, self.problem, &mut plan, goal, seed.child(2))?;
+                    plan.findings.close_stage("control variates");
                 }
                 Ok(plan)
             });

@@ -13,6 +13,7 @@ mod levels;
 pub mod marginals;
 pub mod minimize;
 pub mod multilevel;
+pub mod quadrature;
 pub mod sample;
 pub mod series;
 pub mod tabulate;

@@ -1,4 +1,8 @@
-//! Picks the design with the least error, by running them all and dropping the slow ones early.
+//! Picks the design with the least error, by running them all and dropping the slow ones early:
+//! successive halving (Karnin, Koren and Somekh, 2013).
+//!
+//! A short run shows a design's error, and little of how fast that falls. So the forecasts lean on
+//! the fitted priors in `field` more than on the measured rates.
 
 use std::f64::consts::LN_2;
 
@@ -7,6 +11,7 @@ use crate::engine::{Design, Pass, Points, Request, Sampler};
 use crate::error::Result;
 use crate::maps::nudge::Nudge;
 use crate::points::{Family, power_of_two_below};
+use crate::stats::account::Trial;
 use crate::stats::moments::Component;
 use crate::stats::{Readout, Summary, Tally};
 use crate::wide::Wide;
@@ -50,6 +55,17 @@ impl Runner {
         pilot.goal.tolerance.as_ref()?;
         let summary = Summary::new(&self.tally, &pilot.problem.readout(), 0.0, false);
         Some(pilot.goal.shortfall(&summary)?.ratio.log2() / self.usual_rate)
+    }
+
+    fn trial(&self, piece: usize, doublings: f64, won: bool) -> Trial {
+        Trial {
+            piece,
+            name: self.sampler.design.name(),
+            evaluations: self.tally.count(),
+            error: self.log_errors.last().map_or(f64::NAN, |log| log.exp()),
+            forecast: self.forecast(doublings).exp(),
+            won,
+        }
     }
 
     /// The logarithm of the error expected after `doublings` more, with the handicap.
@@ -134,7 +150,12 @@ fn find_shortfalls(runners: &mut [Runner]) {
 }
 
 /// On a tie, or with too few points to tell, the earlier design wins.
-pub fn race(pilot: &mut Pilot<'_>, mut field: Field, course: Course) -> Result<Design> {
+pub fn race(
+    pilot: &mut Pilot<'_>,
+    piece: usize,
+    mut field: Field,
+    course: Course,
+) -> Result<Design> {
     let Course { budget, final_replicates, final_length } = course;
     let is_known = pilot.goal.tolerance.is_none();
     let end = pilot.findings.spent + budget;
@@ -143,6 +164,15 @@ pub fn race(pilot: &mut Pilot<'_>, mut field: Field, course: Course) -> Result<D
     designs.truncate((budget * 4 / 5 / cost(1, LEAST_HEAT)).max(1) as usize);
     let heat = power_of_two_below(budget / 2 / cost(designs.len(), 1)).max(LEAST_HEAT);
     if designs.len() == 1 || pilot.problem.components() > 4096 {
+        let (name, (error, forecast)) = (designs[0].name(), (f64::NAN, f64::NAN));
+        pilot.findings.account.trials.push(Trial {
+            piece,
+            name,
+            evaluations: 0,
+            error,
+            forecast,
+            won: true,
+        });
         return Ok(designs.swap_remove(0));
     }
     let enter = |design: Design| {
@@ -194,10 +224,16 @@ pub fn race(pilot: &mut Pilot<'_>, mut field: Field, course: Course) -> Result<D
         let affordable = end.saturating_sub(pilot.findings.spent) / cost(1, length);
         let close = runners.iter().filter(|runner| runner.forecast(doublings) < cutoff).count();
         let is_exact = runners[0].log_errors.last().is_some_and(|&log| log < -32.0);
-        runners.truncate(close.min((affordable as usize / 2).max(2)).max(1));
-        if runners.len() == 1 || affordable < 2 || is_exact || is_near || indices.end > final_length
+        let kept = close.min((affordable as usize / 2).max(2)).max(1);
+        let is_over =
+            kept == 1 || affordable < 2 || is_exact || is_near || indices.end > final_length;
+        for (rank, runner) in runners.iter().enumerate().rev().filter(|it| is_over || it.0 >= kept)
         {
+            pilot.findings.account.trials.push(runner.trial(piece, doublings, rank == 0));
+        }
+        if is_over {
             return Ok(runners.swap_remove(0).sampler.design);
         }
+        runners.truncate(kept);
     }
 }

@@ -183,6 +183,21 @@ impl Search {
         self.peaks.iter().map(|peak| peak.distance(&seen.point)).fold(1e3, f64::min)
     }
 
+    /// What it found, for a person.
+    pub fn remark(&self) -> String {
+        let place = |peak: &Peak| {
+            let shown = peak.foci.iter().take(4).map(|focus| format!("{:.3e}", focus.center));
+            let rest = if peak.foci.len() > 4 { ", ..." } else { "" };
+            format!("({}{rest})", Vec::from_iter(shown).join(", "))
+        };
+        let places = Vec::from_iter(self.peaks.iter().map(place)).join(", ");
+        match self.peaks.len() {
+            0 => "A search at every scale saw only zeros.".into(),
+            1 => format!("A search found one peak, near {places}."),
+            count => format!("A search found {count} peaks, near {places}."),
+        }
+    }
+
     pub fn is_blank(&self) -> bool {
         self.peaks.is_empty()
     }

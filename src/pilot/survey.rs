@@ -138,8 +138,13 @@ impl Survey {
         choose: &dyn Fn(&Self, &mut Pilot<'_>) -> Result<Vec<Design>>,
     ) -> Result<Vec<Design>> {
         if let Some(survey) = Self::new(pilot)? {
+            survey.describe(pilot);
+            pilot.findings.close_stage("explore");
             return choose(&survey, pilot);
         }
+        pilot
+            .findings
+            .remark("The mass lies far out in a tail, so places are given as normal scores.");
         let scored =
             pilot.problem.in_scores().expect("only a domain with tails is left for its scores");
         let designs = pilot.with_problem(&scored, |pilot| Self::designs(pilot, choose))?;
@@ -194,6 +199,32 @@ impl Survey {
         let mut parts = search.designs(pilot, true)?;
         parts.extend(parts.is_empty().then_some(design));
         Ok(Some(Self { parts, uniform, mass: Mass::Peaks(search) }))
+    }
+
+    fn describe(&self, pilot: &mut Pilot<'_>) {
+        let is_charted = pilot.problem.domain.chart.is_some() && pilot.problem.domain.is_bounded();
+        pilot.findings.remark(match &self.mass {
+            Mass::Spread(_) => {
+                "The mass is spread widely enough for uniform points to see it.".into()
+            }
+            Mass::Tail => "The mass lies beyond an edge, far out in one direction.".into(),
+            Mass::Peaks(search) if is_charted && !search.is_blank() => {
+                search.remark() + " Along a distribution or a varying limit, a place is a fraction."
+            }
+            Mass::Peaks(search) => search.remark(),
+        });
+        let design = &self.parts[0];
+        let bent =
+            design.shapes.iter().flat_map(|shape| shape.powers).filter(|&power| power != 1.0);
+        let cuts: usize = design.pieces.iter().map(|pieces| pieces.cuts().len()).sum();
+        for (what, count) in [
+            ("Ends with a singularity or a slow tail", bent.count()),
+            ("Jumps or poles across an axis", cuts),
+        ] {
+            if count > 0 {
+                pilot.findings.remark(format!("{what}: {count}."));
+            }
+        }
     }
 
     /// A design with a trained map for each piece.
@@ -330,6 +361,8 @@ impl Survey {
         {
             let lost = audit::lost_share(pilot, uniform, &designs, points)?;
             if 3.0 * lost > (uniform.unevenness / points as f64).sqrt() {
+                pilot.findings.remark("The best candidate would miss mass that uniform points saw, so those ran instead.");
+                pilot.findings.account.trials.iter_mut().for_each(|trial| trial.won = false);
                 return Ok(vec![uniform.sampler.design.clone()]);
             }
             pilot.findings.note_unresolved(lost, Doubt::LostMass);

@@ -1,11 +1,13 @@
 //! An [`Estimate`] as plain Python data.
 
+use numpy::ndarray::ArrayView1;
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::to_rows;
 use crate::rows::Rows;
+use crate::stats::account::Account;
 use crate::stats::interval::Binomial;
 use crate::stats::{Estimate, MAX_CORRELATED, Summary};
 use crate::wide::Wide;
@@ -34,6 +36,13 @@ pub fn to_dict<'py>(py: Python<'py>, estimate: &Estimate) -> PyResult<Bound<'py,
         "binomial",
         estimate.binomial.map(|binomial| (binomial.ends[0], binomial.ends[1], binomial.trials)),
     )?;
+    let terms = estimate.terms.0.iter().map(|(term, sizes)| (term.name(), floats(sizes)));
+    dict.set_item("error_terms", Vec::from_iter(terms))?;
+    let Account { stages, remarks, trials } = &estimate.account;
+    let trials =
+        trials.iter().map(|it| (it.piece, &it.name, it.evaluations, it.error, it.forecast, it.won));
+    dict.set_item("account", (stages, remarks, Vec::from_iter(trials)))?;
+    dict.set_item("growth", estimate.growth as u8)?;
     let rounds = || estimate.history.iter();
     let table = |column: fn(&Summary) -> &[Wide]| {
         let numbers = rounds().flat_map(|round| column(&round.1)).map(|number| number.to_f64());
@@ -94,4 +103,25 @@ pub fn propagate<'py>(
         PyArray1::from_iter(py, summary.errors.iter().map(|error| error.to_f64())),
         correlations.transpose()?,
     ))
+}
+
+/// For each row of `changes`, as [`Summary::propagate`] takes them, the fraction of its error that
+/// comes from one `term` of the inputs' `errors`. The inputs' correlations are left out.
+#[pyfunction]
+pub fn share_of_error<'py>(
+    py: Python<'py>,
+    changes: PyReadonlyArray2<'py, f64>,
+    term: Vec<f64>,
+    errors: Vec<f64>,
+) -> Bound<'py, PyArray1<f64>> {
+    let shares =
+        Vec::from_iter(term.iter().zip(errors).map(|(size, error)| (size / error).max(0.0)));
+    let of_row = |row: ArrayView1<'_, f64>| {
+        let is_level = row.iter().all(|&change| change == 0.0);
+        let sizes = row.iter().map(|&change| if is_level { 1.0 } else { change });
+        let own =
+            sizes.clone().zip(&shares).fold(0.0, |sum, (size, share)| (size * share).hypot(sum));
+        own / sizes.fold(0.0, f64::hypot)
+    };
+    PyArray1::from_iter(py, changes.as_array().rows().into_iter().map(of_row))
 }

@@ -11,7 +11,7 @@ use super::host::{RunSpec, detached, supervised};
 use super::specification::{MethodSpec, ProblemSpec};
 use super::trained::Trained;
 use super::transport::encode;
-use crate::engine::Replication;
+use crate::engine::{Goal, Replication, Tolerance};
 use crate::error::Error;
 use crate::maps::Interval;
 use crate::methods::curve::{Curve, Node, Scheme, at_nodes};
@@ -20,10 +20,13 @@ use crate::methods::grid::{self, Rule};
 use crate::methods::integrate::{Integral, kept_points};
 use crate::methods::minimize::RandomSearch;
 use crate::methods::multilevel::{Approximation, Multilevel, Row};
+use crate::methods::quadrature::Quadrature;
 use crate::methods::series::{self, Series};
 use crate::methods::{Sampling, forecast};
 use crate::points::Family;
 use crate::rows::Rows;
+use crate::stats::{Growth, Summary};
+use crate::wide::Wide;
 
 type Dict<'py> = PyResult<Bound<'py, PyDict>>;
 
@@ -73,11 +76,59 @@ pub fn batch_means<'py>(
     to_dict(py, &detached(py, threads, |engine| series::batch_means(engine, &series, batches))?)
 }
 
-/// The rate, and the evaluations needed.
+/// A short run: its evaluations, values and errors, and the degrees of freedom if it uses Student's t.
+type Trial = (u64, Vec<f64>, Vec<f64>, Option<f64>);
+
+/// The rate, and the evaluations needed. `growth` is as an estimate's dict gives it.
 #[pyfunction]
-pub fn predict(trials: Vec<(f64, f64)>, is_independent: bool) -> (f64, f64) {
-    let found = forecast::forecast(&trials, is_independent);
+pub fn predict(
+    trials: Vec<Trial>,
+    growth: u8,
+    tolerance: (Vec<f64>, Vec<f64>, bool),
+    confidence_level: f64,
+) -> (f64, f64) {
+    let (relative, absolute, complex) = tolerance;
+    let tolerance = Some(Tolerance { relative, absolute, complex });
+    let goal = Goal { budget: 0, tolerance, confidence_level, keep: 0 };
+    let summarize = |(n, values, errors, dof): Trial| {
+        let [values, errors] = [values, errors].map(|x| x.into_iter().map(Wide::from).collect());
+        (
+            n,
+            Summary {
+                values,
+                errors,
+                dof: dof.unwrap_or(0.0),
+                student: dof.is_some(),
+                ..Summary::default()
+            },
+        )
+    };
+    let kinds = [Growth::MoreReplicates, Growth::LongerReplicates];
+    let growth = kinds.into_iter().find(|&kind| kind as u8 == growth).unwrap_or_default();
+    let found =
+        forecast::forecast(&goal, &Vec::from_iter(trials.into_iter().map(summarize)), growth);
     (found.rate, found.evaluations)
+}
+
+/// `function` with one of its variables integrated out, and how far its rule is from converging.
+/// The order of the rule is settled at the points `x`.
+#[pyfunction]
+pub fn integrate_out(
+    py: Python<'_>,
+    function: PyFunction,
+    axis: usize,
+    limits: [f64; 2],
+    is_antiderivative: bool,
+    x: PyReadonlyArray2<'_, f64>,
+) -> PyResult<(PyFunction, f64)> {
+    if is_antiderivative {
+        return Ok((PyFunction::new(Quadrature::of_antiderivative(function.0, axis, limits)), 0.0));
+    }
+    let mut points = Rows::default();
+    super::to_rows(&x, &mut points);
+    let (rule, change) =
+        detached(py, 1, |_| Quadrature::converged(&function.0, axis, limits, points.view()))?;
+    Ok((PyFunction::new(rule), change))
 }
 
 #[pyfunction]

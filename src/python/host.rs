@@ -12,8 +12,8 @@ use pyo3::types::PyDict;
 
 use super::estimate::to_dict;
 use super::transport::{decode, decode_with_objects, encode, encode_with_objects};
-use crate::engine::remote::{Executor, Outcome, Work};
 use crate::engine::supervisor::{Host, Saved, Settings, Supervisor};
+use crate::engine::task::{Executor, Outcome, Work};
 use crate::engine::{Engine, Goal, Tolerance};
 use crate::error::{Error, Result};
 use crate::points::Seed;

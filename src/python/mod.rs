@@ -121,11 +121,11 @@ mod _core {
     #[pymodule_export]
     use super::distributions::PyDistribution;
     #[pymodule_export]
-    use super::estimate::{binomial_interval, exact_zero, propagate};
+    use super::estimate::{binomial_interval, exact_zero, propagate, share_of_error};
     #[pymodule_export]
     use super::estimators::{
-        batch_means, grid_rule, integrate, integrate_parametric, minimize, mlmc, predict,
-        solve_fredholm,
+        batch_means, grid_rule, integrate, integrate_out, integrate_parametric, minimize, mlmc,
+        predict, solve_fredholm,
     };
     #[pymodule_export]
     use super::function::PyFunction;

@@ -1,12 +1,26 @@
 //! The result of a run.
 
 use super::Summary;
+use super::account::Account;
 use super::doubts::Doubt;
 use super::interval::Binomial;
+use super::terms::Terms;
+
+/// How a longer run of the same kind would be made.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Growth {
+    #[default]
+    MorePoints,
+    MoreReplicates,
+    LongerReplicates,
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct Estimate {
     pub summary: Summary,
+    pub terms: Terms,
+    pub account: Account,
+    pub growth: Growth,
     /// Evaluations spent, a pilot's included.
     pub spent: u64,
     /// Evaluations that the value is made of.
@@ -27,6 +41,7 @@ impl Estimate {
     pub fn new(summary: Summary, evaluations: u64, method: &str) -> Self {
         let history = vec![(evaluations, summary.without_correlations())];
         Self {
+            terms: Terms::of_sampling(&summary),
             summary,
             spent: evaluations,
             used: evaluations,

@@ -1,5 +1,6 @@
 //! From weighted values to an estimate, its error, and the reasons to doubt it.
 
+pub mod account;
 pub mod batch_means;
 pub mod doubts;
 mod estimate;
@@ -13,7 +14,8 @@ pub mod review;
 mod summary;
 pub mod tail;
 mod tally;
+pub mod terms;
 
-pub use estimate::Estimate;
+pub use estimate::{Estimate, Growth};
 pub use summary::{MAX_CORRELATED, Readout, Summary};
 pub use tally::Tally;

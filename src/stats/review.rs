@@ -3,6 +3,7 @@
 use super::doubts::Doubt;
 use super::moments::{Component, Moments};
 use super::tail::{Shape, Tail};
+use super::terms::ramp;
 use super::{Summary, Tally};
 use crate::simd::reduce::deviations;
 use crate::wide::Wide;
@@ -35,6 +36,9 @@ const FEW: f64 = 25.0;
 /// The least part of the standard error that the most extreme value must account for.
 const INFLUENTIAL: f64 = 0.2;
 
+/// Below this part, even 64 values as extreme would not make [`skew_error`] positive.
+const SKEWING: f64 = 0.125;
+
 /// What to add to an `error` that replicates gave, for the values nearest to a singularity.
 ///
 /// Quasi-random points even out all but those, so a replicate is as skewed as one extreme value,
@@ -48,7 +52,7 @@ fn skew_error(extremes: &[f64], shape: &Shape, count: u64, error: f64) -> f64 {
     // Replicates that agree far better than that have resolved a peak, not missed a pole. The two
     // can look alike, so the error does not grow by much, and the growth fades from a ratio of 5 to 8.
     let factor = ratio.clamp(1.0, 1.75);
-    let fade = ((8.0 - ratio) / 3.0).clamp(0.0, 1.0);
+    let fade = 1.0 - ramp(ratio, 5.0, 8.0);
     if ratio.is_nan() { 0.0 } else { fade * error * (factor * factor - 1.0).sqrt() }
 }
 
@@ -126,12 +130,11 @@ impl Review {
         // One value moves the estimate by reach / count. Where that is far below the error, the
         // tail does not govern the error, whatever its shape.
         let influence = reach / count as f64 / error;
-        let is_wanted = influence >= INFLUENTIAL || self.shape.is_none();
+        let is_wanted = influence >= SKEWING || self.shape.is_none();
         let shape = is_wanted.then(|| Shape::fit(&extremes, count, center)).flatten();
-        let is_high = reach * count as f64 > 3.0 * component.sizes;
-        let extra = shape
-            .filter(|_| is_high)
-            .map_or(0.0, |shape| skew_error(&extremes, &shape, count, error));
+        // Values within a few times the mean size are no singularity, whatever their shape.
+        let height = ramp(reach * count as f64 / component.sizes, 2.0, 4.0);
+        let extra = shape.map_or(0.0, |shape| height * skew_error(&extremes, &shape, count, error));
         self.extra_errors.push(component.wide(extra));
         self.shape = self.shape.into_iter().chain(shape.map(|shape| shape.broad)).reduce(f64::max);
         if influence < INFLUENTIAL {

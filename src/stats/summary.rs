@@ -84,6 +84,21 @@ impl Summary {
         rounding: f64,
         correlated: bool,
     ) -> Self {
+        Self::with_floor(tally, pooled, readout, Some(rounding), correlated)
+    }
+
+    /// The same with no floor for rounding.
+    pub fn spread(tally: &Tally, pooled: &Moments, readout: &Readout) -> Self {
+        Self::with_floor(tally, pooled, readout, None, false)
+    }
+
+    fn with_floor(
+        tally: &Tally,
+        pooled: &Moments,
+        readout: &Readout,
+        rounding: Option<f64>,
+        correlated: bool,
+    ) -> Self {
         let student = tally.replicates.len() > 1;
         let count = if student { tally.replicates.len() as f64 } else { pooled.count as f64 };
         let mut summary = Self { dof: count - 1.0, student, ..Self::default() };
@@ -114,7 +129,9 @@ impl Summary {
             let size = component.sizes / pooled.count as f64;
             // A value that came from its logarithm has the logarithm's rounding error.
             let of_logarithm = 0.25 * f64::EPSILON * component.exponent.unsigned_abs() as f64;
-            let floor = size.max((value / unit).to_f64().abs()) * rounding + size * of_logarithm;
+            let floor = rounding.map_or(0.0, |rounding| {
+                size.max((value / unit).to_f64().abs()) * rounding + size * of_logarithm
+            });
             let error = covariance(&entry, &entry).max(0.0).sqrt().max(floor);
             summary.values.push(value);
             summary.errors.push(Wide::from(error * unit.mantissa.signum()) * unit);

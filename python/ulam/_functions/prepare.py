@@ -38,6 +38,8 @@ class Prepared:
     owner: object = None
     # Present while a tape stands for `call`.
     check: TapeCheck | None = None
+    # The two joined, which is `function` itself unless that wraps it.
+    checked: _core.Function | None = None
     # The positions of the args that it changes.
     changed_args: frozenset[int] = frozenset()
 
@@ -68,9 +70,9 @@ class Prepared:
     def slow_down(self, reason: str) -> None:
         """Goes from the tape to the callback, or from batches to single points."""
         assert self.call is not None
-        if self.check is not None:
-            self.function.drop_tape()
-            self.check = None
+        if self.checked is not None:
+            self.checked.drop_tape()
+            self.check = self.checked = None
         else:
             self.call.is_alone = True
         self.backend, self.reason = _backend(self.call), f"{self.name} {reason}"
@@ -158,7 +160,7 @@ def prepare(f: Any, name: str, probe: Probe, usage: Usage) -> Prepared:
     ready = Prepared(callback, name, call.shape, call.is_complex, values=reading.values, call=call)
     if isinstance(traced, Trace):
         ready.check = TapeCheck(traced.function, call, study.settings)
-        ready.function = traced.function.checked(callback, ready.check)
+        ready.function = ready.checked = traced.function.checked(callback, ready.check)
         return ready
     ready.backend, ready.reason = _backend(call), reason or f"{name} {traced}"
     if usage.jit:

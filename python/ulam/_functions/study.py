@@ -34,8 +34,6 @@ class Usage(NamedTuple):
     layout: Layout | None = None
     jit: bool | None = None
     budget: int = 2**20
-    # For a function of ulam's own, whether it needs batches of one point.
-    is_alone: bool | None = None
 
     def bare(self) -> "Usage":
         """For a function other than the integrand."""
@@ -194,8 +192,6 @@ class Study:
                 errors.append(reading)
             elif form.pointwise:
                 return reading if mixed is None else self._instead_of(mixed, reading)
-            elif self.usage.is_alone is not None:
-                return (self.usage.is_alone and self._alone(reading)) or reading
             elif (complaint := self._complaint_of_batch(reading)) is None:
                 return self._or_point(reading, forms)
             elif mixed is None:

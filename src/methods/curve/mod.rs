@@ -15,6 +15,7 @@ use crate::function::{Function, Pace, Scratch, Shared};
 use crate::points::Seed;
 use crate::rows::{Rows, View};
 use crate::stats::doubts::Doubt;
+use crate::stats::terms::Terms;
 use crate::stats::{Estimate, MAX_CORRELATED, Summary};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -186,7 +187,12 @@ fn side_by_side(parts: &[Estimate], components: usize) -> Estimate {
     let (used, converged) =
         (parts.iter().map(|part| part.used).sum(), parts.iter().all(|part| part.converged));
     let counts = parts.iter().flat_map(|part| &part.diagnostics).filter(|it| it.0 == "nonfinite");
+    let mut terms = Terms::of_sampling(&summary);
+    for (index, part) in parts.iter().enumerate() {
+        terms.insert(&part.terms, index * width, components);
+    }
     Estimate {
+        terms,
         diagnostics: vec![("nonfinite", vec![counts.flat_map(|it| &it.1).sum()])],
         doubts,
         used,

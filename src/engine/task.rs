@@ -1,0 +1,52 @@
+//! What travels to an executor and back.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::design::Design;
+use super::merger::Merger;
+use super::notes::Request;
+use super::problem::Problem;
+use super::sampler::Extent;
+use crate::error::Result;
+use crate::points::Seed;
+
+pub trait Executor {
+    fn workers(&self) -> usize;
+
+    /// Sets what later tasks work on.
+    fn begin(&self, work: &Work) -> Result<()>;
+
+    fn submit(&self, chunks: Range<u64>) -> Result<()>;
+
+    /// The result of the oldest task, if it comes soon.
+    fn collect(&self) -> Result<Option<Outcome>>;
+}
+
+/// A [`super::Pass`] as plain data.
+#[derive(Serialize, Deserialize)]
+pub struct Work {
+    pub(super) problem: Problem,
+    pub(super) points: OwnedPoints,
+    pub(super) request: Request,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum OwnedPoints {
+    Drawn {
+        design: Box<Design>,
+        seed: Seed,
+        extent: Extent,
+        replicates: Range<usize>,
+        indices: Range<u64>,
+    },
+    Given(Vec<f64>),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Outcome {
+    pub(super) merger: Merger,
+    pub(super) took: Duration,
+}
