@@ -7,7 +7,7 @@
 //! ```
 //!
 //! [`engine`] runs it, [`pilot`] learns how to, and [`methods`] are the estimators. Imports run
-//! one way, down this list: `python`, `methods`, `pilot`, `engine`, `stats`, `maps`,
+//! one way, down this list: `python`, `methods`, `stored`, `pilot`, `engine`, `stats`, `maps`,
 //! `distributions`, `program`, `points`, `simd`.
 
 pub mod distributions;
@@ -24,6 +24,7 @@ mod python;
 pub mod rows;
 pub mod simd;
 pub mod stats;
+pub mod stored;
 #[cfg(test)]
 mod testing;
 pub mod wide;

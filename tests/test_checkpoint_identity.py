@@ -24,7 +24,7 @@ def test_files_that_are_refused_stay_as_they_were(tmp_path):
         (good[:-9], {}, "damaged"),
         (good[:200] + b"?" + good[201:], {}, "damaged"),
         (b"my thesis", {}, "not a checkpoint"),
-        (good.replace(b"checkpoint 1", b"checkpoint 2"), {}, "newer"),
+        (good.replace(b"checkpoint 2", b"checkpoint 3"), {}, "newer"),
     ]
     for contents, changes, reason in cases:
         (tmp_path / "a").write_bytes(contents)

@@ -10,7 +10,7 @@ from ulam._digest import describe, is_same
 from ulam._errors import brief
 
 MAGIC = b"ulam-checkpoint"
-VERSION = 1
+VERSION = 2
 
 # The least seconds between two saves.
 INTERVAL = 1.0

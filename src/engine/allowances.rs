@@ -23,10 +23,11 @@ impl Run {
 
     /// All the shares of the integral of |f| that are in doubt after so many points.
     fn shares(&self, count: f64) -> Vec<(Term, f64)> {
-        let parts = &self.state.plan.parts;
-        let dents = parts.iter().flat_map(|part| &part.polar).map(|polar| polar.dent);
-        let truncated =
-            dents.map(|dent| dent.unseen_error(count / parts.len() as f64)).fold(0.0, f64::hypot);
+        let mixture = &self.state.plan.mixture;
+        let each = count / mixture.total_share() as f64;
+        let errors =
+            mixture.parts.iter().map(|part| part.truncation.unseen_error(each * part.share as f64));
+        let truncated = errors.fold(0.0, f64::hypot);
         let others =
             [(Term::TruncatedMass, truncated), (Term::NonfiniteValues, self.nonfinite_share)];
         [self.lasting_shares(), others].concat()
@@ -60,7 +61,7 @@ impl Run {
             let relative = (means.errors[row] / size).to_f64();
             // Where the random warp misses some axes, replicates may still tie.
             let range = (component.greatest - component.least) * count / component.sizes;
-            let nudge = self.samplers[0].extent.nudge;
+            let nudge = self.samplers[0].recipe.nudge;
             let jump = nudge.missed_range(self.problem.domain.dimension(), replicates, range);
             let ties = if replicates > 1 { share_of_ties(relative) * jump / count } else { 0.0 };
             let unit = summary.errors[row] / means.errors[row];

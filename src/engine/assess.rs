@@ -3,6 +3,7 @@
 use super::plan::{Findings, Replication};
 use super::run::Run;
 use super::state::State;
+use crate::maps::adaptive::AdaptiveMap;
 use crate::points::Family;
 use crate::stats::doubts::Doubt;
 use crate::stats::interval::Binomial;
@@ -28,7 +29,7 @@ impl Run {
                 .is_some_and(|target| target.centers.get(row).is_some_and(|&c| c != 0.0));
             is_centered || row + parts <= outputs && (row..row + parts).all(is_constant)
         };
-        let is_mapped = plan.parts.iter().any(|part| !part.map.is_identity());
+        let is_mapped = plan.mixture.parts.iter().any(|part| part.channel.has::<AdaptiveMap>());
         // Where control variates leave nothing but rounding, its shape says nothing.
         let is_exact =
             |row: usize| plan.findings.variance_ratios.get(row).is_some_and(|&it| it < 1e-20);
@@ -39,7 +40,7 @@ impl Run {
     /// are not independent count so only where all of them agree.
     fn binomial(&self, summary: &Summary, trials: u64) -> Option<Binomial> {
         let (plan, problem) = (&self.state.plan, &self.problem);
-        let is_uniform = plan.parts.len() == 1
+        let is_uniform = plan.mixture.parts.len() == 1
             && problem.domain.chart.is_none()
             && self.samplers[0].is_uniform();
         let levels = problem
@@ -51,7 +52,7 @@ impl Run {
             trials,
         };
         let is_independent =
-            plan.replication == Replication::None && plan.evaluations_per_point() == 1;
+            plan.replication == Replication::None && self.evaluations_per_point() == 1;
         (is_independent || summary.values.iter().all(|value| binomial.is_unanimous(value.to_f64())))
             .then_some(binomial)
     }
@@ -158,7 +159,8 @@ impl Run {
         };
         let rate = (early.errors[component] / late.errors[component]).log()
             / (late_size.points() as f64 / early_size.points() as f64).ln();
-        let is_quasi = matches!(plan.parts[0].family, Family::Sobol | Family::Lattice);
+        let is_quasi =
+            matches!(plan.mixture.parts[0].channel.family, Family::Sobol | Family::Lattice);
         if is_quasi && !rate.is_nan() { rate.clamp(0.5, 1.5) } else { 0.5 }
     }
 }

@@ -3,14 +3,12 @@
 //! The points lie where the mass is, and on both sides of its edges. The values come from the
 //! user's own function and never from its tape, so they do not depend on how it is run.
 
-use serde::{Deserialize, Serialize};
-
 use super::weigh::Values;
-use super::{Design, Extent, Problem, Sampler};
+use super::{Problem, Recipe, Sampler};
 use crate::error::{Error, Result};
 use crate::function::Route;
-use crate::maps::nudge::Nudge;
-use crate::points::{Family, Reach, Seed};
+use crate::maps::mixture::Part;
+use crate::points::{Family, Seed};
 use crate::stats::marks::Place;
 use crate::wide::Wide;
 
@@ -38,12 +36,12 @@ const NEW_MASS: f64 = 5.0;
 /// The least and the greatest value at one point, for each component that is kept.
 type Ranges = Vec<[Wide; 2]>;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Fingerprint {
-    points: Vec<Vec<f64>>,
-    ranges: Vec<Ranges>,
+    pub points: Vec<Vec<f64>>,
+    pub ranges: Vec<Ranges>,
     /// See [`crate::stats::marks::Marks::log_greatest`], when it was taken.
-    log_greatest: f64,
+    pub log_greatest: f64,
 }
 
 pub fn refusal(reason: &str) -> Error {
@@ -142,12 +140,10 @@ impl Fingerprint {
 
     pub fn of(problem: &Problem, mut points: Vec<Vec<f64>>, log_greatest: f64) -> Result<Self> {
         let domain = &problem.domain;
-        let reach = Reach { replicates: 1, length: SPREAD as u64, is_open: true };
-        let extent = Extent { reach, nudge: Nudge::NONE, parts: 1 };
-        let even =
-            Sampler::new(Design::direct(Family::Plain, domain), domain, Seed::new(&[]), extent);
+        let recipe = Recipe::alone(Part::direct(Family::Plain), Seed::new(&[]), 1, SPREAD as u64);
+        let even = Sampler::new(recipe, domain);
         let place = |index| Place { part: 0, replicate: 0, index, member: 0 };
-        points.extend((0..reach.length).map(|index| even.locate(place(index)).0));
+        points.extend((0..SPREAD as u64).map(|index| even.locate(place(index)).0));
 
         let mut ranges = measure(problem, &points)?;
         repeat(problem, &points, &mut ranges, 1)?;
@@ -200,13 +196,13 @@ impl Fingerprint {
     }
 }
 
-/// The fingerprint in the first files of format version 1: means over twelve points.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// The fingerprint of format version 1: means over twelve points.
+#[derive(Clone, Debug)]
 pub struct Witness {
     /// Row by row, with a last row of zeros.
-    points: Vec<f64>,
+    pub points: Vec<f64>,
     /// For each component, the mean of its values and of their sizes.
-    means: Vec<[Wide; 2]>,
+    pub means: Vec<[Wide; 2]>,
 }
 
 impl Witness {

@@ -24,7 +24,7 @@ impl Run {
     pub(super) fn typical_points(&self, count: usize) -> Vec<Vec<f64>> {
         let point = |k: usize| {
             let (part, turn) = (k % self.samplers.len(), k / self.samplers.len());
-            let reach = self.samplers[part].extent.reach;
+            let reach = self.samplers[part].recipe.reach;
             let index = (turn / reach.replicates) as u64 % reach.length;
             self.locate(Place { part, replicate: turn % reach.replicates, index, member: 0 }).0
         };

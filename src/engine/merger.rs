@@ -10,7 +10,7 @@ use crate::stats::Tally;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Merger {
     /// Whole subtrees, the largest first, each with its number of chunks.
-    subtrees: Vec<(u64, Tally)>,
+    pub subtrees: Vec<(u64, Tally)>,
 }
 
 impl Merger {

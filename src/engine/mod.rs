@@ -1,7 +1,7 @@
 //! Runs the pipeline: points -> maps -> integrand -> moments.
 //!
-//! A [`Problem`] says what to integrate, and a [`Design`] how to sample it. A [`Sampler`] joins
-//! a design to a seed. A [`Pass`] sends some of its points through the pipeline, a block at a
+//! A [`Problem`] says what to integrate, and a mixture of channels how to sample it. A [`Sampler`]
+//! joins one channel to a seed. A [`Pass`] sends some of its points through the pipeline, a block at a
 //! time. Runs of blocks form chunks, which the [`Engine`] spreads over threads, or `remote` over
 //! machines. Their tallies merge in a fixed order, so the result does not depend on who ran them.
 //! A [`Run`] grows pass by pass under a frozen [`Plan`], until `rounds` finds its [`Goal`] met.
@@ -9,11 +9,10 @@
 
 mod allowances;
 mod assess;
-mod design;
-mod fingerprint;
+pub mod fingerprint;
 mod goal;
 mod inspect;
-mod merger;
+pub mod merger;
 mod nonfinite;
 mod notes;
 mod pass;
@@ -25,12 +24,11 @@ pub mod rounds;
 mod run;
 mod sampler;
 mod schedule;
-mod state;
+pub mod state;
 pub mod supervisor;
 pub mod task;
 mod weigh;
 
-pub use design::{Dent, Design, Polar};
 pub use goal::{Goal, Tolerance};
 pub use notes::Request;
 pub use pass::{Pass, Points};
@@ -38,7 +36,7 @@ pub use plan::{Findings, Plan, Replication};
 pub use pool::lock;
 pub use problem::{Integrand, Problem, Target};
 pub use run::{Run, Scope};
-pub use sampler::{Extent, Sampler};
+pub use sampler::{Recipe, Sampler};
 pub use schedule::{Engine, Job};
 pub use state::Size;
 pub use weigh::Values;

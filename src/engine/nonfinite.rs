@@ -165,8 +165,7 @@ fn judge(run: &Run, places: impl Iterator<Item = Place>, sampled: usize) -> Resu
     });
     let (near, far) = (near?, far?);
 
-    let chance =
-        marks.nonfinite as f64 / (pooled.count * run.samplers[0].design.group_size()) as f64;
+    let chance = marks.nonfinite as f64 / (pooled.count * run.samplers[0].group_size()) as f64;
     let mut share = 0.0;
     for (k, line) in lines.iter().enumerate() {
         // Rounding leaves a ragged edge, so the edge itself stands in for a broken point beyond it.

@@ -70,7 +70,7 @@ impl<'a> Pass<'a> {
             Pace::Pointwise => 64,
             Pace::Batched => (40_000 / rows).clamp(1024, 8192),
         };
-        let group_size = sampler.map_or(1, |sampler| sampler.design.group_size());
+        let group_size = sampler.map_or(1, Sampler::group_size);
         let block_len = power_of_two_below(wanted.min((1 << 22) / rows).max(16) / group_size);
         let chunk_len = if let Pace::Native(cost) = pace {
             (CHUNK_NANOSECONDS / cost) as u64 / group_size
@@ -128,14 +128,8 @@ impl<'a> Pass<'a> {
 
     fn to_work(&self) -> Work {
         let points = match &self.points {
-            Points::Drawn {
-                sampler: Sampler { design, seed, extent, .. },
-                replicates,
-                indices,
-            } => OwnedPoints::Drawn {
-                design: Box::new(design.clone()),
-                seed: *seed,
-                extent: *extent,
+            Points::Drawn { sampler, replicates, indices } => OwnedPoints::Drawn {
+                recipe: sampler.recipe.clone(),
                 replicates: replicates.clone(),
                 indices: indices.clone(),
             },
@@ -212,7 +206,7 @@ impl Job for Pass<'_> {
     fn reduce(&self, block: &mut Block, tally: &mut Tally) -> Result<()> {
         let Block { first, spans, values, work: Workspace { scratch, .. }, moments, found } = block;
         let (constant, seed) = match &self.points {
-            Points::Drawn { sampler, .. } => (sampler.constant, sampler.seed),
+            Points::Drawn { sampler, .. } => (sampler.constant, sampler.recipe.seed),
             Points::Given(_) => (Wide::ONE, Seed::new(&[])),
         };
         values.weigh(&self.problem.integrand, constant, scratch);
@@ -261,8 +255,8 @@ impl Work {
     pub fn run(self, engine: &Engine<'_>, chunks: Range<u64>) -> Result<Outcome> {
         let (start, sampler, given);
         let points = match self.points {
-            OwnedPoints::Drawn { design, seed, extent, replicates, indices } => {
-                sampler = Sampler::new(*design, &self.problem.domain, seed, extent);
+            OwnedPoints::Drawn { recipe, replicates, indices } => {
+                sampler = Sampler::new(recipe, &self.problem.domain);
                 Points::Drawn { sampler: &sampler, replicates, indices }
             }
             OwnedPoints::Given(flat) => {

@@ -2,32 +2,29 @@
 
 use std::mem::discriminant;
 
-use serde::{Deserialize, Serialize};
-
-use super::Design;
+use crate::maps::mixture::Mixture;
 use crate::points::power_of_two_below;
 use crate::stats::Summary;
 use crate::stats::account::Account;
 use crate::stats::doubts::Doubt;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Plan {
     pub name: String,
-    /// Each samples one piece of the integrand, with equally many points.
-    pub parts: Vec<Design>,
+    pub mixture: Mixture,
     pub replication: Replication,
     pub findings: Findings,
 }
 
 impl Plan {
     /// The evaluations that it takes to add one point to one replicate.
-    pub fn evaluations_per_point(&self) -> u64 {
-        self.parts.iter().map(Design::group_size).sum()
+    pub fn evaluations_per_point(&self, dimension: usize) -> u64 {
+        self.mixture.total_share() * self.mixture.group_size(dimension)
     }
 }
 
 /// Where the error comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Replication {
     /// The spread of independent points.
     None,
@@ -40,6 +37,13 @@ pub enum Replication {
 }
 
 impl Replication {
+    pub fn least(self) -> usize {
+        match self {
+            Self::None => 1,
+            Self::Batches(count) | Self::AtLeast(count) | Self::Added(count) => count,
+        }
+    }
+
     /// The number of replicates and their length, for up to `points` points.
     pub fn fill(self, points: u64) -> (usize, u64) {
         match self {
@@ -54,10 +58,9 @@ impl Replication {
 }
 
 /// What a pilot knows that the final stage cannot see for itself.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Findings {
     pub spent: u64,
-    #[serde(default)]
     pub account: Account,
     pub doubts: Vec<Doubt>,
     /// The fraction of the integral of |f| that no point can reach.

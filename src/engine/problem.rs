@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Design;
 use crate::function::{Pace, Shared};
 use crate::maps::Domain;
+use crate::maps::mixture::Mixture;
 use crate::stats::Readout;
 
 /// An unnormalised density that weights the integrand.
@@ -79,15 +79,10 @@ impl Problem {
         Some(Self { domain: self.domain.in_scores()?, ..self.clone() })
     }
 
-    /// The form of the problem that the designs were made for.
+    /// The form of the problem that a mixture was made for.
     #[must_use]
-    pub fn for_designs(self, designs: &[Design]) -> Self {
-        designs
-            .iter()
-            .any(|design| design.in_scores)
-            .then(|| self.in_scores())
-            .flatten()
-            .unwrap_or(self)
+    pub fn as_sampled_by(self, mixture: &Mixture) -> Self {
+        mixture.in_scores.then(|| self.in_scores()).flatten().unwrap_or(self)
     }
 
     /// The relative error that rounding leaves in a weighted value.

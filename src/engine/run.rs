@@ -9,8 +9,9 @@ use super::merger::Merger;
 use super::plan::{Plan, Replication};
 use super::pool::lock;
 use super::state::{Round, Size, State};
-use super::{Engine, Extent, Pass, Points, Problem, Request, Sampler};
+use super::{Engine, Pass, Points, Problem, Recipe, Request, Sampler};
 use crate::error::{Result, require};
+use crate::maps::mixture::Part;
 use crate::maps::nudge::Nudge;
 use crate::points::{Reach, Seed, power_of_two_below};
 use crate::stats::Tally;
@@ -48,10 +49,11 @@ pub struct Run {
     pub(super) nonfinite_share: f64,
 }
 
-/// The first size of a run, the first at which it is judged, and the last.
-fn sizes(plan: &Plan, scope: Scope, stored: Option<Size>) -> [Size; 3] {
+/// The first size of a run, the first at which it is judged, and the last. A point takes `each`
+/// evaluations.
+fn sizes(plan: &Plan, each: u64, scope: Scope, stored: Option<Size>) -> [Size; 3] {
     let spent = plan.findings.spent;
-    let points = scope.budget.saturating_sub(spent) / plan.evaluations_per_point();
+    let points = scope.budget.saturating_sub(spent) / each;
     let (filled, longest) = plan.replication.fill(points);
     let (replicates, longest) = match plan.replication {
         Replication::Added(least) => {
@@ -73,8 +75,7 @@ fn sizes(plan: &Plan, scope: Scope, stored: Option<Size>) -> [Size; 3] {
         Replication::None | Replication::Batches(_) => (filled, longest),
     };
     let near = |evaluations: u64| {
-        let length =
-            (evaluations / plan.evaluations_per_point() / replicates as u64).next_power_of_two();
+        let length = (evaluations / each / replicates as u64).next_power_of_two();
         Size { replicates, length: length.max(if replicates == 1 { 16 } else { 1 }).min(longest) }
     };
     let most = if let Replication::AtLeast(_) = plan.replication {
@@ -112,12 +113,13 @@ impl Run {
             .and_then(|state| state.round.as_ref().map(|round| round.target).or(Some(state.size)));
         let size = size.filter(|size| size.points() > 0);
         let plan = stored.as_ref().map_or(plan, |state| state.plan.clone());
-        let problem = problem.for_designs(&plan.parts);
+        let problem = problem.as_sampled_by(&plan.mixture);
         if let Some(state) = &stored {
             state.verify(&problem)?;
         }
-        let [first, judged, limit] = sizes(&plan, scope, size);
-        let least = 2 * plan.evaluations_per_point() + plan.findings.spent;
+        let each = plan.evaluations_per_point(problem.domain.dimension());
+        let [first, judged, limit] = sizes(&plan, each, scope, size);
+        let least = 2 * each + plan.findings.spent;
         require!(
             size.is_some() || scope.budget >= least && limit.points() >= 2,
             "n is too small for this method, which needs at least {least} evaluations; raise it"
@@ -130,8 +132,14 @@ impl Run {
             is_open: scope.is_open,
         };
         let may_grow = scope.is_open || matches!(plan.replication, Replication::Added(_));
-        let nudges = plan.parts.iter().map(|design| {
-            Nudge::new(design.family, dimension, judged.replicates, judged.length, may_grow)
+        let nudges = plan.mixture.parts.iter().map(|Part { channel, share, .. }| {
+            Nudge::new(
+                channel.family,
+                dimension,
+                judged.replicates,
+                judged.length * share,
+                may_grow,
+            )
         });
         let (nudges, tally) = (nudges.collect(), Tally::default());
         let mut state = stored.unwrap_or(State {
@@ -145,12 +153,13 @@ impl Run {
             fingerprint: None,
             round: None,
         });
-        let mut samplers = Vec::new();
-        for (part, (design, &nudge)) in state.plan.parts.iter().zip(&state.nudges).enumerate() {
-            let extent = Extent { reach, nudge, parts: state.plan.parts.len() };
-            let mut sampler =
-                Sampler::new(design.clone(), &problem.domain, seed.child(part as u64), extent);
-            sampler.source.restore(state.scrambles.get(part).map_or(&[], Vec::as_slice));
+        let (mut samplers, mixture) = (Vec::new(), Arc::new(state.plan.mixture.clone()));
+        for (index, (part, &nudge)) in mixture.parts.iter().zip(&state.nudges).enumerate() {
+            let (seed, reach) =
+                (seed.child(index as u64), Reach { length: reach.length * part.share, ..reach });
+            let recipe = Recipe { mixture: mixture.clone(), index, seed, reach, nudge };
+            let mut sampler = Sampler::new(recipe, &problem.domain);
+            sampler.source.restore(state.scrambles.get(index).map_or(&[], Vec::as_slice));
             samplers.push(sampler);
         }
         if engine.supervisor.is_saving() {
@@ -192,7 +201,11 @@ impl Run {
     }
 
     pub fn evaluations(&self, size: Size) -> u64 {
-        self.state.plan.findings.spent + size.points() * self.state.plan.evaluations_per_point()
+        self.state.plan.findings.spent + size.points() * self.evaluations_per_point()
+    }
+
+    pub fn evaluations_per_point(&self) -> u64 {
+        self.state.plan.evaluations_per_point(self.problem.domain.dimension())
     }
 
     /// The size after the next round, if the budget allows one. Designs that can are made
@@ -250,8 +263,8 @@ impl Run {
         let mut round =
             self.state.round.take().filter(|round| round.target == target).unwrap_or(fresh);
         while let Some(sampler) = self.samplers.get(round.finished.len()) {
-            let points =
-                Points::Drawn { sampler, replicates: replicates.clone(), indices: indices.clone() };
+            let indices = indices.start * sampler.part().share..indices.end * sampler.part().share;
+            let points = Points::Drawn { sampler, replicates: replicates.clone(), indices };
             let request = Request { part: Some(round.finished.len()), ..request.clone() };
             let pass = Pass::new(&self.problem, points, request);
             if round.chunk_len != pass.chunk_len() {
@@ -284,8 +297,9 @@ impl Run {
     /// Counts the finished chunks of an unfinished round, where they are a valid sample.
     pub fn keep_unfinished_round(&mut self) {
         let State { plan, round, size, tally, .. } = &mut self.state;
-        if let Some(round) =
-            round.take().filter(|_| plan.replication == Replication::None && plan.parts.len() == 1)
+        if let Some(round) = round
+            .take()
+            .filter(|_| plan.replication == Replication::None && plan.mixture.total_share() == 1)
         {
             *size = Size { replicates: 1, length: size.length + round.merger.points() };
             tally.merge(round.merger.total());

@@ -71,6 +71,8 @@ pub struct Supervisor<'a> {
     save_interval: Option<Duration>,
     next_save: Cell<Duration>,
     saved: RefCell<Saved>,
+    /// Whether a run has accepted what was stored. Until then the file is left as it is.
+    is_claimed: Cell<bool>,
     pub(super) current: RefCell<Option<Current>>,
     /// What cut the call short, if anything did.
     stop: RefCell<Option<Error>>,
@@ -89,6 +91,7 @@ impl<'a> Supervisor<'a> {
             save_interval,
             next_save: Cell::new(save_interval.unwrap_or_default()),
             saved: RefCell::new(saved.unwrap_or_default()),
+            is_claimed: Cell::new(false),
             current: RefCell::default(),
             stop: RefCell::default(),
         }
@@ -150,6 +153,7 @@ impl<'a> Supervisor<'a> {
 
     pub(super) fn store(&self, key: &str, state: &State) {
         if self.is_saving() {
+            self.is_claimed.set(true);
             self.saved.borrow_mut().insert(key.into(), state.clone());
         }
     }
@@ -162,7 +166,7 @@ impl<'a> Supervisor<'a> {
         {
             round.merger = lock(merger).clone();
         }
-        if saved.is_empty() { Ok(()) } else { self.host.save(&saved) }
+        if self.is_claimed.get() { self.host.save(&saved) } else { Ok(()) }
     }
 
     /// Turns a timeout or an interrupt into `None`, so that the caller can return what it has.

@@ -5,13 +5,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::design::Design;
 use super::merger::Merger;
 use super::notes::Request;
 use super::problem::Problem;
-use super::sampler::Extent;
+use super::sampler::Recipe;
 use crate::error::Result;
-use crate::points::Seed;
 
 pub trait Executor {
     fn workers(&self) -> usize;
@@ -35,13 +33,7 @@ pub struct Work {
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum OwnedPoints {
-    Drawn {
-        design: Box<Design>,
-        seed: Seed,
-        extent: Extent,
-        replicates: Range<usize>,
-        indices: Range<u64>,
-    },
+    Drawn { recipe: Recipe, replicates: Range<usize>, indices: Range<u64> },
     Given(Vec<f64>),
 }
 

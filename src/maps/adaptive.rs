@@ -4,7 +4,8 @@
 //! (Fritsch and Butland, 1984). Its Jacobian is continuous, which quasi-random points need if they
 //! are to gain from it.
 
-use serde::{Deserialize, Serialize};
+use super::transport::{Kind, Parameters, Target, Transport, is_cube};
+use std::sync::Arc;
 
 use super::{Interval, Weights};
 use crate::error::{Error, Result, require};
@@ -19,8 +20,7 @@ type Bin = [f64; 4];
 /// Of a slope relative to its bin's secant. Below 3 the cubic rises throughout.
 const STEEPEST: f64 = 2.5;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "Vec<f64>", into = "Vec<f64>")]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Spline {
     bins: Vec<Bin>,
 }
@@ -58,12 +58,6 @@ impl TryFrom<Vec<f64>> for Spline {
     }
 }
 
-impl From<Spline> for Vec<f64> {
-    fn from(spline: Spline) -> Self {
-        spline.edges()
-    }
-}
-
 impl Spline {
     pub fn edges(&self) -> Vec<f64> {
         self.bins.iter().map(|bin| bin[0]).chain([1.0]).collect()
@@ -82,12 +76,20 @@ impl Spline {
         }
     }
 
-    /// The number that maps to `s`, and the Jacobian there, as if each bin were mapped linearly.
-    pub fn invert(&self, s: f64) -> (f64, f64) {
+    /// The number that maps to `s`, and the Jacobian there.
+    fn invert(&self, s: f64) -> (f64, f64) {
         let index = self.bins.partition_point(|bin| bin[0] <= s).saturating_sub(1);
-        let (bin, count) = (self.bins[index], self.bins.len() as f64);
-        let width: f64 = bin[1..].iter().sum();
-        ((index as f64 + (s - bin[0]) / width) / count, width * count)
+        let ([a, b, c, d], count) = (self.bins[index], self.bins.len() as f64);
+        let slope = |t: f64| b + t * (2.0 * c + 3.0 * d * t);
+        let mut t = (s - a) / (b + c + d);
+        for _ in 0..40 {
+            let step = (t * (b + t * (c + d * t)) - (s - a)) / slope(t);
+            t = (t - step).clamp(0.25 * t, 0.75 + 0.25 * t);
+            if step.abs() <= 1e-12 * t {
+                break;
+            }
+        }
+        ((index as f64 + t) / count, slope(t) * count)
     }
 }
 
@@ -129,24 +131,78 @@ kernel! {
 }
 
 /// A spline for each axis. `None` leaves the axis alone.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct AdaptiveMap(pub Vec<Option<Spline>>);
 
 impl AdaptiveMap {
-    pub fn is_identity(&self) -> bool {
+    /// A row for each of the first axes: the edges of its bins, or nothing.
+    pub const KIND: Kind = Kind {
+        key: "splines",
+        read: |rows| {
+            let spline = |edges: &Vec<f64>| {
+                (!edges.is_empty()).then(|| edges.clone().try_into()).transpose()
+            };
+            Some(Arc::new(Self(rows.iter().map(spline).collect::<Result<_>>().ok()?)))
+        },
+        #[cfg(test)]
+        example: |d, random| {
+            let mut spline = |axis: usize| {
+                let mut edges = vec![0.0];
+                (0..8).for_each(|bin| edges.push(edges[bin] + (3.0 * random()).exp()));
+                Spline::try_from(Vec::from_iter(edges.iter().map(|edge| edge / edges[8])))
+                    .ok()
+                    .filter(|_| axis != 1)
+            };
+            (Arc::new(Self((0..d).map(&mut spline).collect())), vec![Interval::UNIT; d])
+        },
+    };
+
+    pub fn is_empty(&self) -> bool {
         self.0.iter().all(Option::is_none)
     }
 
     pub fn spline(&self, axis: usize) -> Option<&Spline> {
         self.0.get(axis)?.as_ref()
     }
+}
 
-    pub fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+impl Transport for AdaptiveMap {
+    fn parameters(&self) -> (&'static str, Parameters) {
+        (
+            Self::KIND.key,
+            self.0.iter().map(|it| it.as_ref().map_or(Vec::new(), Spline::edges)).collect(),
+        )
+    }
+
+    fn name(&self) -> Option<&'static str> {
+        Some("adaptive map")
+    }
+
+    fn fits(&self, target: &[Interval]) -> bool {
+        self.0.len() <= target.len() && is_cube(target)
+    }
+
+    fn forward(&self, _: &Target, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
         for (u, spline) in x.iter_mut().zip(&self.0) {
             if let Some(spline) = spline {
                 spline.apply(u, weights.for_axis(scratch));
             }
         }
+    }
+
+    fn inverse(&self, _: &[Interval], x: &mut Rows, logs: &mut [f64]) {
+        for (row, spline) in
+            x.iter_mut().zip(&self.0).filter_map(|(row, it)| Some((row, it.as_ref()?)))
+        {
+            for (s, log) in row.iter_mut().zip(&mut *logs) {
+                let (u, slope) = spline.invert(*s);
+                (*s, *log) = (u, *log + slope.ln());
+            }
+        }
+    }
+
+    fn cost(&self, _: &[Interval]) -> f64 {
+        self.0.iter().flatten().count() as f64
     }
 }
 

@@ -1,8 +1,11 @@
-//! Maps of the unit interval that make an integrand periodic, or tame it at the ends.
+//! Maps of the unit interval that make an integrand periodic, or tame it at the ends: the tent
+//! transform (Hickernell, 2002), and the periodisations of Korobov (1963).
 
+use super::transport::{Kind, Parameters, Target, Transport, is_cube};
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
-use super::Weights;
+use super::{Interval, Weights};
 use crate::function::Scratch;
 use crate::rows::Rows;
 use crate::simd::kernel;
@@ -20,23 +23,29 @@ pub enum Ends {
 }
 
 impl Ends {
-    pub fn name(self) -> Option<&'static str> {
-        match self {
-            Self::Kept => None,
-            Self::Tent => Some("tent"),
-            Self::Eased => Some("eased ends"),
-            Self::Flattened => Some("flattened ends"),
-        }
-    }
+    const ALL: [Self; 4] = [Self::Kept, Self::Tent, Self::Eased, Self::Flattened];
 
-    /// Roughly the Jacobian at the number that maps to `s`.
-    pub fn slope_at(self, s: f64) -> f64 {
-        let near = s.min(1.0 - s).max(f64::MIN_POSITIVE);
-        match self {
-            Self::Kept | Self::Tent => 1.0,
-            Self::Eased => (12.0 * near).sqrt().min(1.4),
-            Self::Flattened => (270.0 * near * near).cbrt().min(1.7),
-        }
+    /// One number: its place in [`Self::ALL`].
+    pub const KIND: Kind = Kind {
+        key: "ends",
+        read: |rows| Some(Arc::new(Self::ALL.into_iter().find(|it| it.parameters().1 == rows)?)),
+        #[cfg(test)]
+        example: |d, random| {
+            (Arc::new(Self::ALL[(4.0 * random()) as usize]), vec![Interval::UNIT; d])
+        },
+    };
+
+    /// The number up to 1/2 that maps to `s`, which is at most 1/2, and the Jacobian there.
+    fn invert(self, s: f64) -> (f64, f64) {
+        let (is_eased, s) = (self == Self::Eased, s.max(f64::MIN_POSITIVE));
+        let at = |u: f64| match is_eased {
+            true => (u * u * (3.0 - 2.0 * u), 6.0 * u * (1.0 - u)),
+            false => (u.powi(3) * (10.0 + u * (6.0 * u - 15.0)), 30.0 * (u * (1.0 - u)).powi(2)),
+        };
+        // Newton's method, from the leading power.
+        let start = if is_eased { (s / 2.5).sqrt() } else { (s / 7.0).cbrt() };
+        let u = (0..6).fold(start, |u, _| u - (at(u).0 - s) / at(u).1);
+        (u, at(u).1)
     }
 
     pub fn apply(self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
@@ -48,6 +57,46 @@ impl Ends {
                 Self::Flattened => flatten(u, weights.for_axis(scratch)),
             }
         }
+    }
+}
+
+impl Transport for Ends {
+    fn parameters(&self) -> (&'static str, Parameters) {
+        (Self::KIND.key, vec![vec![f64::from(*self as u8)]])
+    }
+
+    fn name(&self) -> Option<&'static str> {
+        [None, Some("tent"), Some("eased ends"), Some("flattened ends")][*self as usize]
+    }
+
+    fn fits(&self, target: &[Interval]) -> bool {
+        is_cube(target)
+    }
+
+    fn forward(&self, _: &Target, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+        self.apply(x, weights, scratch);
+    }
+
+    /// Of the two numbers that the tent folds together, it gives the lower.
+    fn inverse(&self, _: &[Interval], x: &mut Rows, logs: &mut [f64]) {
+        for row in x.iter_mut().filter(|_| *self != Self::Kept) {
+            for (s, log) in row.iter_mut().zip(&mut *logs) {
+                if *self == Self::Tent {
+                    *s *= 0.5;
+                } else {
+                    let (near, slope) = self.invert(s.min(1.0 - *s));
+                    (*s, *log) = (if *s < 0.5 { near } else { 1.0 - near }, *log + slope.ln());
+                }
+            }
+        }
+    }
+
+    fn cost(&self, _: &[Interval]) -> f64 {
+        0.0
+    }
+
+    fn is_even(&self, _: &[Interval]) -> bool {
+        matches!(self, Self::Kept | Self::Tent)
     }
 }
 

@@ -1,6 +1,8 @@
-//! A tilted frame, x = centre + L y, in which a correlated peak lies along the axes.
+//! Affine whitening: a tilted frame, x = centre + L y, in which a correlated peak lies along the axes.
 
+use super::transport::{Kind, Parameters, Target, Transport};
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 use super::{Interval, Weights};
 use crate::function::Scratch;
@@ -19,7 +21,45 @@ pub struct Frame {
 impl Frame {
     pub const MAX_DIMENSION: usize = 128;
 
-    /// Along the axes.
+    /// Two rows: the centre, and L.
+    pub const KIND: Kind = Kind {
+        key: "frame",
+        read: |rows| Some(Arc::new(Self::read(rows)?)),
+        #[cfg(test)]
+        example: |d, random| {
+            let target =
+                if random() < 0.5 { Interval::LINE } else { Interval { low: -3.0, high: 4.0 } };
+            (Arc::new(Self::example(d, random)), vec![target; d])
+        },
+    };
+
+    pub fn read(rows: &[Vec<f64>]) -> Option<Self> {
+        let [center, factor] = rows else { return None };
+        Some(Self { center: center.clone(), factor: factor.clone() }).filter(Self::is_valid)
+    }
+
+    pub fn is_valid(&self) -> bool {
+        let d = self.center.len();
+        let is_lower =
+            |(k, row): (usize, &[f64])| row[k] > 0.0 && row[k + 1..].iter().all(|&x| x == 0.0);
+        d > 0 && self.factor.len() == d * d && self.rows().enumerate().all(is_lower)
+    }
+
+    #[cfg(test)]
+    pub fn example(d: usize, random: &mut dyn FnMut() -> f64) -> Self {
+        let mut frame = Self::upright((0..d).map(|_| random()).collect(), &vec![0.3 + random(); d]);
+        (0..d * d).filter(|k| k % d < k / d).for_each(|k| frame.factor[k] = random() - 0.5);
+        frame
+    }
+
+    /// Whether a boundary of the intervals comes near the centre.
+    pub fn is_cut(&self, intervals: &[Interval]) -> bool {
+        self.rows().zip(&self.center).zip(intervals).any(|((row, center), interval)| {
+            (center - interval.low).min(interval.high - center) < 4.0 * dot(row, row).sqrt()
+        })
+    }
+
+    /// A frame along the axes.
     pub fn upright(center: Vec<f64>, scales: &[f64]) -> Self {
         let d = center.len();
         let factor = (0..d * d).map(|k| if k % (d + 1) == 0 { scales[k / d] } else { 0.0 });
@@ -38,7 +78,7 @@ impl Frame {
         self.factor.chunks(self.center.len())
     }
 
-    pub fn determinant(&self) -> Wide {
+    fn determinant(&self) -> Wide {
         self.diagonal().fold(Wide::ONE, |product, entry| product * entry.into())
     }
 
@@ -67,21 +107,40 @@ impl Frame {
         let sides = sides.map(|((x, ends), scale)| (x - ends.low).max(ends.high - x) / scale);
         if self.is_diagonal() { sides.fold(0.0, f64::hypot) } else { f64::INFINITY }
     }
+}
 
-    /// `None` if the frame is diagonal.
-    pub fn packed(&self) -> Option<Matrix> {
-        (!self.is_diagonal()).then(|| Matrix::new(&self.factor, self.center.len()))
+impl Transport for Frame {
+    fn parameters(&self) -> (&'static str, Parameters) {
+        (Self::KIND.key, vec![self.center.clone(), self.factor.clone()])
     }
 
-    /// `matrix` is [`Self::packed`]. A point that lands outside the intervals gets no weight.
-    pub fn apply(
-        &self,
-        matrix: Option<&Matrix>,
-        intervals: &[Interval],
-        x: &mut Rows,
-        weights: &mut Weights,
-        scratch: &mut Scratch,
-    ) {
+    fn name(&self) -> Option<&'static str> {
+        Some("tilted frame")
+    }
+
+    fn fits(&self, target: &[Interval]) -> bool {
+        self.center.len() == target.len()
+    }
+
+    fn source(&self, target: &[Interval]) -> Vec<Interval> {
+        vec![Interval::LINE; target.len()]
+    }
+
+    fn inverse(&self, _: &[Interval], x: &mut Rows, _: &mut [f64]) {
+        self.invert(x);
+    }
+
+    fn constant(&self, _: &[Interval]) -> Wide {
+        self.determinant()
+    }
+
+    fn cost(&self, _: &[Interval]) -> f64 {
+        0.0
+    }
+
+    fn forward(&self, target: &Target, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+        let (intervals, d) = (&target.intervals, self.center.len());
+        let matrix = &(!self.is_diagonal()).then(|| Matrix::new(&self.factor, d));
         if let Some(matrix) = matrix {
             scratch.with(|y, _| {
                 std::mem::swap(x, y);

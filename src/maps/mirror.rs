@@ -1,21 +1,38 @@
-//! A reflection of the unit cube's normal scores, which brings one direction onto the first axis.
+//! A Householder reflection of the unit cube's normal scores, which brings one direction onto the first axis.
 //!
 //! Independent normal variables stay so under a reflection, so the weights do not change. A payoff
 //! on a path or a basket varies mostly along one direction, and becomes nearly one-dimensional.
 
-use serde::{Deserialize, Serialize};
+use super::transport::{Kind, Parameters, Target, Transport, ViaScores, is_cube};
+use std::sync::Arc;
 
-use super::scores;
+use super::{Interval, Weights, scores};
 use crate::function::Scratch;
 use crate::rows::Rows;
 use crate::simd::linear;
 use crate::simd::reduce::dot;
 
 /// The unit normal of the mirror.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Mirror(Vec<f64>);
 
 impl Mirror {
+    /// One row: the unit normal.
+    pub const KIND: Kind = Kind {
+        key: "reflection",
+        read: |rows| match rows {
+            [normal] if (dot(normal, normal) - 1.0).abs() < 1e-9 => {
+                Some(Arc::new(Self(normal.clone())))
+            }
+            _ => None,
+        },
+        #[cfg(test)]
+        example: |d, random| {
+            let direction = Vec::from_iter((0..d).map(|_| random() - 0.5));
+            (Arc::new(Self::towards(&direction).unwrap()), vec![Interval::UNIT; d])
+        },
+    };
+
     /// Householder's choice, which takes the first axis to `direction` or its opposite.
     pub fn towards(direction: &[f64]) -> Option<Self> {
         let mut normal = direction.to_vec();
@@ -27,9 +44,10 @@ impl Mirror {
     pub fn reflect(&self, z: &mut [f64]) {
         linear::add_scaled(z, -2.0 * dot(z, &self.0), &self.0);
     }
+}
 
-    /// Takes points of the cube to their reflected scores.
-    pub fn apply(&self, x: &mut Rows, scratch: &mut Scratch) {
+impl ViaScores for Mirror {
+    fn to_scores(&self, x: &mut Rows, _: &mut Weights, scratch: &mut Scratch) {
         scratch.with(|rows, _| {
             rows.reshape(2, x.len());
             let [along, spare] = rows.first_rows();
@@ -42,5 +60,43 @@ impl Mirror {
                 linear::add_scaled(z, -2.0 * normal, along);
             }
         });
+    }
+}
+
+impl Transport for Mirror {
+    fn parameters(&self) -> (&'static str, Parameters) {
+        (Self::KIND.key, vec![self.0.clone()])
+    }
+
+    fn name(&self) -> Option<&'static str> {
+        Some("mirror")
+    }
+
+    fn fits(&self, target: &[Interval]) -> bool {
+        self.0.len() == target.len() && is_cube(target)
+    }
+
+    fn forward(&self, _: &Target, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+        self.to_scores(x, weights, scratch);
+        scores::to_cube(x, scratch);
+    }
+
+    /// A reflection undoes itself.
+    fn inverse(&self, _: &[Interval], x: &mut Rows, _: &mut [f64]) {
+        let scratch = &mut Scratch::default();
+        self.to_scores(x, &mut Weights::default(), scratch);
+        scores::to_cube(x, scratch);
+    }
+
+    fn cost(&self, target: &[Interval]) -> f64 {
+        3.0 * target.len() as f64
+    }
+
+    fn is_even(&self, _: &[Interval]) -> bool {
+        true
+    }
+
+    fn via_scores(&self) -> Option<&dyn ViaScores> {
+        Some(self)
     }
 }

@@ -1,23 +1,29 @@
 //! Changes of variable, from the unit cube to the points that a user's function sees.
 //!
-//! In order: `nudge`, `ends`, `symmetry`, `adaptive`, `mirror` and `pieces` move points within the
-//! cube; `axis` takes each coordinate to its `interval`; the coordinates may be `polar`, in a `frame`
-//! or in normal `scores`; a `window` may cut out one peak; and a [`Chart`] (`nested` limits or a
-//! `proposal`) may go on from there. Each multiplies its Jacobian into the [`Weights`].
+//! Each is a `transport`, with an exact inverse and Jacobian. A `channel` is a list of them, and a
+//! `mixture` shares an integral among channels, by their densities or by a `window` round each peak.
+//! Before a channel, a `nudge` warps each replicate at random, and `symmetry` makes antithetic
+//! groups. After it, a [`Chart`] (`nested` limits or a `proposal`) may go on to the user's region.
+//! Each multiplies its Jacobian into the [`Weights`].
 
 pub mod adaptive;
+pub mod axes;
 pub mod axis;
+pub mod channel;
 pub mod ends;
 pub mod frame;
 mod interval;
 pub mod mirror;
+pub mod mixture;
 pub mod nested;
 pub mod nudge;
 pub mod pieces;
 pub mod polar;
 pub mod proposal;
 pub mod scores;
+pub mod sphere;
 pub mod symmetry;
+pub mod transport;
 mod weights;
 pub mod window;
 

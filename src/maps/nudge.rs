@@ -22,10 +22,10 @@ const MOST_STRETCHES: u64 = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Nudge {
-    amplitude: f64,
+    pub amplitude: f64,
     /// Points that share an axis: a power of two.
-    stretch: u64,
-    stretches: u64,
+    pub stretch: u64,
+    pub stretches: u64,
 }
 
 impl Nudge {
@@ -59,6 +59,11 @@ impl Nudge {
             stretch: if stretches == 1 { Self::NONE.stretch } else { stretch },
             stretches,
         }
+    }
+
+    pub fn is_valid(&self) -> bool {
+        let counts = self.stretch.is_power_of_two() && self.stretches.is_power_of_two();
+        counts && self.stretches <= MOST_STRETCHES && (0.0..=0.25).contains(&self.amplitude)
     }
 
     /// About the error that it adds, over that of independent points. Short stretches of a net are

@@ -3,15 +3,17 @@
 //! Each piece gets an equal share of the points. The weight vanishes at a cut, so the weighted
 //! integrand is continuous across it.
 
-use serde::{Deserialize, Serialize};
+use super::transport::{Kind, Parameters, Target, Transport, is_cube};
+use std::sync::Arc;
 
 use super::axis::{Axis, Shape};
 use super::{Interval, Weights};
 use crate::function::Scratch;
+use crate::rows::Rows;
 use crate::simd::kernel;
 use crate::simd::vector::*;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Pieces {
     pub axis: usize,
     /// Rising from 0 to 1.
@@ -40,7 +42,7 @@ impl Pieces {
         &self.edges[1..self.count()]
     }
 
-    pub fn apply(&self, s: &mut [f64], weights: &mut Weights, scratch: &mut Scratch) {
+    fn apply(&self, s: &mut [f64], weights: &mut Weights, scratch: &mut Scratch) {
         scratch.with(|rows, scratch| {
             rows.reshape(1, s.len());
             let pieces = rows.row_mut(0);
@@ -51,11 +53,72 @@ impl Pieces {
     }
 
     /// The number that maps to `s`, and the Jacobian there.
-    pub fn invert(&self, s: f64) -> (f64, f64) {
+    fn invert(&self, s: f64) -> (f64, f64) {
         let (piece, count) = (self.cuts().partition_point(|&cut| cut < s), self.count() as f64);
         let width = self.edges[piece + 1] - self.edges[piece];
         let t = self.within().invert((s - self.edges[piece]) / width);
         ((piece as f64 + t) / count, self.within().slope(t) * width * count)
+    }
+}
+
+/// The pieces of each axis that is cut.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Cuts(pub Vec<Pieces>);
+
+impl Cuts {
+    /// A row for each axis that is cut: its number, its power, and its edges.
+    pub const KIND: Kind = Kind {
+        key: "cuts",
+        read: |rows| {
+            let pieces = |row: &Vec<f64>| match row[..] {
+                [axis, power, 0.0, .., 1.0]
+                    if row[2..].is_sorted() && (1.0..=100.0).contains(&power) =>
+                {
+                    Some(Pieces { axis: axis as usize, edges: row[2..].to_vec(), power })
+                }
+                _ => None,
+            };
+            Some(Arc::new(Self(rows.iter().map(pieces).collect::<Option<_>>()?)))
+        },
+        #[cfg(test)]
+        example: |d, random| {
+            let edges = vec![0.0, 0.1 + 0.3 * random(), 0.5 + 0.4 * random(), 1.0];
+            let pieces = Pieces { axis: d - 1, edges, power: 2.0 + 0.2 * random() };
+            (Arc::new(Self(vec![pieces])), vec![Interval::UNIT; d])
+        },
+    };
+}
+
+impl Transport for Cuts {
+    fn parameters(&self) -> (&'static str, Parameters) {
+        let row =
+            |pieces: &Pieces| [&[pieces.axis as f64, pieces.power], &pieces.edges[..]].concat();
+        (Self::KIND.key, self.0.iter().map(row).collect())
+    }
+
+    fn name(&self) -> Option<&'static str> {
+        Some("cuts")
+    }
+
+    fn fits(&self, target: &[Interval]) -> bool {
+        self.0.iter().all(|pieces| pieces.axis < target.len()) && is_cube(target)
+    }
+
+    fn forward(&self, _: &Target, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
+        self.0.iter().for_each(|pieces| pieces.apply(x.row_mut(pieces.axis), weights, scratch));
+    }
+
+    fn inverse(&self, _: &[Interval], x: &mut Rows, logs: &mut [f64]) {
+        for pieces in self.0.iter().rev() {
+            for (s, log) in x.row_mut(pieces.axis).iter_mut().zip(&mut *logs) {
+                let (before, slope) = pieces.invert(*s);
+                (*s, *log) = (before, *log + slope.ln());
+            }
+        }
+    }
+
+    fn cost(&self, _: &[Interval]) -> f64 {
+        3.0 * self.0.len() as f64
     }
 }
 
@@ -81,32 +144,6 @@ kernel! {
             let point = load(simd, s, start).mul_add(high - low, low);
             store(point.max(least).min(greatest), s, start);
             store(load(simd, weights, start) * (high - low) * count, weights, start);
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-    use crate::testing::seeded;
-
-    proptest! {
-        #![proptest_config(seeded(200))]
-
-        #[test]
-        fn the_weight_is_the_slope_and_invert_undoes_the_map(
-            first in 0.1..0.4, second in 0.5..0.9, power in 2.0..4.0, piece in 0..3, t in 0.1..0.9,
-        ) {
-            let pieces = Pieces { axis: 0, edges: vec![0.0, first, second, 1.0], power };
-            let u = (f64::from(piece) + t) / 3.0;
-            let (mut s, mut weights) = ([u - 1e-6, u, u + 1e-6], Weights::default());
-            weights.reset(3);
-            pieces.apply(&mut s, &mut weights, &mut Scratch::default());
-            let (weight, (inverse, slope)) = (weights.linear_mut()[1], pieces.invert(s[1]));
-            prop_assert!(((s[2] - s[0]) / 2e-6 / weight - 1.0).abs() < 1e-5);
-            prop_assert!((inverse - u).abs() < 1e-8 && (slope / weight - 1.0).abs() < 1e-6);
         }
     }
 }

@@ -64,6 +64,16 @@ pub struct Window {
 }
 
 impl Window {
+    pub fn fits(&self, dimension: usize) -> bool {
+        let fits = |Bump { axes, frame, .. }: &Bump| {
+            let is_valid = frame
+                .as_ref()
+                .is_none_or(|frame| frame.is_valid() && frame.center.len() == dimension);
+            is_valid && axes.len() == dimension && axes.iter().all(|focus| focus.scale > 0.0)
+        };
+        fits(&self.own) && self.others.iter().all(fits)
+    }
+
     pub fn apply(&self, x: &Rows, weights: &mut [f64], scratch: &mut Scratch) {
         scratch.with(|rows, scratch| {
             rows.reshape(4, x.len());

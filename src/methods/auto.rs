@@ -1,12 +1,13 @@
-//! The default method: explore, train a map, race designs, and give the rest to the winner.
+//! The default method: explore, fit and select, and give the rest to the winners.
 
 use super::direct::{self, with_family};
-use crate::engine::{Design, Findings, Plan, Replication};
+use crate::engine::{Plan, Replication};
 use crate::error::{Result, require};
-use crate::pilot::race::{Course, race};
-use crate::pilot::survey::{LEAST_SIZE, Survey};
-use crate::pilot::{Field, Pilot, audit};
+use crate::maps::mixture::Mixture;
+use crate::pilot::explore::{self, LEAST_SIZE};
+use crate::pilot::{Pilot, fit, select};
 use crate::points::Family;
+use crate::stored::Trained;
 
 /// Fewer and longer replicates have less error, and know it less well. A run that stops when its
 /// error looks small must know it better.
@@ -15,33 +16,6 @@ const REPLICATES_UNDER_TOLERANCE: usize = 16;
 
 /// Below this budget the method is plain sampling. Up to [`LEAST_SIZE`] it is Sobol' with no map.
 const LEAST_QUASI: u64 = 256;
-
-/// For each of `count` races.
-fn course(pilot: &Pilot<'_>, replication: Replication, count: u64) -> Course {
-    let (most, is_known) = (pilot.room(0.6).min(pilot.size / 8), pilot.goal.tolerance.is_none());
-    let left = if is_known { pilot.goal.budget - pilot.findings.spent } else { pilot.size * 7 / 8 };
-    let left = left.saturating_sub(audit::cost(count));
-    let (final_replicates, final_length) = replication.fill(left.saturating_sub(most / 3) / count);
-    // A shorter race is better than shorter replicates.
-    let spare = left.saturating_sub(REPLICATES as u64 * final_length * count);
-    Course {
-        budget: if is_known { most.min(spare) } else { most } / count,
-        final_replicates,
-        final_length,
-    }
-}
-
-fn named(parts: Vec<Design>, replication: Replication, findings: Findings) -> Plan {
-    let mut names: Vec<String> = parts.iter().map(Design::name).collect();
-    names.sort();
-    names.dedup();
-    let name = if parts.len() == 1 {
-        names.concat()
-    } else {
-        format!("{} peaks: {}", parts.len(), names.join("; "))
-    };
-    Plan { name, parts, replication, findings }
-}
 
 pub fn plan(pilot: &mut Pilot<'_>) -> Result<Plan> {
     let replicates =
@@ -53,47 +27,44 @@ pub fn plan(pilot: &mut Pilot<'_>) -> Result<Plan> {
     if pilot.goal.budget < LEAST_SIZE {
         return direct::plan(pilot, Family::Sobol, replication);
     }
-    let winners = Survey::designs(pilot, &|survey, pilot| {
-        let fields = survey.fields(pilot)?;
-        pilot.findings.close_stage("fit");
-        let course = course(pilot, replication, fields.len() as u64);
-        let run = |(piece, field): (usize, Field)| race(pilot, piece, field, course);
-        let winners = fields.into_iter().enumerate().map(run).collect::<Result<Vec<_>>>()?;
-        let points = (course.final_replicates * winners.len()) as u64 * course.final_length;
-        survey.approve(pilot, winners, points)
+    let mixture = explore::then(pilot, &|found, pilot| {
+        let candidates = fit::candidates(pilot, found, &fit::FITTERS)?;
+        select::best(pilot, found, &candidates, replication)
     })?;
-    pilot.findings.close_stage("select");
-    Ok(named(winners, replication, std::mem::take(&mut pilot.findings)))
+    Ok(Plan { name: mixture.name(), mixture, replication, findings: pilot.finish() })
 }
 
-/// The adaptive map with one family of points, and no race.
+fn reused(pilot: &Pilot<'_>, Trained { mixture, intervals }: &Trained) -> Result<Mixture> {
+    let (found, dimension) = (intervals.len(), pilot.dimension());
+    require!(
+        found == dimension,
+        "the map was trained in {found} dimensions, and this problem has {dimension}; train a new one"
+    );
+    require!(
+        !mixture.in_scores || pilot.problem.in_scores().is_some(),
+        "the map was trained in the tails of a distribution, and this problem has none; train a new one"
+    );
+    require!(
+        mixture.fits(&pilot.problem.clone().as_sampled_by(mixture).domain.intervals),
+        "the map was trained on finite bounds, and these are infinite; train a new one"
+    );
+    require!(
+        pilot.goal.budget >= 2 * mixture.total_share(),
+        "n is too small for a map with {} peaks; raise it",
+        mixture.parts.len()
+    );
+    Ok(mixture.clone())
+}
+
+/// Splines with one family of points, and no contest.
 pub fn plan_adaptive(
     pilot: &mut Pilot<'_>,
     family: Family,
     replication: Replication,
-    trained: Option<&[Design]>,
+    trained: Option<&Trained>,
 ) -> Result<Plan> {
-    let dimension = pilot.dimension();
-    let parts = if let Some(parts) = trained {
-        let found = parts[0].shapes.len();
-        require!(
-            found == dimension,
-            "the map was trained in {found} dimensions, and this problem has {dimension}; train a new one"
-        );
-        require!(
-            pilot.problem.domain.is_bounded() || !parts.iter().any(Design::needs_box),
-            "the map was trained on finite bounds, and these are infinite; train a new one"
-        );
-        require!(
-            !parts[0].in_scores || pilot.problem.in_scores().is_some(),
-            "the map was trained in the tails of a distribution, and this problem has none; train a new one"
-        );
-        require!(
-            pilot.goal.budget >= 2 * parts.len() as u64,
-            "n is too small for a map with {} peaks; raise it",
-            parts.len()
-        );
-        parts.to_vec()
+    let mixture = if let Some(trained) = trained {
+        reused(pilot, trained)?
     } else {
         require!(
             pilot.goal.budget >= LEAST_SIZE,
@@ -102,19 +73,14 @@ pub fn plan_adaptive(
         );
         let most = Family::Sobol.max_dimension();
         require!(
-            dimension <= most,
+            pilot.dimension() <= most,
             "a map can be trained in at most {most} dimensions; pass method=\"auto\""
         );
-        Survey::designs(pilot, &|survey, pilot| {
-            let parts = survey.trained(pilot)?;
-            pilot.findings.close_stage("fit");
-            let parts = survey.approve(pilot, parts, pilot.room(1.0));
-            pilot.findings.close_stage("select");
-            parts
+        explore::then(pilot, &|found, pilot| {
+            let candidates = fit::candidates(pilot, found, &[fit::SPLINES])?;
+            select::likeliest(pilot, found, &candidates)
         })?
     };
-    let parts = parts.into_iter().map(|part| with_family(part, family)).collect();
-    let (name, findings) =
-        (format!("{} + adaptive map", family.name()), std::mem::take(&mut pilot.findings));
-    Ok(Plan { name, parts, replication, findings })
+    let name = format!("{} + adaptive map", family.name());
+    Ok(Plan { name, mixture: with_family(mixture, family), replication, findings: pilot.finish() })
 }

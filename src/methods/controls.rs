@@ -8,7 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{
-    Engine, Extent, Goal, Pass, Plan, Points, Problem, Replication, Request, Sampler,
+    Engine, Goal, Pass, Plan, Points, Problem, Recipe, Replication, Request, Sampler,
 };
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch, Shared};
@@ -166,14 +166,13 @@ impl Controls {
         );
         let is_independent =
             matches!(plan.replication, Replication::None | Replication::Batches(_));
+        let each = plan.evaluations_per_point(problem.domain.dimension());
         let most = if goal.tolerance.is_some() { 1 << 13 } else { 1 << 16 };
-        let points = ((goal.budget - plan.findings.spent) / 8)
-            .min(most.max(1024 * plan.evaluations_per_point()))
-            / plan.evaluations_per_point();
+        let points = ((goal.budget - plan.findings.spent) / 8).min(most.max(1024 * each)) / each;
         let fewest = 8 * count + 24;
         plan.findings.coefficients = self.fixed();
         if points < fewest as u64 {
-            let least = 8 * fewest as u64 * plan.evaluations_per_point();
+            let least = 8 * fewest as u64 * each;
             require!(
                 !self.coefficients.iter().any(|c| c.is_nan()),
                 "n is too small to fit the control variates; pass at least {least}, or give each its coefficient"
@@ -186,7 +185,7 @@ impl Controls {
             (fewest, power_of_two_below(points / fewest as u64))
         };
 
-        let problem = &problem.clone().for_designs(&plan.parts);
+        let problem = &problem.clone().as_sampled_by(&plan.mixture);
         let mut stacked = self.residual(problem, &self.fixed(), true);
         stacked.integrand.offsets.clear();
         let request = Request {
@@ -194,19 +193,28 @@ impl Controls {
             ..Request::default()
         };
         let mut tally = Tally::default();
-        for (design, part) in plan.parts.iter().zip(0..) {
-            let nudge =
-                Nudge::new(design.family, problem.domain.dimension(), replicates, length, true);
+        let mixture = Arc::new(plan.mixture.clone());
+        for (index, part) in mixture.parts.iter().enumerate() {
+            let (seed, length) = (seed.child(index as u64), length * part.share);
+            let nudge = Nudge::new(
+                part.channel.family,
+                problem.domain.dimension(),
+                replicates,
+                length,
+                true,
+            );
             let reach = Reach { replicates, length, is_open: true };
-            let extent = Extent { reach, nudge, parts: plan.parts.len() };
-            let sampler = Sampler::new(design.clone(), &problem.domain, seed.child(part), extent);
+            let sampler = Sampler::new(
+                Recipe { mixture: mixture.clone(), index, seed, reach, nudge },
+                &problem.domain,
+            );
             let points =
                 Points::Drawn { sampler: &sampler, replicates: 0..replicates, indices: 0..length };
             tally.merge(Pass::new(&stacked, points, request.clone()).run(engine)?);
         }
         let summary = Summary::new(&tally, &stacked.readout(), problem.rounding(), true);
 
-        plan.findings.spent += replicates as u64 * length * plan.evaluations_per_point();
+        plan.findings.spent += replicates as u64 * length * each;
         // The pilot estimated another integrand.
         plan.findings.estimate = None;
         for (row, given) in self.coefficients.chunks(count).enumerate() {

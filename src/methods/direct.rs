@@ -1,10 +1,11 @@
 //! Plain, Sobol', lattice and stratified sampling. A pilot runs only to find the mass in an infinite domain.
 
-use crate::engine::{Design, Plan, Replication};
+use crate::engine::{Plan, Replication};
 use crate::error::Result;
 use crate::maps::ends::Ends;
+use crate::maps::mixture::{Mixture, Part};
 use crate::pilot::Pilot;
-use crate::pilot::search::{self, Search};
+use crate::pilot::explore::search::{self, Search};
 use crate::points::Family;
 use crate::stats::doubts::Doubt;
 
@@ -12,39 +13,42 @@ use crate::stats::doubts::Doubt;
 const LEAST_SEARCHED: u64 = 512;
 
 /// A lattice needs a periodic integrand.
-pub(super) fn with_family(design: Design, family: Family) -> Design {
-    Design {
-        family,
-        ends: if family == Family::Lattice { Ends::Tent } else { Ends::Kept },
-        ..design
+pub(super) fn with_family(mut mixture: Mixture, family: Family) -> Mixture {
+    for Part { channel, .. } in &mut mixture.parts {
+        (channel.family, channel.ends) =
+            (family, if family == Family::Lattice { Ends::Tent } else { Ends::Kept });
     }
+    mixture
+}
+
+/// The points of a family as they come.
+pub(super) fn unmapped(family: Family) -> Mixture {
+    with_family(Mixture::new(vec![Part::direct(family)]), family)
 }
 
 pub fn plan(pilot: &mut Pilot<'_>, family: Family, replication: Replication) -> Result<Plan> {
     let reserved = if let Replication::Batches(count) = replication { count as u64 } else { 1 };
     let problem = pilot.problem;
-    pilot.size = pilot.size.min(search::MAX_SIZE);
-    let mut parts = Vec::new();
+    pilot.ledger.size = pilot.ledger.size.min(search::MAX_SIZE);
+    let mut mixture = unmapped(family);
     if !problem.domain.is_bounded() {
-        if pilot.size < LEAST_SEARCHED.max(32 * reserved) {
+        if pilot.ledger.size < LEAST_SEARCHED.max(32 * reserved) {
             pilot.findings.doubts.push(Doubt::NotSearched);
         } else {
             let search = Search::run(pilot)?;
-            parts = search.designs(pilot, false)?;
-            search.report(pilot, &parts);
+            if !search.is_blank() {
+                mixture = Mixture::new(search.parts(pilot, false)?);
+                search.report(pilot, &mixture);
+            }
             pilot.findings.remark(search.remark());
-            pilot.findings.close_stage("explore");
+            pilot.ledger.close_stage("explore");
         }
     }
-    if parts.is_empty() {
-        parts.push(Design::direct(family, &problem.domain));
-    }
     let name = if reserved > 1 { "batch means" } else { family.name() };
-    let parts = parts.into_iter().map(|part| with_family(part, family)).collect();
     Ok(Plan {
         name: name.into(),
-        parts,
+        mixture: with_family(mixture, family),
         replication,
-        findings: std::mem::take(&mut pilot.findings),
+        findings: pilot.finish(),
     })
 }

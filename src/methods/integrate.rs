@@ -54,8 +54,8 @@ impl<'a> Integral<'a> {
                 Ok(plan)
             });
         let plan = engine.supervisor.unless_stopped(plan)?;
-        let spent =
-            plan.as_ref().map_or(&pilot.findings, |plan| &plan.findings).spent * self.problem.calls;
+        let spent = plan.as_ref().map_or(pilot.ledger.spent, |plan| plan.findings.spent)
+            * self.problem.calls;
         let rough = Estimate::stopped_early(pilot.rough, self.problem.components(), spent);
         Ok((plan, Estimate { converged: goal.tolerance.is_none(), ..rough }))
     }

@@ -18,11 +18,12 @@ pub mod sample;
 pub mod series;
 pub mod tabulate;
 
-use crate::engine::{Design, Plan, Replication};
+use crate::engine::{Plan, Replication};
 use crate::error::{Result, require};
 use crate::maps::symmetry::{MAX_GROUP, group_size};
 use crate::pilot::Pilot;
 use crate::points::Family;
+use crate::stored::Trained;
 
 #[derive(Clone)]
 pub enum Sampling {
@@ -36,7 +37,7 @@ pub enum Sampling {
     Adaptive {
         family: Family,
         replication: Replication,
-        trained: Option<Vec<Design>>,
+        trained: Option<Trained>,
     },
 }
 
@@ -69,10 +70,10 @@ impl Method {
             Sampling::Auto => auto::plan(pilot),
             Sampling::Direct { family, replication } => direct::plan(pilot, *family, *replication),
             Sampling::Adaptive { family, replication, trained } => {
-                auto::plan_adaptive(pilot, *family, *replication, trained.as_deref())
+                auto::plan_adaptive(pilot, *family, *replication, trained.as_ref())
             }
         }?;
-        plan.parts.iter_mut().for_each(|part| part.symmetry = self.symmetry);
+        plan.mixture.symmetry = self.symmetry;
         if self.symmetry.is_some() {
             plan.name = format!("antithetic + {}", plan.name);
         }

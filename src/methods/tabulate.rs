@@ -3,9 +3,10 @@
 use super::integrate::Integral;
 use super::{Method, Sampling};
 use crate::distributions::{Distribution, piecewise_linear};
-use crate::engine::{Design, Engine, Goal, Problem};
+use crate::engine::{Engine, Goal, Problem};
 use crate::error::{Error, Result, require};
 use crate::function::{Scratch, Shared, check_values};
+use crate::maps::mixture::Part;
 use crate::maps::{Domain, Interval};
 use crate::points::Seed;
 use crate::rows::{Rows, View};
@@ -23,13 +24,11 @@ const FAINTEST: f64 = 1e-36;
 
 type Node = (f64, f64);
 
-/// Evenly spread quantiles of a design, and ever more extreme ones.
-fn first_nodes(design: &Design, domain: &Domain) -> Vec<f64> {
+/// Evenly spread quantiles of a part, and ever more extreme ones.
+fn first_nodes(part: &Part, domain: &Domain) -> Vec<f64> {
     let tails = (20..=100).map(|k| 0.5f64.powf(f64::from(k) / 2.0)).flat_map(|u| [u, 1.0 - u]);
-    let mut s: Vec<f64> = (1..1024).map(|k| f64::from(k) / 1024.0).chain(tails).collect();
-    design.warp(0, &mut s);
-    let axis = &design.axes(domain)[0];
-    s.into_iter().map(|s| axis.at(s)).collect()
+    let s: Vec<f64> = (1..1024).map(|k| f64::from(k) / 1024.0).chain(tails).collect();
+    part.channel.onto(&domain.intervals, Vec::new()).map(Rows::from_flat(&s, 1)).0.row(0).to_vec()
 }
 
 fn heights(pdf: &Shared, x: &[f64]) -> Result<Vec<f64>> {
@@ -96,9 +95,10 @@ pub fn tabulate(engine: &Engine<'_>, pdf: &Shared, interval: Interval) -> Result
     let mut x: Vec<f64> = run
         .state
         .plan
+        .mixture
         .parts
         .iter()
-        .flat_map(|design| first_nodes(design, &problem.domain))
+        .flat_map(|part| first_nodes(part, &problem.domain))
         .collect();
     x.sort_by(f64::total_cmp);
     x.dedup();

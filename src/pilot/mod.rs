@@ -1,54 +1,32 @@
 //! The first stage of a run: it learns about the integrand, and its points are then discarded.
 //!
-//! A `survey` finds the mass. Where uniform points see too little, or miss `spikes`,
-//! `search` finds the peaks: `scan`
-//! gives it starting points, and each `peak` is measured by a `profile` of each axis and by its
-//! `curvature`, or else reached by a quick `ascent`. A `zoom` finds peaks that share a centre.
-//! `limits` follows `rays` to the ends of the intervals, for singularities, slow tails and tails
-//! that are lost to `rounding`. `breaks` probes their insides for jumps and poles, and `ranks`
-//! orders the axes.
+//! It has three steps. `explore` finds where the mass lies, and cuts it into pieces. Each fitter in
+//! `fit` offers candidates for those. `select` picks among them, and audits the winners. One
+//! `ledger` hands out the budget, and nothing here looks at the clock.
 //!
-//! The survey then makes a `field` of designs. `train` fits the adaptive map, whose bins `grid`
-//! places. `ridge` looks for one direction that accounts for the integrand, and `radial` for one
-//! centre, which may be that of a fitted `ellipsoid`, with a `dent` where a face cuts it. A `race`
-//! picks the best design by its measured error, and an `audit` checks that it has dropped no mass.
-//! Nothing here looks at the clock.
+//! The steps share some tools: a `sample` of a channel, the `direction` along which one varies, and
+//! the iteration that will `train` splines, whose bins `grid` places.
 
-mod ascent;
-pub mod audit;
-mod breaks;
-mod curvature;
-mod dent;
-mod ellipsoid;
-mod field;
+mod direction;
+pub mod explore;
+pub mod fit;
 mod grid;
-mod limits;
-mod peak;
-mod profile;
-pub mod race;
-mod radial;
-mod ranks;
-mod rays;
-mod ridge;
-mod rounding;
+mod ledger;
 mod sample;
-mod scan;
-pub mod search;
-mod spikes;
-pub mod survey;
+pub mod select;
+#[cfg(test)]
+mod tests;
 mod train;
-mod zoom;
 
-pub use field::Field;
+use ledger::Ledger;
 use rand_pcg::Pcg64Dxsm;
 use sample::Sample;
 
-use crate::engine::{
-    Design, Engine, Extent, Findings, Goal, Pass, Points, Problem, Request, Sampler,
-};
+use crate::engine::{Engine, Findings, Goal, Pass, Points, Problem, Recipe, Request, Sampler};
 use crate::error::Result;
+use crate::maps::mixture::Part;
 use crate::maps::nudge::Nudge;
-use crate::points::{Reach, Seed};
+use crate::points::Seed;
 use crate::rows::Rows;
 use crate::simd::reduce;
 use crate::stats::{Summary, Tally};
@@ -60,8 +38,7 @@ pub struct Pilot<'a> {
     pub goal: &'a Goal,
     seed: Seed,
     streams: u64,
-    /// The size of the run that this pilot is proportioned to.
-    pub size: u64,
+    pub ledger: Ledger,
     /// The size of each component, so that all of them count alike.
     scales: Vec<Wide>,
     pub findings: Findings,
@@ -78,7 +55,7 @@ impl<'a> Pilot<'a> {
             goal,
             seed,
             streams: 0,
-            size: goal.budget,
+            ledger: Ledger::new(goal.budget),
             scales,
             findings: Findings::default(),
             rough: None,
@@ -91,20 +68,29 @@ impl<'a> Pilot<'a> {
         problem: &Problem,
         work: impl FnOnce(&mut Pilot<'_>) -> T,
     ) -> T {
-        let (findings, scales) = (std::mem::take(&mut self.findings), self.scales.clone());
-        let mut other = Pilot { problem, findings, scales, rough: self.rough.take(), ..*self };
+        let mut other =
+            Pilot { problem, findings: std::mem::take(&mut self.findings), ..self.twin() };
         let result = work(&mut other);
-        (self.findings, self.rough, self.streams) = (other.findings, other.rough, other.streams);
+        (self.findings, self.ledger) = (other.findings, other.ledger);
+        (self.rough, self.streams) = (other.rough, other.streams);
         result
+    }
+
+    /// A copy with no findings.
+    fn twin(&self) -> Self {
+        let (ledger, scales, rough) =
+            (self.ledger.clone(), self.scales.clone(), self.rough.clone());
+        Self { ledger, scales, rough, findings: Findings::default(), ..*self }
+    }
+
+    /// Its findings, with what it has spent.
+    pub fn finish(&mut self) -> Findings {
+        self.findings.account.stages = self.ledger.stages();
+        Findings { spent: self.ledger.spent, ..std::mem::take(&mut self.findings) }
     }
 
     pub fn dimension(&self) -> usize {
         self.problem.domain.dimension()
-    }
-
-    /// What is left of the given share of the run.
-    pub fn room(&self, share: f64) -> u64 {
-        ((self.size as f64 * share) as u64).saturating_sub(self.findings.spent)
     }
 
     fn next_seed(&mut self) -> Seed {
@@ -116,25 +102,18 @@ impl<'a> Pilot<'a> {
         self.next_seed().generator()
     }
 
-    fn sampler(
-        &mut self,
-        design: Design,
-        replicates: usize,
-        length: u64,
-        nudge: Option<Nudge>,
-    ) -> Sampler {
-        let reach = Reach { replicates, length, is_open: true };
-        let extent = Extent { reach, nudge: nudge.unwrap_or(Nudge::NONE), parts: 1 };
-        Sampler::new(design, &self.problem.domain, self.next_seed(), extent)
+    fn sampler(&mut self, part: Part, replicates: usize, length: u64, nudge: Nudge) -> Sampler {
+        let recipe = Recipe::alone(part, self.next_seed(), replicates, length);
+        Sampler::new(Recipe { nudge, ..recipe }, &self.problem.domain)
     }
 
     fn run(&mut self, points: Points<'_>, with_sizes: bool) -> Result<Tally> {
         let request =
             Request { scales: with_sizes.then(|| self.scales.clone()), ..Request::default() };
         let is_whole =
-            matches!(&points, Points::Drawn { sampler, .. } if sampler.design.window.is_none());
+            matches!(&points, Points::Drawn { sampler, .. } if sampler.part().window.is_none());
         let (tally, outcome) = Pass::new(self.problem, points, request).attempt(self.engine);
-        self.findings.spent += tally.count();
+        self.ledger.spent += tally.count();
         if is_whole && tally.count() >= 2 && (outcome.is_ok() || self.rough.is_none()) {
             self.rough = Some(self.as_independent(&tally));
         }
@@ -150,14 +129,14 @@ impl<'a> Pilot<'a> {
     /// Whether there is a tolerance, and a better design than the sample's would not meet it
     /// sooner: a final stage is at least as long as its pilot.
     fn is_content(&self, sample: &Sample) -> bool {
-        let spare = 2.0 * self.findings.spent as f64 / sample.sizes.len() as f64;
+        let spare = 2.0 * self.ledger.spent as f64 / sample.sizes.len() as f64;
         let ratio = || self.goal.shortfall(&self.as_independent(&sample.tally));
         self.goal.tolerance.is_some() && ratio().is_some_and(|it| it.ratio.powf(1.5) < spare)
     }
 
-    /// Fresh points of a design, not nudged.
-    pub fn sample(&mut self, design: Design, replicates: usize, length: u64) -> Result<Sample> {
-        let sampler = self.sampler(design, replicates, length, None);
+    /// Fresh points of a channel, not nudged.
+    pub fn sample(&mut self, part: Part, replicates: usize, length: u64) -> Result<Sample> {
+        let sampler = self.sampler(part, replicates, length, Nudge::NONE);
         let tally = self.run(
             Points::Drawn { sampler: &sampler, replicates: 0..replicates, indices: 0..length },
             true,

@@ -3,6 +3,7 @@
 use super::{greatest, leaders, log_mean};
 use crate::engine::Sampler;
 use crate::maps::Weights;
+use crate::maps::mixture::Part;
 use crate::points::{Source, Span};
 use crate::rows::Rows;
 use crate::simd::{linear, math, reduce};
@@ -14,8 +15,8 @@ pub struct Sample {
     pub tally: Tally,
     /// The sizes over the greatest of them.
     pub sizes: Vec<f64>,
-    /// Their variance over their squared mean.
-    pub unevenness: f64,
+    /// The squared coefficient of variation: their variance over their squared mean.
+    pub squared_cv: f64,
 }
 
 /// The sizes to the given power, over the greatest of those, and their effective number.
@@ -30,7 +31,11 @@ pub fn tempered(log_sizes: &[f64], power: f64) -> (Vec<f64>, f64) {
 impl Sample {
     pub fn new(sampler: Sampler, tally: Tally) -> Self {
         let (sizes, effective) = tempered(&tally.log_sizes, 1.0);
-        Self { unevenness: sizes.len() as f64 / effective - 1.0, sampler, tally, sizes }
+        Self { squared_cv: sizes.len() as f64 / effective - 1.0, sampler, tally, sizes }
+    }
+
+    pub fn part(&self) -> &Part {
+        self.sampler.part()
     }
 
     pub fn log_sizes(&self) -> &[f64] {
@@ -71,12 +76,12 @@ impl Sample {
 
     /// Whether every value was 0.
     pub fn is_blank(&self) -> bool {
-        !self.unevenness.is_finite()
+        !self.squared_cv.is_finite()
     }
 
     /// Whether ten or more points carry its sum.
     pub fn has_seen_some(&self) -> bool {
-        self.sizes.len() as f64 > 10.0 * self.unevenness
+        self.sizes.len() as f64 > 10.0 * self.squared_cv
     }
 
     /// Two points where the integrand is large, but not exceptional.

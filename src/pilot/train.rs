@@ -1,21 +1,24 @@
 //! Trains the adaptive map, in rounds that each move its bins towards equal mass.
 //!
-//! This is Lepage's VEGAS iteration with two changes. The greatest values are clipped, so that
+//! This is the VEGAS iteration (Lepage, 1978) with two changes. The greatest values are clipped, so that
 //! one lucky point cannot capture the map. And each axis is smoothed as much as two
 //! independent halves of the round ask for, so that noise does not make the map rough.
 
 use super::sample::tempered;
 use super::{Pilot, Sample, greatest, grid, leaders, log_mean};
-use crate::engine::Design;
 use crate::error::Result;
-use crate::maps::adaptive::Spline;
+use crate::maps::adaptive::{AdaptiveMap, Spline};
+use crate::maps::mixture::Part;
 use crate::points::power_of_two_below;
 use crate::simd::{kernel, reduce};
 
 const MAX_ROUNDS: usize = 30;
 
+/// Up to this dimension, a focus on each axis may follow a peak well enough with no splines.
+pub const MAX_UNMAPPED: usize = 3;
+
 pub fn round_length(pilot: &Pilot<'_>) -> u64 {
-    power_of_two_below(pilot.size / 256).clamp(128, 1 << 15)
+    power_of_two_below(pilot.ledger.size / 256).clamp(128, 1 << 15)
 }
 
 pub const BINS: usize = 128;
@@ -99,16 +102,27 @@ fn refit(old: Option<&Spline>, histogram: &Histogram, defensive: f64) -> Option<
     grid::spline(cuts)
 }
 
-/// Improves the design's map from a sample of it. False if the sample asks for no change.
-fn learn(pilot: &Pilot<'_>, design: &mut Design, sample: &Sample) -> bool {
+/// The part with these splines in front, in place of any that it had.
+pub fn with_splines(part: &Part, splines: Vec<Option<Spline>>) -> Part {
+    let (mut part, map) = (part.clone(), AdaptiveMap(splines));
+    part.channel.remove::<AdaptiveMap>();
+    if !map.is_empty() {
+        part.channel.prepend(map);
+    }
+    part
+}
+
+/// Improves the part's splines from a sample of it. False if the sample asks for no change.
+fn learn(pilot: &Pilot<'_>, part: &mut Part, sample: &Sample) -> bool {
     let log_sizes = sample.log_sizes();
     if greatest(log_sizes) == f64::NEG_INFINITY {
         return false;
     }
     let (weights, mut changed) = (clipped_squares(log_sizes), false);
     let mut u = vec![0.0; sample.length()];
-    design.map.0.resize(pilot.dimension(), None);
-    for (axis, spline) in design.map.0.iter_mut().enumerate() {
+    let mut splines = part.channel.get::<AdaptiveMap>().cloned().unwrap_or_default().0;
+    splines.resize(pilot.dimension(), None);
+    for (axis, spline) in splines.iter_mut().enumerate() {
         let mut halves = [[0.0; BINS]; 2];
         for (replicate, weights) in weights.chunks(u.len()).enumerate() {
             sample.uniforms(replicate, axis, &mut u);
@@ -124,44 +138,45 @@ fn learn(pilot: &Pilot<'_>, design: &mut Design, sample: &Sample) -> bool {
             (*spline, changed) = (Some(new), true);
         }
     }
+    *part = with_splines(part, splines);
     changed
 }
 
-/// How well a design matches the integrand: twice the logarithm of the mean root of its sizes.
+/// How well a part matches the integrand, by their Bhattacharyya affinity: twice the logarithm of the mean root of its sizes.
 /// That is the logarithm of the integral for a perfect match, and less for any other.
-pub fn closeness(pilot: &mut Pilot<'_>, design: &Design) -> Result<f64> {
-    let logs = pilot.sample(design.clone(), 1, round_length(pilot).min(1024))?.tally.log_sizes;
+pub fn affinity(pilot: &mut Pilot<'_>, part: &Part) -> Result<f64> {
+    let logs = pilot.sample(part.clone(), 1, round_length(pilot).min(1024))?.tally.log_sizes;
     Ok((2.0 * log_mean(&Vec::from_iter(logs.iter().map(|log| 0.5 * log)))).max(f64::MIN))
 }
 
-/// Trains `design` on at most `budget` points, and gives the unevenness that is left. `first`
+/// Trains `part` on at most `budget` points, and gives the squared coefficient of variation that is left. `first`
 /// is a sample of it that has already been drawn.
 pub fn train(
     pilot: &mut Pilot<'_>,
-    design: &mut Design,
+    part: &mut Part,
     first: Option<&Sample>,
     budget: u64,
 ) -> Result<f64> {
-    let (mut length, end) = (round_length(pilot), pilot.findings.spent + budget);
+    let (mut length, end) = (round_length(pilot), pilot.ledger.spent + budget);
     let (mut best, mut stalled, mut lately) = (f64::INFINITY, 0, [0.0, f64::INFINITY]);
     if let Some(sample) = first {
-        best = sample.unevenness;
-        if !learn(pilot, design, sample) {
+        best = sample.squared_cv;
+        if !learn(pilot, part, sample) {
             return Ok(best);
         }
     }
     for _ in 0..MAX_ROUNDS {
-        if pilot.findings.spent + 2 * length > end {
+        if pilot.ledger.spent + 2 * length > end {
             break;
         }
-        let sample = pilot.sample(design.clone(), 2, length)?;
-        if design.window.is_none() {
+        let sample = pilot.sample(part.clone(), 2, length)?;
+        if part.window.is_none() {
             pilot.rescale(&sample.tally);
         }
-        let now = sample.unevenness;
-        // While few points count, progress does not show in their unevenness.
+        let now = sample.squared_cv;
+        // While few points count, progress does not show in their variance.
         let is_settled = now < 2.0 * length as f64 / 100.0;
-        let has_learned = learn(pilot, design, &sample);
+        let has_learned = learn(pilot, part, &sample);
         stalled = if is_settled && (now > 0.8 * best || !has_learned) { stalled + 1 } else { 0 };
         best = best.min(now);
         lately = [if lately[1].is_finite() { lately[1] } else { 0.0 }, now];
@@ -169,7 +184,7 @@ pub fn train(
             break;
         }
         // Noise may be what holds it back.
-        if stalled == 1 && pilot.findings.spent + 4 * length <= end {
+        if stalled == 1 && pilot.ledger.spent + 4 * length <= end {
             length *= 2;
         }
     }

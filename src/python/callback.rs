@@ -6,7 +6,7 @@ use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::transport::Object;
+use super::messages::Object;
 use super::{to_array, to_rows};
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch};

@@ -9,8 +9,6 @@ use super::estimate::to_dict;
 use super::function::PyFunction;
 use super::host::{RunSpec, detached, supervised};
 use super::specification::{MethodSpec, ProblemSpec};
-use super::trained::Trained;
-use super::transport::encode;
 use crate::engine::{Goal, Replication, Tolerance};
 use crate::error::Error;
 use crate::maps::Interval;
@@ -26,6 +24,7 @@ use crate::methods::{Sampling, forecast};
 use crate::points::Family;
 use crate::rows::Rows;
 use crate::stats::{Growth, Summary};
+use crate::stored::Trained;
 use crate::wide::Wide;
 
 type Dict<'py> = PyResult<Bound<'py, PyDict>>;
@@ -48,13 +47,8 @@ pub fn integrate(
         let (points, weights) = kept_points(&mut run);
         dict.set_item("kept", (points.into_pyarray(py), weights.into_pyarray(py)))?;
         if !matches!(method.sampling, Sampling::Direct { .. }) {
-            dict.set_item(
-                "map",
-                encode(&Trained {
-                    parts: run.state.plan.parts,
-                    intervals: run.problem.domain.intervals,
-                })?,
-            )?;
+            let (mixture, intervals) = (run.state.plan.mixture, run.problem.domain.intervals);
+            dict.set_item("map", Trained { mixture, intervals }.write()?)?;
         }
     }
     Ok(dict)

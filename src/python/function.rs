@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use super::callback::{Callback, Pointer};
 use super::checked::Checked;
 use super::host::detached;
-use super::transport::Object;
+use super::messages::Object;
 use super::{to_array, to_rows};
 use crate::function::{Function, Pace, Scratch, Shared};
 use crate::program::Program;

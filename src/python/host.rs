@@ -11,13 +11,14 @@ use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyDict;
 
 use super::estimate::to_dict;
-use super::transport::{decode, decode_with_objects, encode, encode_with_objects};
+use super::messages::{decode, decode_with_objects, encode, encode_with_objects};
 use crate::engine::supervisor::{Host, Saved, Settings, Supervisor};
 use crate::engine::task::{Executor, Outcome, Work};
 use crate::engine::{Engine, Goal, Tolerance};
 use crate::error::{Error, Result};
 use crate::points::Seed;
 use crate::stats::Estimate;
+use crate::stored;
 
 #[derive(FromPyObject)]
 pub struct RunSpec {
@@ -71,7 +72,7 @@ impl Host for PythonHost {
     }
 
     fn save(&self, saved: &Saved) -> Result<()> {
-        let bytes = encode(saved)?;
+        let bytes = stored::write_runs(saved)?;
         Ok(Python::attach(|py| {
             self.save.iter().try_for_each(|save| save.call1(py, (&bytes[..],)).map(drop))
         })?)
@@ -156,7 +157,7 @@ pub fn supervised<'py, T: Send>(
         checkpoint: None,
     };
     if let Some((_, interval, saved)) = &run.save {
-        let saved = saved.as_ref().map(|bytes| decode(bytes, "the checkpoint")).transpose()?;
+        let saved = saved.as_ref().map(|bytes| stored::read_runs(bytes)).transpose()?;
         settings.checkpoint = Some((seconds(*interval), saved.unwrap_or_default()));
     }
     let host = PythonHost {

@@ -9,9 +9,9 @@ mod estimators;
 mod function;
 mod graph;
 mod host;
+mod messages;
 mod specification;
 mod trained;
-mod transport;
 
 use numpy::ndarray::ArrayView2;
 use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray2};

@@ -5,8 +5,6 @@ use pyo3::pybacked::PyBackedBytes;
 
 use super::distributions::PyDistribution;
 use super::function::PyFunction;
-use super::trained::Trained;
-use super::transport::decode;
 use crate::engine::{Integrand, Problem, Replication, Target};
 use crate::error::Result;
 use crate::maps::Domain;
@@ -14,6 +12,7 @@ use crate::maps::nested::Limit;
 use crate::methods::controls::Controls;
 use crate::methods::{Method, Sampling, indicators};
 use crate::points::Family;
+use crate::stored::Trained;
 
 #[derive(FromPyObject)]
 enum LimitSpec {
@@ -89,7 +88,7 @@ pub struct MethodSpec {
     points: String,
     replicates: usize,
     adaptive: bool,
-    /// The designs of an earlier run.
+    /// What an earlier run learned.
     trained: Option<PyBackedBytes>,
     symmetry: Option<u64>,
 }
@@ -110,12 +109,7 @@ impl MethodSpec {
     }
 
     pub fn build(&self) -> Result<Method> {
-        let trained = self
-            .trained
-            .as_ref()
-            .map(|bytes| decode::<Trained>(bytes, "the map"))
-            .transpose()?
-            .map(|trained| trained.parts);
+        let trained = self.trained.as_ref().map(|bytes| Trained::read(bytes)).transpose()?;
         let sampling = match self.family() {
             None => Sampling::Auto,
             Some((family, replication)) if self.adaptive => {

@@ -1,8 +1,6 @@
 //! What a pilot did, for a person to read.
 
-use serde::{Deserialize, Serialize};
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Account {
     /// Each stage, with the evaluations that it took.
     pub stages: Vec<(String, u64)>,
@@ -12,7 +10,7 @@ pub struct Account {
 }
 
 /// One candidate, as it stood when it was dropped or had won.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Trial {
     /// The peak that it is for, counted from 0.
     pub piece: usize,

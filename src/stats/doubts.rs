@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Doubt {
+    /// One that a file holds only as its text.
+    Stored(String),
     /// Of one component, or of all.
     AllZero {
         component: Option<usize>,
@@ -110,6 +110,7 @@ impl fmt::Display for Doubt {
         const AIM: &str = "narrow the bounds to where f matters, aim at that place with importance_sample, or raise n";
         const TAME: &str = "Remove the singularity or the slow tail by a change of variable, or use importance_sample with a proposal that follows it";
         match self {
+            Self::Stored(text) => out.write_str(text),
             Self::AllZero { component, count } => {
                 let what = component.map_or("f".into(), |index| format!("component {index} of f"));
                 write!(

@@ -32,8 +32,8 @@ pub struct Leader {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Leaders {
-    count: usize,
-    entries: Vec<Leader>,
+    pub count: usize,
+    pub entries: Vec<Leader>,
 }
 
 impl Leaders {

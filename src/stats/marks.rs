@@ -15,7 +15,7 @@ pub struct Place {
 
 /// The places with the greatest keys, the greatest first. Of equal keys the earlier wins.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Picks(Vec<(f64, Place)>);
+pub struct Picks(pub Vec<(f64, Place)>);
 
 impl Picks {
     const KEPT: usize = 8;

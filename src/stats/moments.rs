@@ -77,9 +77,9 @@ pub struct Moments {
     pub count: u64,
     pub components: Vec<Component>,
     /// How many components, counted from the last, have their covariance with all others kept.
-    partners: usize,
+    pub partners: usize,
     /// Sums of products of deviations: a row of `partners` for each component.
-    cross: Vec<f64>,
+    pub cross: Vec<f64>,
 }
 
 impl Moments {

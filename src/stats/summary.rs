@@ -1,7 +1,5 @@
 //! Values, standard errors and correlations, from the moments of a run.
 
-use serde::{Deserialize, Serialize};
-
 use super::Tally;
 use super::interval::critical_value;
 use super::moments::Moments;
@@ -58,7 +56,7 @@ impl Readout {
     }
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Summary {
     pub values: Vec<Wide>,
     pub errors: Vec<Wide>,

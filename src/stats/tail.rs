@@ -14,8 +14,8 @@ const FEWEST: usize = 20;
 /// The greatest values seen, in units of 2^`exponent`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Tail {
-    exponent: i64,
-    values: Vec<f64>,
+    pub exponent: i64,
+    pub values: Vec<f64>,
 }
 
 impl Tail {

@@ -19,7 +19,6 @@ pub struct Tally {
     /// that the pilot gave, it is nan if a value was not finite.
     pub log_sizes: Vec<f64>,
     pub leaders: Leaders,
-    #[serde(default)]
     pub marks: Marks,
 }
 
@@ -49,6 +48,18 @@ impl Tally {
         self.log_sizes.extend(later.log_sizes);
         self.leaders.merge(later.leaders);
         self.marks.merge(later.marks);
+    }
+
+    /// Whether it is of so many components, as one from a file may not be.
+    pub fn fits(&self, components: usize) -> bool {
+        let fits = |Moments { count, components: own, partners, cross }: &Moments| {
+            *count == 0
+                || own.len() == components
+                    && *partners <= components
+                    && cross.len() == partners * components
+        };
+        self.replicates.iter().all(fits)
+            && self.tails.len().max(self.marks.heaviest.len()) <= components
     }
 
     pub fn count(&self) -> u64 {

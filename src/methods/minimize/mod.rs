@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{
-    Design, Engine, Findings, Pass, Plan, Points, Problem, Replication, Request, Run, Scope,
+    Engine, Findings, Pass, Plan, Points, Problem, Replication, Request, Run, Scope,
 };
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Route, Scratch, Shared, check_values};
@@ -115,10 +115,9 @@ impl RandomSearch {
         seed: Seed,
         record: &mut Record,
     ) -> Result<Vec<Leader>> {
-        let parts = vec![Design::direct(self.family, &self.source)];
         let plan = Plan {
             name: self.family.name().into(),
-            parts,
+            mixture: super::direct::unmapped(self.family),
             replication: Replication::None,
             findings: Findings::default(),
         };

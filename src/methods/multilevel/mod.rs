@@ -8,9 +8,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 pub use table::{Row, Table};
 
-use super::direct::with_family;
+use super::direct::unmapped;
 use super::levels::{self, Level, next_step};
-use crate::engine::{Design, Engine, Findings, Plan, Problem, Replication, Run, Scope};
+use crate::engine::{Engine, Findings, Plan, Problem, Replication, Run, Scope};
 use crate::error::Result;
 use crate::function::{Function, Pace, Scratch, Shared, check_finite};
 use crate::maps::Domain;
@@ -94,9 +94,13 @@ impl Multilevel<'_> {
         } else {
             (Family::Plain, Replication::None)
         };
-        let parts = vec![with_family(Design::direct(family, &problem.domain), family)];
-        let plan =
-            Plan { name: family.name().into(), parts, replication, findings: Findings::default() };
+        let mixture = unmapped(family);
+        let plan = Plan {
+            name: family.name().into(),
+            mixture,
+            replication,
+            findings: Findings::default(),
+        };
         let first_round = if level < FIRST_LEVELS {
             FIRST_SAMPLES.min(self.budget / 8)
         } else {

@@ -1,0 +1,175 @@
+//! Channels that share an integral.
+//!
+//! Each takes a fraction of the integrand at each point, and the fractions add up to 1. Under the
+//! balance heuristic (Veach and Guibas, 1995) they go by the channels' shares times their
+//! densities, which suits channels that overlap. Windows are smooth, and far cheaper, and so keep
+//! the order of convergence on peaks that lie apart.
+
+use serde::{Deserialize, Serialize};
+
+use super::channel::{Chain, Channel};
+use super::window::Window;
+use super::{Interval, symmetry};
+use crate::function::Scratch;
+use crate::points::Family;
+use crate::rows::Rows;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Mixture {
+    pub parts: Vec<Part>,
+    /// Whether the parts, which then have no windows, are joined by the balance heuristic.
+    pub is_balanced: bool,
+    /// Makes each point an antithetic group, with this many cells along each axis.
+    pub symmetry: Option<u64>,
+    /// Whether it is for the domain as [`super::Domain::in_scores`] gives it.
+    pub in_scores: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Part {
+    pub channel: Channel,
+    /// Its points for each point of a replicate. A power of two keeps them a whole net.
+    pub share: u64,
+    pub window: Option<Window>,
+    pub truncation: Truncation,
+}
+
+/// What the faces of the domain cut from a round peak, relative to the integral of |f|.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Truncation {
+    pub mass: f64,
+    /// The typical weighted value that a point loses to it.
+    pub value: f64,
+}
+
+impl Truncation {
+    /// The relative error that so many points cannot show: that of the few which may have missed it.
+    pub fn unseen_error(self, points: f64) -> f64 {
+        (self.mass * self.value / points).sqrt().min(2.0 * self.value / points)
+    }
+}
+
+impl From<Channel> for Part {
+    fn from(channel: Channel) -> Self {
+        Self { channel, share: 1, window: None, truncation: Truncation::default() }
+    }
+}
+
+impl Part {
+    /// Uses the points as they come.
+    pub fn direct(family: Family) -> Self {
+        Channel::new(family, Vec::new()).into()
+    }
+}
+
+impl Mixture {
+    const MAX_SHARE: u64 = 1 << 10;
+
+    /// One part, or parts with windows.
+    pub fn new(parts: Vec<Part>) -> Self {
+        Self { parts, is_balanced: false, symmetry: None, in_scores: false }
+    }
+
+    pub fn balanced(parts: Vec<Part>) -> Self {
+        let parts = parts.into_iter().map(|part| Part { window: None, ..part });
+        Self { is_balanced: true, ..Self::new(parts.collect()) }
+    }
+
+    pub fn total_share(&self) -> u64 {
+        self.parts.iter().map(|part| part.share).sum()
+    }
+
+    /// The evaluations that one point stands for.
+    pub fn group_size(&self, dimension: usize) -> u64 {
+        self.symmetry.map_or(1, |cells| symmetry::group_size(cells, dimension))
+    }
+
+    pub fn name(&self) -> String {
+        let mut names = Vec::from_iter(self.parts.iter().map(|part| part.channel.name()));
+        names.sort();
+        names.dedup();
+        let (names, scores) =
+            (names.join("; "), if self.in_scores { " + normal scores" } else { "" });
+        match (self.parts.len(), self.is_balanced) {
+            (1, _) => format!("{names}{scores}"),
+            (count, true) => format!("{count} channels: {names}{scores}"),
+            (count, false) => format!("{count} peaks: {names}{scores}"),
+        }
+    }
+
+    /// Whether it samples these intervals rightly. Anything that was read from a file must be asked.
+    pub fn fits(&self, intervals: &[Interval]) -> bool {
+        let (d, has_windows) = (intervals.len(), self.parts.len() > 1 && !self.is_balanced);
+        let fits = |Part { channel, share, window, .. }: &Part| {
+            let is_windowed =
+                window.as_ref().map_or(!has_windows, |window| has_windows && window.fits(d));
+            channel.fits(intervals)
+                && share.is_power_of_two()
+                && *share <= Self::MAX_SHARE
+                && is_windowed
+        };
+        !self.parts.is_empty()
+            && self.parts.iter().all(fits)
+            && (1..=symmetry::MAX_GROUP).contains(&self.group_size(d))
+    }
+
+    /// What gives one part its fraction of the integrand, unless it has all.
+    pub fn fraction(&self, index: usize, intervals: &[Interval]) -> Option<Fraction> {
+        if !self.is_balanced {
+            return self.parts[index].window.clone().map(Fraction::Window);
+        }
+        let chain = |part: &Part| (part.share as f64, part.channel.onto(intervals, Vec::new()));
+        Some(Fraction::Balance { own: index, chains: self.parts.iter().map(chain).collect() })
+    }
+
+    /// The logarithm of the greatest weight that any part gives each of the points `x`.
+    pub fn log_weights(&self, intervals: &[Interval], x: &Rows) -> Vec<f64> {
+        let mut greatest = vec![f64::NEG_INFINITY; x.len()];
+        for (index, part) in self.parts.iter().enumerate() {
+            let mut shares = vec![self.total_share() as f64 / part.share as f64; x.len()];
+            if let Some(fraction) = self.fraction(index, intervals) {
+                fraction.apply(x, &mut shares, &mut Scratch::default());
+            }
+            let densities = part.channel.onto(intervals, Vec::new()).log_density(x.clone());
+            for ((greatest, density), share) in greatest.iter_mut().zip(densities).zip(shares) {
+                *greatest = greatest.max(share.ln() - density);
+            }
+        }
+        greatest
+    }
+}
+
+#[derive(Debug)]
+pub enum Fraction {
+    Window(Window),
+    /// All the channels, with their shares.
+    Balance {
+        own: usize,
+        chains: Vec<(f64, Chain)>,
+    },
+}
+
+impl Fraction {
+    /// Rough nanoseconds for a point. An inverse is not vectorised.
+    pub fn cost(&self) -> f64 {
+        match self {
+            Self::Window(_) => 0.0,
+            Self::Balance { chains, .. } => chains.iter().map(|it| 10.0 + 20.0 * it.1.cost()).sum(),
+        }
+    }
+
+    pub fn apply(&self, x: &Rows, weights: &mut [f64], scratch: &mut Scratch) {
+        let (own, chains) = match self {
+            Self::Window(window) => return window.apply(x, weights, scratch),
+            Self::Balance { own, chains } => (*own, chains),
+        };
+        let logs = Vec::from_iter(chains.iter().map(|(_, chain)| chain.log_density(x.clone())));
+        for (point, weight) in weights.iter_mut().enumerate() {
+            // The clamp keeps the fractions adding up to 1 where a density is 0 or infinite.
+            let log = |index: usize| logs[index][point].clamp(-1e300, 1e300);
+            let relative =
+                |(index, (share, _)): (usize, &(f64, Chain))| share * (log(index) - log(own)).exp();
+            *weight *= chains[own].0 / chains.iter().enumerate().map(relative).sum::<f64>();
+        }
+    }
+}

@@ -1,0 +1,330 @@
+//! Finds the integrand's peaks where uniform points cannot: in an infinite or an oversized domain.
+//!
+//! A climb starts from the best point of a scan. Scanned points that the peaks so far do not
+//! explain, and that a valley parts from them, start further climbs.
+
+use super::peak::Peak;
+use super::profile::Profile;
+use super::scan::{Sighting, scan};
+use super::{ascent, breaks, part_of, with_cuts, zoom};
+use crate::error::Result;
+use crate::maps::axes::Axes;
+use crate::maps::axis::Focus;
+use crate::maps::mixture::{Mixture, Part};
+use crate::maps::pieces::Pieces;
+use crate::maps::window::{Bump, Window};
+use crate::pilot::{Pilot, greatest, leaders, train};
+use crate::rows::Rows;
+
+/// The size of run that a search is proportioned to, at most, where the budget is no guide.
+pub const MAX_SIZE: u64 = 1 << 18;
+
+/// Cuts cost a peak its first map, which matters more beyond this dimension.
+const MAX_CUT: usize = 3;
+
+const MAX_PEAKS: usize = 12;
+
+/// The share of a run that the search may take.
+const SHARE: f64 = 0.4;
+
+/// A peak with e^-30 of the mass of another is beyond the digits of a double.
+const NEGLIGIBLE: f64 = 30.0;
+
+pub struct Search {
+    /// None if every value seen was 0.
+    peaks: Vec<Peak>,
+    /// Points that seem to lie on further peaks.
+    strays: Vec<Sighting>,
+    /// Whether some of the peaks share a centre.
+    has_layers: bool,
+}
+
+/// Where a peak's axes are to be cut.
+fn breaks_beside(pilot: &mut Pilot<'_>, peak: &Peak, axes: &Axes) -> Result<Vec<Pieces>> {
+    if pilot.dimension() > MAX_CUT {
+        return Ok(Vec::new());
+    }
+    let sides = peak.foci.iter().zip(&pilot.problem.domain.intervals);
+    let beside: Vec<f64> =
+        sides.map(|(focus, ends)| ends.confine(focus.center + 0.3 * focus.scale)).collect();
+    breaks::find(pilot, axes, [&peak.anchor, &beside])
+}
+
+impl Search {
+    pub fn run(pilot: &mut Pilot<'_>) -> Result<Self> {
+        let mut sightings = Vec::new();
+        scan(pilot, &mut sightings, true)?;
+        Self::from_sightings(pilot, sightings)
+    }
+
+    pub fn from_sightings(pilot: &mut Pilot<'_>, sightings: Vec<Sighting>) -> Result<Self> {
+        let logs: Vec<f64> = sightings.iter().map(|seen| seen.log_size).collect();
+        let highest: Vec<Sighting> =
+            leaders(&logs, 256).into_iter().map(|k| sightings[k].clone()).collect();
+        let mut search = Self { peaks: Vec::new(), strays: Vec::new(), has_layers: false };
+        search.climb_all(pilot, sightings)?;
+        let summit = highest.first().cloned();
+        search.try_flanks(pilot, highest)?;
+        search.zoom(pilot, summit)?;
+        let heaviest = search.log_mass();
+        search
+            .peaks
+            .retain(|peak| peak.log_mass() >= heaviest - NEGLIGIBLE || !heaviest.is_finite());
+        Ok(search)
+    }
+
+    /// Whether there is room for one more peak, reached by a quick ascent.
+    fn may_add_twin(&self, pilot: &Pilot<'_>) -> bool {
+        // Each peak is still to have its ends probed.
+        let probes = (16 * pilot.dimension() as u64).min(pilot.ledger.size / 16);
+        let least = ascent::cost(pilot.dimension()) + (self.peaks.len() as u64 + 1) * probes;
+        (1..MAX_PEAKS).contains(&self.peaks.len()) && pilot.ledger.room(0.6) >= least
+    }
+
+    /// False if the peak is known already, or is negligible.
+    fn add(&mut self, pilot: &mut Pilot<'_>, new: Peak) -> Result<bool> {
+        for peak in &self.peaks {
+            if new.log_mass() <= peak.log_mass() - NEGLIGIBLE
+                || !peak.is_parted_from(pilot, &new.anchor, new.log_height, 4.0)?
+            {
+                return Ok(false);
+            }
+        }
+        self.peaks.push(new);
+        Ok(true)
+    }
+
+    /// Climbs from each sighting that a valley parts from the peaks so far.
+    fn climb_all(&mut self, pilot: &mut Pilot<'_>, mut sightings: Vec<Sighting>) -> Result<()> {
+        let (least_climb, mut failures) = (pilot.dimension() as u64 * Profile::LEAST_COST, 0);
+        while failures < 3
+            && let Some(start) = self.next_start(pilot, &mut sightings)?
+        {
+            let new = if self.peaks.is_empty() {
+                Peak::climb(
+                    pilot,
+                    &start,
+                    pilot.ledger.room(SHARE * 0.75).max(pilot.ledger.size / 8),
+                )?
+            } else if self.peaks.len() < MAX_PEAKS && pilot.ledger.room(SHARE) >= least_climb {
+                Peak::climb(pilot, &start, pilot.ledger.room(SHARE))?
+            } else if self.may_add_twin(pilot)
+                && let Some(twin) = self.peaks[0].twin(pilot, &start)?
+            {
+                twin
+            } else {
+                return self.note_stray(pilot, start);
+            };
+            if self.add(pilot, new)? {
+                let summit = &self.peaks[self.peaks.len() - 1];
+                sightings.retain(|seen| seen.log_size > summit.log_bound(&seen.point) + 3.0);
+            } else {
+                failures += 1;
+            }
+        }
+        Ok(())
+    }
+
+    fn note_stray(&mut self, pilot: &mut Pilot<'_>, seen: Sighting) -> Result<()> {
+        for peak in &self.peaks {
+            if pilot.ledger.room(0.55) < 16
+                || !peak.is_parted_from(pilot, &seen.point, seen.log_size, 2.0)?
+            {
+                return Ok(());
+            }
+        }
+        self.strays.push(seen);
+        Ok(())
+    }
+
+    /// In many dimensions a sighting lies so far down its peak that no valley shows. So of the
+    /// highest few, and then of more, this goes up from the one that is furthest from known peaks.
+    fn try_flanks(&mut self, pilot: &mut Pilot<'_>, mut highest: Vec<Sighting>) -> Result<()> {
+        let mut count = 16;
+        while count <= 256 && pilot.dimension() > 2 && self.may_add_twin(pilot) {
+            let distances =
+                Vec::from_iter(highest.iter().take(count).map(|seen| self.distance(seen)));
+            let Some(&furthest) = leaders(&distances, 1).first() else { break };
+            let seen = highest.remove(furthest);
+            let is_added = !self.peaks.iter().any(|peak| peak.explains(&seen))
+                && match self.peaks[0].twin(pilot, &seen)? {
+                    Some(twin) => self.add(pilot, twin)?,
+                    None => false,
+                };
+            count *= if is_added { 1 } else { 4 };
+        }
+        Ok(())
+    }
+
+    /// Splits peaks into their spikes and skirts. In one dimension a profile has seen those.
+    fn zoom(&mut self, pilot: &mut Pilot<'_>, summit: Option<Sighting>) -> Result<()> {
+        let d = pilot.dimension();
+        let mut waiting = std::mem::take(&mut self.peaks);
+        while !waiting.is_empty() {
+            let peak = waiting.remove(0);
+            let is_nearest = |seen: &&Sighting| {
+                let mut others = waiting.iter().chain(&self.peaks);
+                others.all(|other| peak.distance(&seen.point) <= other.distance(&seen.point))
+            };
+            let mut layers = Vec::new();
+            if d > 1 && pilot.ledger.room(0.55) >= zoom::cost(d) {
+                layers = peak.layers(pilot, summit.as_ref().filter(is_nearest), SHARE)?;
+            }
+            // A ray may have met another peak, or a ring of them.
+            layers
+                .retain(|layer| !waiting.iter().chain(&self.peaks).any(|other| other.holds(layer)));
+            if layers.len() > 1 && self.peaks.len() + waiting.len() + layers.len() <= MAX_PEAKS {
+                self.peaks.append(&mut layers);
+                self.has_layers = true;
+            } else {
+                self.peaks.push(peak);
+            }
+        }
+        Ok(())
+    }
+
+    /// To the nearest peak, in its widths.
+    fn distance(&self, seen: &Sighting) -> f64 {
+        self.peaks.iter().map(|peak| peak.distance(&seen.point)).fold(1e3, f64::min)
+    }
+
+    /// What it found, for a person.
+    pub fn remark(&self) -> String {
+        let place = |peak: &Peak| {
+            let shown = peak.foci.iter().take(4).map(|focus| format!("{:.3e}", focus.center));
+            let rest = if peak.foci.len() > 4 { ", ..." } else { "" };
+            format!("({}{rest})", Vec::from_iter(shown).join(", "))
+        };
+        let places = Vec::from_iter(self.peaks.iter().map(place)).join(", ");
+        match self.peaks.len() {
+            0 => "A search at every scale saw only zeros.".into(),
+            1 => format!("A search found one peak, near {places}."),
+            count => format!("A search found {count} peaks, near {places}."),
+        }
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.peaks.is_empty()
+    }
+
+    /// Of the heaviest peak.
+    fn log_mass(&self) -> f64 {
+        greatest(&self.peaks.iter().map(Peak::log_mass).collect::<Vec<_>>())
+    }
+
+    /// Takes sightings, the heaviest first, until one lies on no known peak.
+    fn next_start(
+        &self,
+        pilot: &mut Pilot<'_>,
+        sightings: &mut Vec<Sighting>,
+    ) -> Result<Option<Sighting>> {
+        'sightings: for attempt in 0..(pilot.ledger.size / 256).clamp(16, 64) {
+            // The heaviest may all be on the flanks of known peaks, so distance counts every other time.
+            let pull = if attempt % 4 == 1 { 1.0 } else { 2.5 };
+            let merit = |seen: &Sighting| {
+                if attempt % 2 == 0 {
+                    seen.log_mass
+                } else {
+                    seen.log_size + pull * self.distance(seen)
+                }
+            };
+            let masses: Vec<f64> = sightings.iter().map(merit).collect();
+            let Some(&best) = leaders(&masses, 1).first() else { break };
+            let seen = sightings.swap_remove(best);
+            for peak in &self.peaks {
+                if pilot.ledger.room(0.5) < 16
+                    || !peak.is_parted_from(pilot, &seen.point, seen.log_size, 1.0)?
+                {
+                    continue 'sightings;
+                }
+            }
+            return Ok(Some(seen));
+        }
+        Ok(None)
+    }
+
+    /// A part for each peak. With `is_adaptive`, it has first splines, and may be tilted.
+    pub fn parts(&self, pilot: &mut Pilot<'_>, is_adaptive: bool) -> Result<Vec<Part>> {
+        let window = |index: usize, bumps: &[Bump]| {
+            let mut others = bumps.to_vec();
+            let own = others.remove(index);
+            (!others.is_empty()).then_some(Window { own, others })
+        };
+        let mut bumps: Vec<Bump> =
+            self.peaks.iter().map(|peak| peak.as_bump(self.has_layers)).collect();
+        let mut parts = Vec::new();
+        for (index, peak) in self.peaks.iter().enumerate() {
+            let axes = peak.axes(pilot)?;
+            let plain = Part { window: window(index, &bumps), ..part_of(axes.clone()) };
+            let cuts = if is_adaptive { breaks_beside(pilot, peak, &axes)? } else { Vec::new() };
+            if !is_adaptive || !cuts.is_empty() {
+                parts.push(with_cuts(&plain, cuts));
+                continue;
+            }
+            let mut part = train::with_splines(&plain, peak.splines(pilot, &axes));
+            if let Some((channel, is_cut)) = peak.tilted(pilot) {
+                let tilted = Part { channel, ..plain };
+                // A frame that a boundary cuts leaves a jump, so it must be much the better.
+                let is_better = if pilot.ledger.room(0.6) >= 2 * train::round_length(pilot) {
+                    train::affinity(pilot, &tilted)?
+                        > train::affinity(pilot, &part)? + f64::from(is_cut)
+                } else {
+                    !is_cut
+                };
+                if is_better {
+                    (bumps[index], part) = (peak.as_bump(true), tilted);
+                }
+            }
+            parts.push(part);
+        }
+        let windowed = |(index, part)| Part { window: window(index, &bumps), ..part };
+        Ok(parts.into_iter().enumerate().map(windowed).collect())
+    }
+
+    /// One part with no splines that spans all the peaks, for mass that lies along a curved ridge.
+    pub fn spanning_part(&self, pilot: &mut Pilot<'_>) -> Result<Part> {
+        let (domain, mut axes) = (&pilot.problem.domain, self.peaks[0].axes(pilot)?);
+        for (axis, (shape, interval)) in axes.0.iter_mut().zip(&domain.intervals).enumerate() {
+            let ends = |side: f64| {
+                self.peaks
+                    .iter()
+                    .map(move |peak| side * peak.foci[axis].center + peak.foci[axis].scale)
+            };
+            let (low, high) = (
+                -greatest(&ends(-1.0).collect::<Vec<_>>()),
+                greatest(&ends(1.0).collect::<Vec<_>>()),
+            );
+            let focus = Focus { center: 0.5 * low + 0.5 * high, scale: high - low };
+            shape.focus = (20.0 * focus.scale < interval.width()).then_some(focus);
+        }
+        Ok(part_of(axes))
+    }
+
+    /// Whether a part with no window comes to each peak about as often as its mass asks.
+    pub fn is_covered_by(&self, pilot: &Pilot<'_>, part: &Part) -> bool {
+        let chain = part.channel.onto(&pilot.problem.domain.intervals, Vec::new());
+        let most = self.log_mass() + (1e4 * self.peaks.len() as f64).ln();
+        self.peaks.iter().all(|peak| {
+            let x = Rows::from_flat(&peak.anchor, peak.anchor.len());
+            peak.log_height - chain.log_density(x)[0] < most
+        })
+    }
+
+    /// Tells the final stage of the stray points, and of peaks that have no part of their own,
+    /// and how rarely the `mixture` will come near them.
+    pub fn report(&self, pilot: &mut Pilot<'_>, mixture: &Mixture) {
+        let as_stray = |peak: &Peak| Sighting {
+            point: peak.anchor.clone(),
+            log_size: peak.log_height,
+            log_mass: peak.log_mass(),
+        };
+        let merged = self.peaks.iter().filter(|_| mixture.parts.len() < self.peaks.len());
+        for stray in self.strays.iter().chain(&merged.map(as_stray).collect::<Vec<_>>()) {
+            let x = Rows::from_flat(&stray.point, stray.point.len());
+            let value =
+                stray.log_size + mixture.log_weights(&pilot.problem.domain.intervals, &x)[0];
+            let logs = [stray.log_mass, value].map(|log| log - self.log_mass());
+            pilot.findings.sightings.extend(logs.iter().all(|log| log.is_finite()).then_some(logs));
+        }
+    }
+}

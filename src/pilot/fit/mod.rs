@@ -1,0 +1,121 @@
+//! The second step of a pilot: fitters turn what exploring has found into candidates.
+//!
+//! No fitter knows of another. Each has its own random numbers and its own grant from the ledger,
+//! so their order does not matter. Those that only probe for an exact shape go before the others,
+//! which then spend nothing on a piece that is settled.
+
+mod cuts;
+mod plain;
+mod polar;
+mod reflection;
+mod splines;
+
+use super::Pilot;
+use super::explore::Exploration;
+use crate::error::Result;
+use crate::maps::mixture::Part;
+
+pub const FITTERS: [Fitter; 5] =
+    [cuts::FITTER, plain::FITTER, polar::FITTER, reflection::FITTER, splines::FITTER];
+pub const SPLINES: Fitter = splines::FITTER;
+
+/// The share of a run that exploring and fitting may take.
+const SHARE: f64 = 0.6;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    /// It tests for one shape, and spends little unless that is there.
+    Probe,
+    Learner,
+    /// It evaluates nothing, and needs no grant.
+    Free,
+}
+
+#[derive(Clone, Copy)]
+pub struct Fitter {
+    /// Its random numbers come from this.
+    name: &'static str,
+    kind: Kind,
+    /// Where too few points are left to try all candidates, those of the least rank are tried.
+    rank: u8,
+    applies: fn(&Pilot<'_>, &Task<'_>) -> bool,
+    fit: fn(&mut Pilot<'_>, &Task<'_>) -> Result<Vec<Candidate>>,
+}
+
+pub struct Task<'a> {
+    found: &'a Exploration,
+    /// For each piece, whether a probe has found its exact shape.
+    is_settled: Vec<bool>,
+}
+
+impl Task<'_> {
+    /// The pieces that are not settled, with their numbers.
+    fn open(&self) -> impl Iterator<Item = (usize, &Part)> {
+        self.found.pieces.iter().enumerate().filter(|(index, _)| !self.is_settled[*index])
+    }
+}
+
+/// What a candidate samples.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scope {
+    Piece(usize),
+    /// The whole integrand, which is then not cut into pieces after all.
+    Whole,
+    /// The whole integrand, in case it has only one piece.
+    Spare,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Candidate {
+    pub scope: Scope,
+    pub part: Part,
+    /// Whether it leaves nothing for another fitter to learn.
+    pub is_exact: bool,
+}
+
+impl Candidate {
+    fn new(scope: Scope, part: Part) -> Self {
+        Self { scope, part, is_exact: false }
+    }
+
+    fn for_piece(index: usize, part: Part) -> Self {
+        Self::new(Scope::Piece(index), part)
+    }
+}
+
+/// The candidates of all the fitters, the likeliest first.
+pub fn candidates(
+    pilot: &mut Pilot<'_>,
+    found: &Exploration,
+    fitters: &[Fitter],
+) -> Result<Vec<Candidate>> {
+    let mut task = Task { found, is_settled: vec![false; found.pieces.len()] };
+    let (mut offers, seed) = (Vec::new(), pilot.next_seed());
+    for is_probe in [true, false] {
+        let is_due =
+            |it: &&Fitter| (it.kind == Kind::Probe) == is_probe && (it.applies)(pilot, &task);
+        let due = Vec::from_iter(fitters.iter().filter(is_due));
+        let ledger =
+            pilot.ledger.grant(SHARE, due.iter().filter(|it| it.kind != Kind::Free).count());
+        for fitter in due {
+            let seed = fitter.name.bytes().fold(seed, |seed, byte| seed.child(byte.into()));
+            let mut own = Pilot { seed, ledger: ledger.clone(), ..pilot.twin() };
+            let outcome = (fitter.fit)(&mut own, &task);
+            pilot.ledger.spent += own.ledger.spent - ledger.spent;
+            if outcome.is_err() {
+                pilot.rough = own.rough;
+            }
+            offers.extend(
+                outcome?.into_iter().map(|candidate| ((fitter.rank, fitter.name), candidate)),
+            );
+        }
+        for (_, Candidate { scope, .. }) in offers.iter().filter(|offer| offer.1.is_exact) {
+            let pieces = task.is_settled.iter_mut().enumerate();
+            pieces
+                .for_each(|(index, it)| *it |= [Scope::Piece(index), Scope::Whole].contains(scope));
+        }
+    }
+    offers.sort_by_key(|offer| offer.0);
+    pilot.ledger.close_stage("fit");
+    Ok(offers.into_iter().map(|offer| offer.1).collect())
+}

@@ -1,0 +1,64 @@
+//! Checks the chosen mixture against the uniform sample, which saw the whole box alike.
+//!
+//! Training follows the mass that it already has, so it may drop a part that uniform points found.
+
+use crate::error::Result;
+use crate::maps::ends::Ends;
+use crate::maps::mixture::Mixture;
+use crate::pilot::{Pilot, Sample, leaders, log_mean};
+use crate::points::Family;
+use crate::rows::Rows;
+
+/// The greatest uniform values that are looked at, and the most of them that are evaluated again.
+const WITNESSES: usize = 512;
+const SUSPECTS: usize = 32;
+const LENGTH: u64 = 64;
+
+/// The weighted value, over the mean, beyond which a point that is seldom visited counts as lost.
+const SURPRISE: f64 = 50.0;
+/// The visits to all such points together.
+const SELDOM: f64 = 30.0;
+
+/// The most evaluations that [`lost_share`] takes for so many parts.
+pub fn cost(parts: u64) -> u64 {
+    SUSPECTS as u64 + parts * LENGTH
+}
+
+/// The mass that `uniform` saw where so many `points` of the mixture would seldom go, as a share
+/// of the whole.
+pub fn lost_share(
+    pilot: &mut Pilot<'_>,
+    uniform: &Sample,
+    mixture: &Mixture,
+    points: u64,
+) -> Result<f64> {
+    let mut heaviest = leaders(uniform.log_sizes(), WITNESSES);
+    heaviest.retain(|&index| uniform.sizes[index] > 1e-4);
+    let (x, mut suspects) = (uniform.points(&heaviest).0, Rows::default());
+    // Each witness stands for this volume.
+    let log_cell = uniform.sampler.constant.log() - (uniform.sizes.len() as f64).ln();
+    let weights = mixture.log_weights(&pilot.problem.domain.intervals, &x);
+    let mut visits = 0.0;
+    let is_seldom = |&k: &usize| {
+        visits += points as f64 * (log_cell - weights[k]).exp();
+        visits < SELDOM
+    };
+    let mut seldom = Vec::from_iter(leaders(&weights, WITNESSES).into_iter().take_while(is_seldom));
+    if seldom.is_empty() {
+        return Ok(0.0);
+    }
+    let stands_for = seldom.len().div_ceil(SUSPECTS);
+    seldom = seldom.into_iter().step_by(stands_for).collect();
+    suspects.gather(x.view(), &seldom);
+    let mut log_masses = Vec::new();
+    for mut part in mixture.parts.iter().cloned() {
+        (part.channel.family, part.channel.ends) = (Family::Sobol, Ends::Kept);
+        log_masses.push(pilot.sample(part, 1, LENGTH)?.log_mass().max(f64::MIN));
+    }
+    let log_mass = log_mean(&log_masses) + (mixture.parts.len() as f64).ln();
+    let logs = pilot.log_sizes_at(&suspects)?.into_iter().zip(seldom);
+    let lost = logs.filter(|&(log, k)| log + weights[k] > log_mass + SURPRISE.ln());
+    let odds =
+        stands_for as f64 * lost.map(|(log, _)| (log + log_cell - log_mass).exp()).sum::<f64>();
+    Ok(1.0 - 1.0 / (1.0 + odds))
+}

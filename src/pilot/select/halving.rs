@@ -1,0 +1,242 @@
+//! Picks the candidate with the least error, by running them all and dropping the slow ones early:
+//! successive halving (Karnin, Koren and Somekh, 2013).
+//!
+//! A short run shows a candidate's error, and little of how fast that falls. So the forecasts lean on
+//! the fitted `priors` more than on the measured rates.
+
+use std::f64::consts::LN_2;
+
+use super::priors::Entrants;
+use crate::engine::{Pass, Points, Request, Sampler};
+use crate::error::Result;
+use crate::maps::mixture::Part;
+use crate::maps::nudge::Nudge;
+use crate::pilot::Pilot;
+use crate::points::{Family, power_of_two_below};
+use crate::stats::account::Trial;
+use crate::stats::moments::Component;
+use crate::stats::{Readout, Summary, Tally};
+use crate::wide::Wide;
+
+const REPLICATES: usize = 8;
+/// The shortest replicates whose spread says anything of a candidate.
+const LEAST_HEAT: u64 = 8;
+/// The length that a race under a tolerance starts from.
+const FIRST_HEAT: u64 = 32;
+
+/// Of the doublings that a run under a tolerance is taken to go on for.
+const LEAST_GUESS: f64 = 3.0;
+const MAX_GUESS: f64 = 12.0;
+
+#[derive(Clone, Copy)]
+pub struct Course {
+    /// The most points to spend.
+    pub budget: u64,
+    /// The replicates that the winner will run, and their length. Under a tolerance, a guess.
+    pub final_replicates: usize,
+    pub final_length: u64,
+}
+
+struct Runner {
+    sampler: Sampler,
+    tally: Tally,
+    /// The logarithm of the error at each length so far.
+    log_errors: Vec<f64>,
+    readings: Vec<Reading>,
+    /// The greatest [`Reading::deficit`].
+    deficit: f64,
+    /// See [`Nudge::noise`], of the final stage.
+    noise: f64,
+    usual_rate: f64,
+    handicap: f64,
+}
+
+impl Runner {
+    /// The doublings that it should take to meet the tolerance, if there is one.
+    fn doublings_to(&self, pilot: &Pilot<'_>) -> Option<f64> {
+        pilot.goal.tolerance.as_ref()?;
+        let summary = Summary::new(&self.tally, &pilot.problem.readout(), 0.0, false);
+        Some(pilot.goal.shortfall(&summary)?.ratio.log2() / self.usual_rate)
+    }
+
+    fn trial(&self, piece: usize, doublings: f64, won: bool) -> Trial {
+        Trial {
+            piece,
+            name: self.sampler.part().channel.name(),
+            evaluations: self.tally.count(),
+            error: self.log_errors.last().map_or(f64::NAN, |log| log.exp()),
+            forecast: self.forecast(doublings).exp(),
+            won,
+        }
+    }
+
+    /// The logarithm of the error expected after `doublings` more, with the handicap.
+    fn forecast(&self, doublings: f64) -> f64 {
+        let recent = &self.log_errors[self.log_errors.len().saturating_sub(4)..];
+        let (steps, fallen) = ((recent.len() - 1) as f64, recent[0] - recent[recent.len() - 1]);
+        // The fall in one doubling: what is usual, drawn a little towards what was measured.
+        let usual = LN_2 * self.usual_rate;
+        let fall = usual + 0.05 * (fallen - steps * usual).clamp(-5.0, 5.0);
+        let (mut sum, mut total) = (0.0, 0.0);
+        for (age, log) in (0..).zip(recent.iter().rev()) {
+            sum += 0.4f64.powi(age) * (log - fall * f64::from(age));
+            total += 0.4f64.powi(age);
+        }
+        // Mass that is missed now will later come as rare, large values.
+        let missed = self.deficit.ln() - 0.25 * LN_2 * doublings;
+        let plain =
+            log_error(&self.readings, |reading| reading.plain_error) - 0.5 * LN_2 * doublings;
+        (sum / total - fall * doublings).max(missed).max(plain + self.noise.ln()) + self.handicap
+    }
+}
+
+/// What a runner has found of one component.
+#[derive(Clone, Copy)]
+struct Reading {
+    value: Wide,
+    error: Wide,
+    /// The error that as many independent points would have.
+    plain_error: Wide,
+    /// The mean size of the values.
+    size: Wide,
+}
+
+impl Reading {
+    /// What this lacks of a larger reading, over the size of that, if chance does not explain it.
+    fn deficit(self, other: Self) -> f64 {
+        let over = |x: Wide| (x / other.size).to_f64();
+        let gap = (over(other.value) - over(self.value)).abs();
+        // So few replicates may agree by chance.
+        let margin = |of: Self| over(of.error).max((over(of.error) * over(of.plain_error)).sqrt());
+        if over(self.size) < 1.0 && gap > 4.0 * margin(self).hypot(margin(other)) {
+            gap
+        } else {
+            0.0
+        }
+    }
+}
+
+fn readings(pilot: &Pilot<'_>, tally: &Tally, family: Family) -> Vec<Reading> {
+    let (pooled, length) = (tally.pooled(), tally.replicates[0].count as f64);
+    let (count, rounding) = (pooled.count as f64, pilot.problem.rounding());
+    let mut summary = Summary::with_pooled(tally, &pooled, &Readout::default(), rounding, false);
+    let reading = |(row, component): (usize, &Component)| {
+        if family == Family::Sobol {
+            // Most scrambles of a smooth integrand come out far better than their root mean square,
+            // which rare ones carry. That cannot fall below the spread of the values over length^1.5.
+            summary.widen(row, component.wide(component.squares.sqrt() / count / length));
+        }
+        let size = component.wide(component.sizes / count);
+        let plain_error = component.wide(component.squares.sqrt() / count);
+        Reading { value: summary.values[row], error: summary.errors[row], plain_error, size }
+    };
+    pooled.components.iter().enumerate().map(reading).collect()
+}
+
+/// The logarithm of the root of the sum of squares of the components' relative errors.
+fn log_error(readings: &[Reading], error: fn(&Reading) -> Wide) -> f64 {
+    let seen = readings.iter().filter(|reading| reading.size.mantissa != 0.0);
+    let errors = seen.map(|reading| (error(reading) / reading.size).to_f64());
+    // A candidate that has seen only zeros has not earned its error of 0.
+    errors.reduce(f64::hypot).map_or(1e300, f64::ln)
+}
+
+/// A candidate that misses some of the mass has a small error too, but the others give it away.
+fn find_deficits(runners: &mut [Runner]) {
+    for index in 0..runners.len() {
+        let own = &runners[index].readings;
+        let pairs = runners.iter().flat_map(|other| own.iter().zip(&other.readings));
+        let deficit = pairs.map(|(own, other)| own.deficit(*other)).fold(0.0, f64::max);
+        runners[index].deficit = runners[index].deficit.max(deficit);
+    }
+}
+
+/// On a tie, or with too few points to tell, the earlier candidate wins.
+pub fn winner(
+    pilot: &mut Pilot<'_>,
+    piece: usize,
+    mut entrants: Entrants,
+    course: Course,
+) -> Result<Part> {
+    let Course { budget, final_replicates, final_length } = course;
+    let is_known = pilot.goal.tolerance.is_none();
+    let end = pilot.ledger.spent + budget;
+    let cost = |runners: usize, length: u64| (runners * REPLICATES) as u64 * length;
+    let mut parts = std::mem::take(&mut entrants.parts);
+    parts.truncate((budget * 4 / 5 / cost(1, LEAST_HEAT)).max(1) as usize);
+    let heat = power_of_two_below(budget / 2 / cost(parts.len(), 1)).max(LEAST_HEAT);
+    if parts.len() == 1 || pilot.problem.components() > 4096 {
+        let (name, (error, forecast)) = (parts[0].channel.name(), (f64::NAN, f64::NAN));
+        pilot.findings.account.trials.push(Trial {
+            piece,
+            name,
+            evaluations: 0,
+            error,
+            forecast,
+            won: true,
+        });
+        return Ok(parts.swap_remove(0));
+    }
+    let enter = |part: Part| {
+        let family = part.channel.family;
+        let nudge = Nudge::new(family, pilot.dimension(), REPLICATES, 4 * heat, true);
+        let last = Nudge::new(family, pilot.dimension(), final_replicates, final_length, !is_known);
+        Runner {
+            noise: last.noise(family),
+            usual_rate: entrants
+                .usual_rate(&part.channel, (2.0 * heat as f64 * final_length as f64).sqrt()),
+            handicap: entrants.handicap(&part.channel, is_known),
+            sampler: pilot.sampler(part, REPLICATES, final_length.max(heat), nudge),
+            tally: Tally::default(),
+            log_errors: Vec::new(),
+            readings: Vec::new(),
+            deficit: 0.0,
+        }
+    };
+    let mut runners: Vec<Runner> = parts.into_iter().map(enter).collect();
+
+    let first = if is_known { heat / 2 } else { (heat / 2).min(FIRST_HEAT) };
+    let mut indices = 0..first.max(LEAST_HEAT);
+    loop {
+        for Runner { sampler, tally, log_errors, readings: own, .. } in &mut runners {
+            let points =
+                Points::Drawn { sampler, replicates: 0..REPLICATES, indices: indices.clone() };
+            tally.merge(Pass::new(pilot.problem, points, Request::default()).run(pilot.engine)?);
+            pilot.ledger.spent += cost(1, indices.end - indices.start);
+            *own = readings(pilot, tally, sampler.part().channel.family);
+            log_errors.push(log_error(own, |reading| reading.error));
+        }
+        let length = indices.end;
+        indices = length..2 * length;
+        let needed = runners.iter().filter_map(|runner| runner.doublings_to(pilot));
+        let needed = needed.reduce(f64::min);
+        // A final stage is at least as long as its pilot, so a loose tolerance ends the race.
+        let least = (pilot.ledger.spent + cost(runners.len(), length)) as f64;
+        let is_near = length > first
+            && needed.is_some_and(|needed| cost(1, length) as f64 * needed.exp2() < least);
+        if length < heat && !is_near {
+            continue;
+        }
+        find_deficits(&mut runners);
+        let known = (final_length as f64 / length as f64).log2();
+        let doublings =
+            needed.map_or(known, |needed| needed.max(LEAST_GUESS)).clamp(0.0, known.max(MAX_GUESS));
+        runners.sort_by(|a, b| a.forecast(doublings).total_cmp(&b.forecast(doublings)));
+        // The further the forecast reaches, the less it can be trusted.
+        let cutoff = runners[0].forecast(doublings) + 0.7 + 0.35 * doublings;
+        let affordable = end.saturating_sub(pilot.ledger.spent) / cost(1, length);
+        let close = runners.iter().filter(|runner| runner.forecast(doublings) < cutoff).count();
+        let is_exact = runners[0].log_errors.last().is_some_and(|&log| log < -32.0);
+        let kept = close.min((affordable as usize / 2).max(2)).max(1);
+        let is_over =
+            kept == 1 || affordable < 2 || is_exact || is_near || indices.end > final_length;
+        for (rank, runner) in runners.iter().enumerate().rev().filter(|it| is_over || it.0 >= kept)
+        {
+            pilot.findings.account.trials.push(runner.trial(piece, doublings, rank == 0));
+        }
+        if is_over {
+            return Ok(runners[0].sampler.part().clone());
+        }
+        runners.truncate(kept);
+    }
+}

@@ -1,0 +1,111 @@
+//! The last step of a pilot: it picks a candidate for each piece by successive `halving`, with the
+//! help of `priors`, and an `audit` checks that the winners have dropped no mass.
+
+mod audit;
+mod halving;
+mod priors;
+
+use halving::Course;
+use priors::Entrants;
+
+use super::Pilot;
+use super::explore::{Exploration, Mass};
+use super::fit::{Candidate, Scope};
+use crate::engine::Replication;
+use crate::error::Result;
+use crate::maps::mixture::{Mixture, Part};
+use crate::stats::doubts::Doubt;
+
+/// The parts that compete for each piece, the likeliest first.
+fn by_piece<'a>(found: &'a Exploration, candidates: &'a [Candidate]) -> Vec<Vec<&'a Part>> {
+    let of = |scope: Scope| candidates.iter().filter(move |it| it.scope == scope);
+    let of_piece = |(index, first): (usize, &'a Part)| {
+        // An exact shape is still run against the first guess, which would show any mass that it misses.
+        let is_alone = of(Scope::Piece(index)).all(|it| it.is_exact);
+        is_alone
+            .then_some(first)
+            .into_iter()
+            .chain(of(Scope::Piece(index)).map(|it| &it.part))
+            .collect()
+    };
+    let mut all: Vec<Vec<&Part>> = match Vec::from_iter(of(Scope::Whole).map(|it| &it.part)) {
+        whole if whole.is_empty() => found.pieces.iter().enumerate().map(of_piece).collect(),
+        whole => vec![whole],
+    };
+    if let [only] = &mut all[..] {
+        only.extend(of(Scope::Spare).map(|it| &it.part));
+    }
+    all
+}
+
+/// The terms of the contest for each of `count` pieces.
+fn course(pilot: &Pilot<'_>, replication: Replication, count: u64) -> Course {
+    let (ledger, is_known) = (&pilot.ledger, pilot.goal.tolerance.is_none());
+    let most = ledger.room(0.6).min(ledger.size / 8);
+    let left = if is_known { pilot.goal.budget - ledger.spent } else { ledger.size * 7 / 8 };
+    let left = left.saturating_sub(audit::cost(count));
+    let (final_replicates, final_length) = replication.fill(left.saturating_sub(most / 3) / count);
+    // A shorter contest is better than shorter replicates.
+    let spare = left.saturating_sub(replication.least() as u64 * final_length * count);
+    Course {
+        budget: if is_known { most.min(spare) } else { most } / count,
+        final_replicates,
+        final_length,
+    }
+}
+
+/// The best candidate for each piece, with the family of points that suits it.
+pub fn best(
+    pilot: &mut Pilot<'_>,
+    found: &Exploration,
+    candidates: &[Candidate],
+    replication: Replication,
+) -> Result<Mixture> {
+    let pieces = by_piece(found, candidates);
+    let (course, mut winners) = (course(pilot, replication, pieces.len() as u64), Vec::new());
+    for (piece, parts) in pieces.into_iter().enumerate() {
+        let mut entrants = Entrants::new(pilot.dimension(), found.has_edges(piece));
+        parts.into_iter().for_each(|part| entrants.enter(part));
+        winners.push(halving::winner(pilot, piece, entrants, course)?);
+    }
+    let points = (course.final_replicates * winners.len()) as u64 * course.final_length;
+    approve(pilot, found, Mixture::new(winners), points)
+}
+
+/// The first candidate for each piece, with no contest.
+pub fn likeliest(
+    pilot: &mut Pilot<'_>,
+    found: &Exploration,
+    candidates: &[Candidate],
+) -> Result<Mixture> {
+    let firsts = by_piece(found, candidates).into_iter().map(|parts| parts[0].clone());
+    approve(pilot, found, Mixture::new(firsts.collect()), pilot.ledger.room(1.0))
+}
+
+/// The mixture for a final stage of so many `points`: this one, unless uniform points would miss
+/// less. Tells that stage of mass that it may miss.
+fn approve(
+    pilot: &mut Pilot<'_>,
+    found: &Exploration,
+    mut mixture: Mixture,
+    points: u64,
+) -> Result<Mixture> {
+    let mut is_kept = true;
+    if let Some(uniform) = found.uniform.as_ref().filter(|_| !found.is_spread()) {
+        let lost = audit::lost_share(pilot, uniform, &mixture, points)?;
+        if 3.0 * lost > (uniform.squared_cv / points as f64).sqrt() {
+            pilot.findings.remark(
+                "The best candidate would miss mass that uniform points saw, so those ran instead.",
+            );
+            pilot.findings.account.trials.iter_mut().for_each(|trial| trial.won = false);
+            (mixture, is_kept) = (Mixture::new(vec![uniform.part().clone()]), false);
+        } else {
+            pilot.findings.note_unresolved(lost, Doubt::LostMass);
+        }
+    }
+    if let (Mass::Peaks(search), true) = (&found.mass, is_kept) {
+        search.report(pilot, &mixture);
+    }
+    pilot.ledger.close_stage("select");
+    Ok(mixture)
+}

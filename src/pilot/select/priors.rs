@@ -1,0 +1,83 @@
+//! The entrants for one piece of the integrand, and what is usual for each.
+//!
+//! A short run says much of an error, and little of how fast that falls. The rates here are fitted
+//! to random integrands of 21 kinds, in 1 to 24 dimensions. A new kind of transport gets those of
+//! plain axes until it is named here.
+
+use crate::maps::adaptive::AdaptiveMap;
+use crate::maps::channel::Channel;
+use crate::maps::ends::Ends;
+use crate::maps::mirror::Mirror;
+use crate::maps::mixture::Part;
+use crate::maps::pieces::Cuts;
+use crate::maps::polar::Polar;
+use crate::points::{Family, lattice};
+
+/// Points and ends, and the most dimensions in which they have a chance.
+type Kind = (Family, Ends, usize);
+
+const KINDS: [Kind; 4] = [
+    (Family::Sobol, Ends::Kept, usize::MAX),
+    (Family::Lattice, Ends::Tent, lattice::MAX_DIMENSION),
+    (Family::Lattice, Ends::Flattened, 6),
+    (Family::Lattice, Ends::Eased, 8),
+];
+
+pub struct Entrants {
+    /// The likeliest winner first.
+    pub parts: Vec<Part>,
+    dimension: usize,
+    /// See [`crate::pilot::Sample::has_edges`].
+    has_edges: bool,
+}
+
+impl Entrants {
+    pub fn new(dimension: usize, has_edges: bool) -> Self {
+        Self { parts: Vec::new(), dimension, has_edges }
+    }
+
+    /// Adds a part with each kind of points that may suit it.
+    pub fn enter(&mut self, part: &Part) {
+        let kinds: &[Kind] = match (part.channel.has::<Polar>(), part.channel.has::<Mirror>()) {
+            (true, _) => &[(Family::Lattice, Ends::Kept, usize::MAX), KINDS[0]],
+            (_, true) => &KINDS[..1],
+            _ => &KINDS,
+        };
+        for &(family, ends, _) in kinds.iter().filter(|kind| self.dimension <= kind.2) {
+            let part =
+                Part { channel: Channel { family, ends, ..part.channel.clone() }, ..part.clone() };
+            if !self.parts.contains(&part) {
+                self.parts.push(part);
+            }
+        }
+        self.parts.sort_by_key(|part| KINDS.iter().position(|kind| kind.1 == part.channel.ends));
+    }
+
+    /// The power of a replicate's length by which a channel's error usually falls, near `length`.
+    pub fn usual_rate(&self, channel: &Channel, length: f64) -> f64 {
+        // Polar coordinates leave one dimension, and a little of the others.
+        let dimension = if channel.has::<Polar>() { 2.0 } else { self.dimension as f64 };
+        let smoothness = match (channel.family, channel.ends) {
+            _ if self.has_edges && !channel.has::<Cuts>() => return 0.78,
+            _ if channel.has::<Mirror>() => 2.5,
+            (Family::Lattice, Ends::Tent) => 4.8,
+            (Family::Lattice, Ends::Eased) => 5.3,
+            // The highest order shows only once there are a few points across each axis.
+            (Family::Lattice, _) => 10.0 * (length.log2() / (2.5 * dimension)).min(1.0),
+            _ => 4.0,
+        };
+        0.7 + smoothness / (dimension + 3.0)
+    }
+
+    /// What to add to the logarithm of a channel's error. A map takes time, and its early lead
+    /// seldom lasts. A lattice for a length that `is_known` does better than the one in the race.
+    pub fn handicap(&self, channel: &Channel, is_known: bool) -> f64 {
+        let is_tuned = is_known
+            && channel.family == Family::Lattice
+            && lattice::TUNED_DIMENSIONS.contains(&self.dimension)
+            && !self.has_edges;
+        let is_turned = channel.has::<Mirror>() || channel.has::<Polar>();
+        0.7 * f64::from(channel.has::<AdaptiveMap>())
+            + 0.4 * (f64::from(is_turned) - f64::from(is_tuned))
+    }
+}

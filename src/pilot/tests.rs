@@ -1,0 +1,195 @@
+//! The pilot's steps, and the engine's mixtures, on integrands with known answers.
+
+use std::f64::consts::PI;
+use std::sync::Arc;
+
+use super::explore::Exploration;
+use super::fit::{self, Candidate, FITTERS, Scope};
+use super::{Pilot, select};
+use crate::engine::supervisor::{Host, Settings, Supervisor};
+use crate::engine::{
+    self, Engine, Findings, Goal, Plan, Problem, Replication, Run, Tolerance, rounds,
+};
+use crate::error::Result;
+use crate::maps::axes::Axes;
+use crate::maps::axis::{Focus, Shape};
+use crate::maps::channel::Channel;
+use crate::maps::mixture::{Mixture, Part};
+use crate::maps::{Domain, Interval};
+use crate::points::{Family, Seed};
+use crate::program::{Binary, Graph, Id, Program, Unary};
+use crate::stats::Estimate;
+
+struct Alone;
+
+impl Host for Alone {
+    fn check_signals(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+fn engine() -> Engine<'static> {
+    Engine::new(1, Supervisor::new(&Alone, Settings::default()))
+}
+
+fn goal(budget: u64) -> Goal {
+    Goal { budget, tolerance: None, confidence_level: 0.95, keep: 0 }
+}
+
+fn problem(intervals: Vec<Interval>, formula: impl Fn(&mut Graph, &[Id]) -> Id) -> Problem {
+    let mut graph = Graph::default();
+    let x = Vec::from_iter((0..intervals.len()).map(|axis| graph.input(axis)));
+    let value = formula(&mut graph, &x);
+    Problem::new(
+        Domain { intervals, chart: None, sign: 1.0 },
+        Arc::new(Program::new(&graph, &[value])),
+    )
+}
+
+/// The sum over the axes of a function of x less `center`.
+fn sum(graph: &mut Graph, x: &[Id], center: f64, term: Unary) -> Id {
+    x.iter().fold(graph.constant(0.0), |total, &x| {
+        let offset = graph.affine(x, 1.0, -center);
+        let term = graph.unary(term, offset);
+        graph.binary(Binary::Add, total, term)
+    })
+}
+
+fn decay(graph: &mut Graph, x: &[Id], center: f64, term: Unary, rate: f64) -> Id {
+    let total = sum(graph, x, center, term);
+    let exponent = graph.scale(total, -rate);
+    graph.unary(Unary::Exp, exponent)
+}
+
+fn two_peaks() -> Problem {
+    problem(vec![Interval::LINE; 2], |graph, x| {
+        let [a, b] = [(0.0, Unary::Square), (25.0, Unary::Absolute)]
+            .map(|(at, term)| decay(graph, x, at, term, 1.0));
+        graph.binary(Binary::Add, a, b)
+    })
+}
+
+fn ridge() -> Problem {
+    problem(vec![Interval::UNIT; 8], |graph, x| {
+        let total = sum(graph, x, 0.0, Unary::NormalQuantile);
+        let slope = graph.affine(total, 0.3, 0.7);
+        let wave = graph.unary(Unary::Tanh, slope);
+        graph.affine(wave, 1.0, 2.0)
+    })
+}
+
+fn with_candidates<T>(
+    problem: &Problem,
+    fitters: &[fit::Fitter],
+    then: impl FnOnce(&mut Pilot<'_>, &Exploration, Vec<Candidate>) -> T,
+) -> T {
+    let (engine, goal) = (engine(), goal(1 << 15));
+    let mut pilot = Pilot::new(&engine, problem, &goal, Seed::new(&[1]));
+    let found = Exploration::new(&mut pilot, false).unwrap().unwrap();
+    let candidates = fit::candidates(&mut pilot, &found, fitters).unwrap();
+    assert!(pilot.ledger.room(0.65) > 0);
+    then(&mut pilot, &found, candidates)
+}
+
+fn names(problem: &Problem) -> Vec<(Scope, String)> {
+    with_candidates(problem, &FITTERS, |_, _, candidates| {
+        candidates
+            .into_iter()
+            .map(|it| (it.scope, it.part.channel.name().replace("sobol + ", "")))
+            .collect()
+    })
+}
+
+#[test]
+fn each_fitter_offers_its_own_shape_and_no_other() {
+    let first = |name: &str| (Scope::Piece(0), name.to_string());
+    let product =
+        problem(vec![Interval::UNIT; 4], |graph, x| decay(graph, x, 0.3, Unary::Absolute, 4.0));
+    assert_eq!(names(&product), [first("adaptive map"), first("sobol")]);
+    let round =
+        problem(vec![Interval::LINE; 4], |graph, x| decay(graph, x, 0.0, Unary::Square, 1.0));
+    assert_eq!(names(&round), [first("polar coordinates")]);
+    assert!(names(&ridge()).contains(&first("mirror")));
+    let step = problem(vec![Interval::UNIT; 3], |graph, x| {
+        let (edge, smooth) = (graph.constant(0.37), decay(graph, x, 0.0, Unary::Absolute, 1.0));
+        let inside = graph.binary(Binary::Less, x[1], edge);
+        graph.binary(Binary::Add, inside, smooth)
+    });
+    assert!(names(&step).iter().any(|(_, name)| name.ends_with("cuts")));
+}
+
+#[test]
+fn the_order_of_the_fitters_does_not_matter() {
+    let mut reversed = FITTERS;
+    reversed.reverse();
+    for problem in [two_peaks(), ridge()] {
+        let [forward, backward] = [FITTERS, reversed].map(|all| {
+            with_candidates(&problem, &all, |pilot, _, found| (pilot.ledger.spent, found))
+        });
+        assert!(forward.1.len() > 2 && forward == backward);
+    }
+}
+
+#[test]
+fn the_better_candidate_wins_wherever_it_stands() {
+    for turn in 0..3 {
+        let mixture = with_candidates(&ridge(), &FITTERS, |pilot, found, mut candidates| {
+            candidates.rotate_left(turn);
+            select::best(pilot, found, &candidates, Replication::AtLeast(12)).unwrap()
+        });
+        assert_eq!(mixture.name(), "sobol + mirror");
+    }
+}
+
+fn run(problem: Problem, mixture: Mixture, goal: &Goal) -> Estimate {
+    assert!(mixture.fits(&problem.domain.intervals));
+    let plan = Plan {
+        name: mixture.name(),
+        mixture,
+        replication: Replication::AtLeast(16),
+        findings: Findings::default(),
+    };
+    let scope = engine::Scope {
+        budget: goal.budget,
+        is_open: goal.tolerance.is_some(),
+        first_round: 512,
+        leaders: None,
+    };
+    let engine = engine();
+    let mut run = Run::open(&engine, "", problem, plan, Seed::new(&[2]), scope).unwrap();
+    rounds::finish(&engine, &mut run, goal, false).unwrap().unwrap()
+}
+
+fn balanced(shares: [u64; 2]) -> Mixture {
+    let part = |(center, share): (f64, u64)| {
+        let shape = Shape { focus: Some(Focus { center, scale: 1.0 }), ..Shape::default() };
+        Part { share, ..Channel::new(Family::Sobol, vec![Arc::new(Axes(vec![shape; 2]))]).into() }
+    };
+    Mixture::balanced([0.0, 25.0].into_iter().zip(shares).map(part).collect())
+}
+
+#[test]
+fn a_balanced_mixture_is_right_for_any_shares() {
+    for shares in [[1, 1], [4, 1], [1, 8]] {
+        let estimate = run(two_peaks(), balanced(shares), &goal(1 << 15));
+        let (value, error) =
+            (estimate.summary.values[0].to_f64(), estimate.summary.errors[0].to_f64());
+        assert!(
+            (value - PI - 4.0).abs() < 6.0 * error && error < 0.03,
+            "{shares:?}: {value} {error}"
+        );
+        assert!(estimate.spent <= 1 << 15 && estimate.spent.is_multiple_of(shares[0] + shares[1]));
+    }
+}
+
+#[test]
+fn a_run_stops_at_its_tolerance_or_says_that_it_has_not() {
+    let within = |absolute: f64| {
+        let tolerance =
+            Some(Tolerance { relative: vec![0.0], absolute: vec![absolute], complex: false });
+        run(two_peaks(), balanced([1, 1]), &Goal { tolerance, ..goal(1 << 15) })
+    };
+    let (loose, tight) = (within(1.0), within(1e-9));
+    assert!(loose.converged && (Run::FIRST_JUDGED..1 << 13).contains(&loose.spent));
+    assert!(!tight.converged && tight.spent == 1 << 15 && !tight.doubts.is_empty());
+}
