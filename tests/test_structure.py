@@ -132,7 +132,7 @@ def test_the_order_of_the_axes_matters_little():
 
     def error(weights, method):
         f = lambda x: 1 / (1 + 3 * np.sum(weights * x * x, axis=0))
-        runs = [ulam.integrate(f, [UNIT] * 60, method=method, n=2**17, rng=s) for s in range(3)]
+        runs = [ulam.integrate(f, [UNIT] * 60, method=method, n=2**17, rng=s) for s in range(16)]
         return np.mean([r.stderr for r in runs])
 
     backwards = error(weights[::-1], "auto")
