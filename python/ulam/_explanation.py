@@ -77,7 +77,7 @@ def _pilot(result: Any) -> Iterator[str | Table]:
     first = f"The pilot took {spent:,} evaluations" + (f" ({shares})." if shares else ".")
     yield " ".join([first, *remarks])
     # The trials come in the order in which they were dropped.
-    ranked = sorted(trials[::-1], key=lambda trial: trial[0])
+    ranked = sorted(trials, key=lambda trial: -trial[0])[::-1]
     rows = [
         _Trial(
             piece + 1,
