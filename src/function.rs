@@ -61,6 +61,11 @@ pub trait Function: Send + Sync {
         None
     }
 
+    /// The function that it hands its points to, if it does no more than that.
+    fn as_run(&self) -> Option<&dyn Function> {
+        None
+    }
+
     /// The same function of its arguments' normal scores, if it uses them only through those.
     fn of_scores(&self) -> Option<Shared> {
         None

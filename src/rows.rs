@@ -58,6 +58,20 @@ impl Rows {
         new
     }
 
+    /// The points of several blocks, one block after another.
+    pub fn joined(blocks: &[Self]) -> Self {
+        let mut new =
+            Self::new(blocks.first().map_or(0, Self::rows), blocks.iter().map(Self::len).sum());
+        for (axis, mut row) in new.iter_mut().enumerate() {
+            for block in blocks {
+                let own;
+                (own, row) = row.split_at_mut(block.len);
+                own.copy_from_slice(block.row(axis));
+            }
+        }
+        new
+    }
+
     /// Changes the shape, reusing the memory. The contents become arbitrary.
     pub fn reshape(&mut self, rows: usize, len: usize) {
         // An odd number of lines keeps rows from competing for the same cache sets.

@@ -10,7 +10,9 @@ from ulam._table import Table
 
 # The pilot's stages with their evaluations, its remarks, and its trials.
 Account: TypeAlias = tuple[
-    Sequence[tuple[str, int]], Sequence[str], Sequence[tuple[int, str, int, float, float, bool]]
+    Sequence[tuple[str, int]],
+    Sequence[str],
+    Sequence[tuple[int | None, str, int, float, float, bool]],
 ]
 
 _BASES = {
@@ -19,7 +21,7 @@ _BASES = {
     "ties": "a jump that all replicates may have placed alike",
     "skew": "the most extreme values, which make replicates skewed",
     "unresolved_mass": "mass that no point reaches, or that f loses to rounding",
-    "truncated_mass": "the sliver that a face cuts from a round peak",
+    "truncated_mass": "mass that few points meet: far tails, or what a face cuts from a peak",
     "nonfinite_values": "values that were not finite, and counted as 0",
     "table": "the table of a Density",
 }
@@ -31,7 +33,7 @@ _BACKENDS = {
 
 
 class _Trial(NamedTuple):
-    peak: int
+    peak: int | str
     candidate: str
     evaluations: int
     measured: float | str
@@ -77,10 +79,10 @@ def _pilot(result: Any) -> Iterator[str | Table]:
     first = f"The pilot took {spent:,} evaluations" + (f" ({shares})." if shares else ".")
     yield " ".join([first, *remarks])
     # The trials come in the order in which they were dropped.
-    ranked = sorted(trials, key=lambda trial: -trial[0])[::-1]
+    ranked = sorted(trials, key=lambda trial: -np.inf if trial[0] is None else -trial[0])[::-1]
     rows = [
         _Trial(
-            piece + 1,
+            "all" if piece is None else piece + 1,
             name,
             count,
             error if count else "",

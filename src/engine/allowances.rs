@@ -21,13 +21,17 @@ impl Run {
         [(Term::UnresolvedMass, self.state.plan.findings.unresolved), (Term::Table, table)]
     }
 
-    /// All the shares of the integral of |f| that are in doubt after so many points.
-    fn shares(&self, count: f64) -> Vec<(Term, f64)> {
+    pub(super) fn truncation_share(&self, count: f64) -> f64 {
         let mixture = &self.state.plan.mixture;
         let each = count / mixture.total_share() as f64;
         let errors =
             mixture.parts.iter().map(|part| part.truncation.unseen_error(each * part.share as f64));
-        let truncated = errors.fold(0.0, f64::hypot);
+        errors.fold(0.0, f64::hypot)
+    }
+
+    /// All the shares of the integral of |f| that are in doubt after so many points.
+    fn shares(&self, count: f64) -> Vec<(Term, f64)> {
+        let truncated = self.truncation_share(count);
         let others =
             [(Term::TruncatedMass, truncated), (Term::NonfiniteValues, self.nonfinite_share)];
         [self.lasting_shares(), others].concat()

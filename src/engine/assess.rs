@@ -8,9 +8,13 @@ use crate::points::Family;
 use crate::stats::doubts::Doubt;
 use crate::stats::interval::Binomial;
 use crate::stats::moments::Moments;
-use crate::stats::review::{Review, effective_size};
+use crate::stats::review::{Levelling, Review, effective_size};
 use crate::stats::terms::Terms;
 use crate::stats::{Estimate, Growth, Readout, Summary};
+
+/// The greatest allowance for rare weights that stands in for a warning, and the least that is one.
+const VOUCHED: f64 = 3e-3;
+const ALARMING: f64 = 3e-2;
 
 impl Run {
     pub fn summary(&self, readout: &Readout, correlated: bool) -> Summary {
@@ -30,10 +34,17 @@ impl Run {
             is_centered || row + parts <= outputs && (row..row + parts).all(is_constant)
         };
         let is_mapped = plan.mixture.parts.iter().any(|part| part.channel.has::<AdaptiveMap>());
+        let is_vouched =
+            plan.mixture.is_learned() && self.truncation_share(pooled.count as f64) < VOUCHED;
+        let levelling = match (is_vouched, is_mapped || plan.mixture.is_learned()) {
+            (true, _) => Levelling::Searched,
+            (_, true) => Levelling::Mapped,
+            _ => Levelling::None,
+        };
         // Where control variates leave nothing but rounding, its shape says nothing.
         let is_exact =
             |row: usize| plan.findings.variance_ratios.get(row).is_some_and(|&it| it < 1e-20);
-        Review::new(tally, pooled, means, parts, is_mapped, may_vanish, is_exact)
+        Review::new(tally, pooled, means, parts, levelling, may_vanish, is_exact)
     }
 
     /// Where an integrand of two values is sampled uniformly, its hits are binomial. Points that
@@ -78,7 +89,10 @@ impl Run {
         let is_lost = |&[mass, value]: &[f64; 2]| {
             mass > (5.0 * relative_error).ln() && mass + (pooled.count as f64 / 8.0).ln() < value
         };
-        let is_new = findings.sightings.iter().any(is_lost) && !doubts.contains(&Doubt::LostMass);
+        let is_short =
+            plan.mixture.is_learned() && self.truncation_share(pooled.count as f64) > ALARMING;
+        let is_new = (is_short || findings.sightings.iter().any(is_lost))
+            && !doubts.contains(&Doubt::LostMass);
         doubts.extend(is_new.then_some(Doubt::LostMass));
         doubts.extend(
             findings

@@ -9,6 +9,7 @@
 
 mod allowances;
 mod assess;
+mod each;
 pub mod fingerprint;
 mod goal;
 mod inspect;

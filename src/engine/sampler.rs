@@ -97,6 +97,11 @@ impl Sampler {
         self.chain.cost() + self.fraction.as_ref().map_or(0.0, Fraction::cost)
     }
 
+    /// Whether it samples the whole integrand, and not a fraction of it.
+    pub fn is_whole(&self) -> bool {
+        self.fraction.is_none()
+    }
+
     /// Whether every point has the same weight, but for the nudge.
     pub fn is_uniform(&self) -> bool {
         self.fraction.is_none() && self.chain.is_even()

@@ -188,11 +188,41 @@ impl Chain {
 
     /// The logarithm of the density of the channel's points, at points of the domain.
     pub fn log_density(&self, mut x: Rows) -> Vec<f64> {
-        let mut logs = vec![self.constant().log(); x.len()];
-        for (transport, target) in self.stages.iter().rev() {
-            transport.inverse(&target.intervals, &mut x, &mut logs);
+        let logs = vec![0.0; x.len()];
+        self.log_density_before(self.stages.len(), &mut x, logs)
+    }
+
+    /// The same for each of several chains. Neighbours that end alike share their first step back.
+    pub fn log_densities(chains: &[Self], x: &Rows) -> Vec<Vec<f64>> {
+        let last = |chain: &Self| chain.stages.last().filter(|_| chain.stages.len() > 1).cloned();
+        let is_alike = |a: &Self, b: &Self| {
+            last(a).zip(last(b)).is_some_and(|(a, b)| a.0.parameters() == b.0.parameters())
+        };
+        let (mut all, mut own) = (Vec::new(), Rows::default());
+        for group in chains.chunk_by(is_alike) {
+            let (mut y, mut logs, shared) = (x.clone(), vec![0.0; x.len()], last(&group[0]));
+            shared.iter().for_each(|(it, target)| it.inverse(&target.intervals, &mut y, &mut logs));
+            for chain in group {
+                own.copy_from(y.view());
+                let end = chain.stages.len() - usize::from(shared.is_some());
+                all.push(chain.log_density_before(end, &mut own, logs.clone()));
+            }
         }
-        self.ends.inverse(&[], &mut x, &mut logs);
-        logs.into_iter().map(|log| (-log).max(f64::NEG_INFINITY)).collect()
+        all
+    }
+
+    /// From the points, and the logarithms of the Jacobians, that the stages from `end` on give back.
+    fn log_density_before(&self, end: usize, x: &mut Rows, mut logs: Vec<f64>) -> Vec<f64> {
+        for (index, (transport, target)) in self.stages[..end].iter().enumerate().rev() {
+            if index == 0 && self.ends == Ends::Kept {
+                transport.weigh(&target.intervals, x, &mut logs);
+            } else {
+                transport.inverse(&target.intervals, x, &mut logs);
+            }
+        }
+        self.ends.inverse(&[], x, &mut logs);
+        let constant = self.constant().log();
+        logs.iter_mut().for_each(|log| *log = (-constant - *log).max(f64::NEG_INFINITY));
+        logs
     }
 }

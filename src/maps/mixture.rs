@@ -1,18 +1,20 @@
 //! Channels that share an integral.
 //!
 //! Each takes a fraction of the integrand at each point, and the fractions add up to 1. Under the
-//! balance heuristic (Veach and Guibas, 1995) they go by the channels' shares times their
+//! balance heuristic (Veach and Guibas, 1995) they go by the channels' weights times their
 //! densities, which suits channels that overlap. Windows are smooth, and far cheaper, and so keep
 //! the order of convergence on peaks that lie apart.
 
 use serde::{Deserialize, Serialize};
 
 use super::channel::{Chain, Channel};
+use super::tails::HeavyTails;
 use super::window::Window;
 use super::{Interval, symmetry};
 use crate::function::Scratch;
 use crate::points::Family;
 use crate::rows::Rows;
+use crate::simd::{linear, math};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Mixture {
@@ -30,11 +32,13 @@ pub struct Part {
     pub channel: Channel,
     /// Its points for each point of a replicate. A power of two keeps them a whole net.
     pub share: u64,
+    /// What multiplies its density under the balance heuristic: its share, before that was rounded.
+    pub weight: f64,
     pub window: Option<Window>,
     pub truncation: Truncation,
 }
 
-/// What the faces of the domain cut from a round peak, relative to the integral of |f|.
+/// Mass that few points meet, such as what a face cuts from a round peak, relative to the integral of |f|.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Truncation {
     pub mass: f64,
@@ -43,6 +47,11 @@ pub struct Truncation {
 }
 
 impl Truncation {
+    /// One that leaves this error after so many points, and falls as the root of more.
+    pub fn with_error(error: f64, points: f64) -> Self {
+        Self { mass: error, value: error * points }
+    }
+
     /// The relative error that so many points cannot show: that of the few which may have missed it.
     pub fn unseen_error(self, points: f64) -> f64 {
         (self.mass * self.value / points).sqrt().min(2.0 * self.value / points)
@@ -51,7 +60,7 @@ impl Truncation {
 
 impl From<Channel> for Part {
     fn from(channel: Channel) -> Self {
-        Self { channel, share: 1, window: None, truncation: Truncation::default() }
+        Self { channel, share: 1, weight: 1.0, window: None, truncation: Truncation::default() }
     }
 }
 
@@ -73,6 +82,22 @@ impl Mixture {
     pub fn balanced(parts: Vec<Part>) -> Self {
         let parts = parts.into_iter().map(|part| Part { window: None, ..part });
         Self { is_balanced: true, ..Self::new(parts.collect()) }
+    }
+
+    /// Balanced, with shares that are near to the weights in proportion.
+    pub fn weighted(mut parts: Vec<Part>, weights: &[f64]) -> Self {
+        if parts.len() == 1 {
+            return Self::new(parts);
+        }
+        for ((part, share), &weight) in parts.iter_mut().zip(dyadic_shares(weights)).zip(weights) {
+            (part.share, part.weight) = (share, weight);
+        }
+        Self::balanced(parts)
+    }
+
+    /// Whether it is made of flows, whose greatest weights a pilot has searched for.
+    pub fn is_learned(&self) -> bool {
+        self.parts[0].channel.has::<HeavyTails>()
     }
 
     pub fn total_share(&self) -> u64 {
@@ -100,12 +125,14 @@ impl Mixture {
     /// Whether it samples these intervals rightly. Anything that was read from a file must be asked.
     pub fn fits(&self, intervals: &[Interval]) -> bool {
         let (d, has_windows) = (intervals.len(), self.parts.len() > 1 && !self.is_balanced);
-        let fits = |Part { channel, share, window, .. }: &Part| {
+        let fits = |Part { channel, share, weight, window, .. }: &Part| {
             let is_windowed =
                 window.as_ref().map_or(!has_windows, |window| has_windows && window.fits(d));
             channel.fits(intervals)
                 && share.is_power_of_two()
                 && *share <= Self::MAX_SHARE
+                && weight.is_normal()
+                && *weight > 0.0
                 && is_windowed
         };
         !self.parts.is_empty()
@@ -118,8 +145,15 @@ impl Mixture {
         if !self.is_balanced {
             return self.parts[index].window.clone().map(Fraction::Window);
         }
-        let chain = |part: &Part| (part.share as f64, part.channel.onto(intervals, Vec::new()));
-        Some(Fraction::Balance { own: index, chains: self.parts.iter().map(chain).collect() })
+        Some(Fraction::Balance {
+            own: index,
+            chains: self
+                .parts
+                .iter()
+                .map(|part| part.channel.onto(intervals, Vec::new()))
+                .collect(),
+            log_weights: self.parts.iter().map(|part| part.weight.ln()).collect(),
+        })
     }
 
     /// The logarithm of the greatest weight that any part gives each of the points `x`.
@@ -139,37 +173,62 @@ impl Mixture {
     }
 }
 
+/// Powers of two that add up to another.
+fn dyadic_shares(weights: &[f64]) -> Vec<u64> {
+    let (mut shares, mean) =
+        (vec![1; weights.len()], weights.iter().sum::<f64>() / weights.len() as f64);
+    // The parts that need far less than one share each should take at most a quarter between them.
+    let light = weights.iter().filter(|&&weight| weight < 0.25 * mean).count();
+    let mut left = ((2 * weights.len()).max(4 * light) as u64).next_power_of_two().max(8)
+        - shares.len() as u64;
+    let need = |shares: &[u64], k: usize| weights[k] / shares[k] as f64;
+    while let Some(k) = (0..shares.len())
+        .filter(|&k| shares[k] <= left.min(Mixture::MAX_SHARE / 2))
+        .max_by(|&a, &b| need(&shares, a).total_cmp(&need(&shares, b)))
+    {
+        left -= shares[k];
+        shares[k] *= 2;
+    }
+    shares
+}
+
 #[derive(Debug)]
 pub enum Fraction {
     Window(Window),
-    /// All the channels, with their shares.
+    /// All the channels.
     Balance {
         own: usize,
-        chains: Vec<(f64, Chain)>,
+        chains: Vec<Chain>,
+        log_weights: Vec<f64>,
     },
 }
 
 impl Fraction {
-    /// Rough nanoseconds for a point. An inverse is not vectorised.
+    /// Rough nanoseconds for a point.
     pub fn cost(&self) -> f64 {
         match self {
             Self::Window(_) => 0.0,
-            Self::Balance { chains, .. } => chains.iter().map(|it| 10.0 + 20.0 * it.1.cost()).sum(),
+            Self::Balance { chains, .. } => chains.iter().map(|it| 5.0 + 0.5 * it.cost()).sum(),
         }
     }
 
     pub fn apply(&self, x: &Rows, weights: &mut [f64], scratch: &mut Scratch) {
-        let (own, chains) = match self {
+        let (own, chains, log_weights) = match self {
             Self::Window(window) => return window.apply(x, weights, scratch),
-            Self::Balance { own, chains } => (*own, chains),
+            Self::Balance { own, chains, log_weights } => (*own, chains, log_weights),
         };
-        let logs = Vec::from_iter(chains.iter().map(|(_, chain)| chain.log_density(x.clone())));
-        for (point, weight) in weights.iter_mut().enumerate() {
+        let mut logs = Chain::log_densities(chains, x);
+        for (logs, weight) in logs.iter_mut().zip(log_weights) {
             // The clamp keeps the fractions adding up to 1 where a density is 0 or infinite.
-            let log = |index: usize| logs[index][point].clamp(-1e300, 1e300);
-            let relative =
-                |(index, (share, _)): (usize, &(f64, Chain))| share * (log(index) - log(own)).exp();
-            *weight *= chains[own].0 / chains.iter().enumerate().map(relative).sum::<f64>();
+            logs.iter_mut().for_each(|log| *log = (*log + weight).clamp(-1e300, 1e300));
         }
+        let (own, mut ratios, mut total) =
+            (logs[own].clone(), vec![0.0; x.len()], vec![0.0; x.len()]);
+        for mut logs in logs {
+            linear::add_scaled(&mut logs, -1.0, &own);
+            math::exp(&logs, &mut ratios);
+            linear::add_scaled(&mut total, 1.0, &ratios);
+        }
+        weights.iter_mut().zip(total).for_each(|(weight, total)| *weight /= total);
     }
 }

@@ -17,13 +17,17 @@ pub mod mirror;
 pub mod mixture;
 pub mod nested;
 pub mod nudge;
+pub mod oblique;
 pub mod pieces;
 pub mod polar;
 pub mod proposal;
 pub mod scores;
 pub mod sphere;
 pub mod symmetry;
+pub mod tails;
 pub mod transport;
+pub mod triangular;
+pub mod unbounded;
 mod weights;
 pub mod window;
 
@@ -36,6 +40,7 @@ pub use weights::{Fault, Weights};
 use crate::distributions::complement;
 use crate::error::Result;
 use crate::function::{Pace, Scratch};
+use crate::program::{Graph, Id};
 use crate::rows::Rows;
 
 /// The last change of variable, which belongs to the problem rather than to the method.
@@ -44,6 +49,10 @@ pub trait Chart: Send + Sync {
     fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()>;
 
     fn pace(&self) -> Pace;
+
+    /// Adds itself to a graph, if all its functions are programs. Gives the points that `x` lead to,
+    /// and the logarithm of their weight.
+    fn inline(&self, graph: &mut Graph, x: &[Id]) -> Option<(Vec<Id>, Id)>;
 
     /// See [`crate::function::Function::of_scores`].
     fn of_scores(&self) -> Option<Arc<dyn Chart>> {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Chart, Domain, Fault, Interval, Weights};
 use crate::error::{Error, Result, number, require};
 use crate::function::{Pace, Scratch, Shared};
+use crate::program::{Binary, Graph, Id, Program};
 use crate::rows::Rows;
 use crate::simd::reduce;
 
@@ -128,6 +129,29 @@ impl Chart for Nesting {
             })?;
         }
         Ok(())
+    }
+
+    fn inline(&self, graph: &mut Graph, x: &[Id]) -> Option<(Vec<Id>, Id)> {
+        let (mut x, mut log) = (x.to_vec(), graph.constant(-0.0));
+        for &(axis, ref pair) in &self.0 {
+            let mut end = |limit: &Limit| match limit {
+                Limit::Fixed(value) => Some(graph.constant(*value)),
+                Limit::Varying(function) => {
+                    Some(Program::of(&**function)?.inline(graph, &x[..axis])?[0])
+                }
+            };
+            let (low, high) = (end(&pair[0])?, end(&pair[1])?);
+            let (from, width) = match (pair[0].direction(), pair[1].direction()) {
+                (Some(direction), _) => (high, graph.constant(direction)),
+                (_, Some(direction)) => (low, graph.constant(direction)),
+                _ => (low, graph.subtract(high, low)),
+            };
+            let (step, own) =
+                (graph.binary(Binary::Multiply, x[axis], width), graph.log_size(width));
+            (x[axis], log) =
+                (graph.binary(Binary::Add, from, step), graph.binary(Binary::Add, log, own));
+        }
+        Some((x, log))
     }
 
     fn stretched_axes(&self) -> Vec<usize> {

@@ -10,6 +10,7 @@ use super::{Chart, Domain, Fault, Interval, Weights};
 use crate::distributions::{Distribution, complement};
 use crate::error::{Error, Result};
 use crate::function::{Pace, Scratch, Shared};
+use crate::program::{Binary, Graph, Id, Program, Unary};
 use crate::rows::Rows;
 use crate::simd::{linear, reduce};
 
@@ -127,6 +128,29 @@ impl Chart for Proposal {
             bounds.cut(row, weights.linear_mut(), stand_in);
         }
         Ok(())
+    }
+
+    fn inline(&self, graph: &mut Graph, u: &[Id]) -> Option<(Vec<Id>, Id)> {
+        let (mut x, mut rest, mut logs) = (Vec::new(), u, Vec::new());
+        for part in &self.parts {
+            let own = rest.split_off(..part.uniforms)?;
+            let mut drawn = Program::of(&**self.function(part))?.inline(graph, own)?;
+            logs.extend(drawn.drain(part.dimension..).map(|log| graph.scale(log, -1.0)));
+            x.append(&mut drawn);
+        }
+        for &row in &self.scored {
+            let square = graph.unary(Unary::Square, u[row]);
+            logs.push(graph.affine(square, -0.5, -0.5 * TAU.ln()));
+        }
+        for (&x, bounds) in x.iter().zip(&self.bounds) {
+            let ends = [graph.constant(bounds.low), x, graph.constant(bounds.high)];
+            for pair in ends.windows(2) {
+                let is_inside = graph.binary(Binary::Less, pair[0], pair[1]);
+                logs.push(graph.unary(Unary::Log, is_inside));
+            }
+        }
+        let zero = graph.constant(-0.0);
+        Some((x, logs.into_iter().fold(zero, |sum, log| graph.binary(Binary::Add, sum, log))))
     }
 
     fn of_scores(&self) -> Option<Arc<dyn Chart>> {

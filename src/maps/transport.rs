@@ -9,8 +9,12 @@ use super::axes::Axes;
 use super::ends::Ends;
 use super::frame::Frame;
 use super::mirror::Mirror;
+use super::oblique::Oblique;
 use super::pieces::Cuts;
 use super::polar::Polar;
+use super::tails::HeavyTails;
+use super::triangular::Triangular;
+use super::unbounded::Unbounded;
 use super::{Interval, Weights};
 use crate::error::{Error, Result};
 use crate::function::Scratch;
@@ -18,8 +22,19 @@ use crate::rows::Rows;
 use crate::wide::Wide;
 
 /// Every kind of transport. The property suite tests each, and stored files name them.
-pub const KINDS: [Kind; 7] =
-    [Ends::KIND, AdaptiveMap::KIND, Mirror::KIND, Cuts::KIND, Axes::KIND, Frame::KIND, Polar::KIND];
+pub const KINDS: [Kind; 11] = [
+    Ends::KIND,
+    AdaptiveMap::KIND,
+    Mirror::KIND,
+    Cuts::KIND,
+    Axes::KIND,
+    Frame::KIND,
+    Polar::KIND,
+    HeavyTails::KIND,
+    Triangular::KIND,
+    Unbounded::KIND,
+    Oblique::KIND,
+];
 
 /// The numbers that define a transport. Stored files hold them, so a kind's layout never changes:
 /// a new layout is a new kind.
@@ -79,6 +94,11 @@ pub trait Transport: Any + Debug + Send + Sync {
 
     /// Moves the points back, and adds the logarithm of that same factor to `logs`.
     fn inverse(&self, target: &[Interval], x: &mut Rows, logs: &mut [f64]);
+
+    /// [`Self::inverse`] where only the logarithms are wanted. It may spoil the points.
+    fn weigh(&self, target: &[Interval], x: &mut Rows, logs: &mut [f64]) {
+        self.inverse(target, x, logs);
+    }
 
     /// The part of the Jacobian that is the same at every point.
     fn constant(&self, _target: &[Interval]) -> Wide {

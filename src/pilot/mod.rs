@@ -10,7 +10,9 @@
 mod direction;
 pub mod explore;
 pub mod fit;
+mod gaussian;
 mod grid;
+mod landscape;
 mod ledger;
 mod sample;
 pub mod select;
@@ -18,13 +20,15 @@ pub mod select;
 mod tests;
 mod train;
 
+use std::sync::Arc;
+
 use ledger::Ledger;
 use rand_pcg::Pcg64Dxsm;
 use sample::Sample;
 
 use crate::engine::{Engine, Findings, Goal, Pass, Points, Problem, Recipe, Request, Sampler};
 use crate::error::Result;
-use crate::maps::mixture::Part;
+use crate::maps::mixture::{Mixture, Part};
 use crate::maps::nudge::Nudge;
 use crate::points::Seed;
 use crate::rows::Rows;
@@ -41,6 +45,8 @@ pub struct Pilot<'a> {
     pub ledger: Ledger,
     /// The size of each component, so that all of them count alike.
     scales: Vec<Wide>,
+    /// How many of its own points had no finite value.
+    nonfinite: u64,
     pub findings: Findings,
     /// What to report if the run is stopped now.
     pub rough: Option<Summary>,
@@ -57,6 +63,7 @@ impl<'a> Pilot<'a> {
             streams: 0,
             ledger: Ledger::new(goal.budget),
             scales,
+            nonfinite: 0,
             findings: Findings::default(),
             rough: None,
         }
@@ -73,6 +80,15 @@ impl<'a> Pilot<'a> {
         let result = work(&mut other);
         (self.findings, self.ledger) = (other.findings, other.ledger);
         (self.rough, self.streams) = (other.rough, other.streams);
+        result
+    }
+
+    /// The same for one real part of its integrand, whose estimates are of no use to a user.
+    fn with_term<T>(&mut self, problem: &Problem, work: impl FnOnce(&mut Pilot<'_>) -> T) -> T {
+        let goal = &Goal { tolerance: None, ..self.goal.clone() };
+        let mut other = Pilot { problem, goal, scales: vec![Wide::ONE], ..self.twin() };
+        let result = work(&mut other);
+        (self.ledger, self.streams) = (other.ledger, other.streams);
         result
     }
 
@@ -102,16 +118,10 @@ impl<'a> Pilot<'a> {
         self.next_seed().generator()
     }
 
-    fn sampler(&mut self, part: Part, replicates: usize, length: u64, nudge: Nudge) -> Sampler {
-        let recipe = Recipe::alone(part, self.next_seed(), replicates, length);
-        Sampler::new(Recipe { nudge, ..recipe }, &self.problem.domain)
-    }
-
     fn run(&mut self, points: Points<'_>, with_sizes: bool) -> Result<Tally> {
         let request =
             Request { scales: with_sizes.then(|| self.scales.clone()), ..Request::default() };
-        let is_whole =
-            matches!(&points, Points::Drawn { sampler, .. } if sampler.part().window.is_none());
+        let is_whole = matches!(&points, Points::Drawn { sampler, .. } if sampler.is_whole());
         let (tally, outcome) = Pass::new(self.problem, points, request).attempt(self.engine);
         self.ledger.spent += tally.count();
         if is_whole && tally.count() >= 2 && (outcome.is_ok() || self.rough.is_none()) {
@@ -134,9 +144,34 @@ impl<'a> Pilot<'a> {
         self.goal.tolerance.is_some() && ratio().is_some_and(|it| it.ratio.powf(1.5) < spare)
     }
 
+    /// Whether there is a tolerance that independent points with this squared coefficient of variation
+    /// would meet at less cost than the pilot's so far. `log_mass` is that of their sizes.
+    fn is_met_by(&self, squared_cv: f64, log_mass: f64) -> bool {
+        let Some(tolerance) = self.goal.tolerance.as_ref() else { return false };
+        let error = 2.0 * (squared_cv / self.ledger.spent as f64).sqrt();
+        let mut each = tolerance.relative.iter().zip(&tolerance.absolute).zip(&self.scales);
+        each.all(|((relative, absolute), scale)| {
+            error < relative + (absolute.ln() - log_mass - scale.log()).exp()
+        })
+    }
+
     /// Fresh points of a channel, not nudged.
     pub fn sample(&mut self, part: Part, replicates: usize, length: u64) -> Result<Sample> {
-        let sampler = self.sampler(part, replicates, length, Nudge::NONE);
+        self.sample_part(&Arc::new(Mixture::new(vec![part])), 0, replicates, length)
+    }
+
+    /// The same for one part of a mixture, with its fraction of the integrand.
+    fn sample_part(
+        &mut self,
+        mixture: &Arc<Mixture>,
+        index: usize,
+        replicates: usize,
+        length: u64,
+    ) -> Result<Sample> {
+        let alone =
+            Recipe::alone(mixture.parts[index].clone(), self.next_seed(), replicates, length);
+        let recipe = Recipe { mixture: mixture.clone(), index, nudge: Nudge::NONE, ..alone };
+        let sampler = Sampler::new(recipe, &self.problem.domain);
         let tally = self.run(
             Points::Drawn { sampler: &sampler, replicates: 0..replicates, indices: 0..length },
             true,
@@ -171,6 +206,7 @@ impl<'a> Pilot<'a> {
         place: impl FnMut(usize, &mut [f64]),
     ) -> Result<Vec<f64>> {
         let logs = self.log_sizes_or_nan(count, place)?;
+        self.nonfinite += logs.iter().filter(|log| log.is_nan()).count() as u64;
         Ok(logs.into_iter().map(|log| log.max(f64::NEG_INFINITY)).collect())
     }
 

@@ -96,22 +96,25 @@ impl Sample {
 
     /// Points that stand for equal shares of the mass.
     pub fn resample(&self, count: usize) -> Rows {
-        let step = reduce::survey(&self.sizes).sum / count as f64;
-        let (mut chosen, mut total) = (Vec::new(), 0.0);
-        for (index, size) in self.sizes.iter().enumerate() {
-            total += size;
-            while chosen.len() < count && total > (chosen.len() as f64 + 0.5) * step {
-                chosen.push(index);
-            }
-        }
-        self.points(&chosen).0
+        self.points(&systematic(&self.sizes, count)).0
     }
+}
+
+/// The positions of `count` points that stand for equal shares of the weight: systematic resampling.
+pub fn systematic(weights: &[f64], count: usize) -> Vec<usize> {
+    let step = reduce::survey(weights).sum / count as f64;
+    let (mut chosen, mut total) = (Vec::new(), 0.0);
+    for (index, weight) in weights.iter().enumerate() {
+        total += weight;
+        while chosen.len() < count && total > (chosen.len() as f64 + 0.5) * step {
+            chosen.push(index);
+        }
+    }
+    chosen
 }
 
 /// About `count` points in all, and at least a few from each sample that has any mass.
 pub fn resample_all(samples: &[&Sample], count: usize) -> Rows {
     let each = count.div_ceil(samples.len()).max(4);
-    let drawn: Vec<Rows> = samples.iter().map(|sample| sample.resample(each)).collect();
-    let rows = (0..drawn[0].rows()).flat_map(|axis| drawn.iter().flat_map(move |x| x.row(axis)));
-    Rows::from_flat(&rows.copied().collect::<Vec<_>>(), drawn[0].rows())
+    Rows::joined(&Vec::from_iter(samples.iter().map(|sample| sample.resample(each))))
 }

@@ -28,7 +28,7 @@ impl Host for Alone {
     }
 }
 
-fn engine() -> Engine<'static> {
+pub fn engine() -> Engine<'static> {
     Engine::new(1, Supervisor::new(&Alone, Settings::default()))
 }
 
@@ -95,7 +95,7 @@ fn names(problem: &Problem) -> Vec<(Scope, String)> {
     with_candidates(problem, &FITTERS, |_, _, candidates| {
         candidates
             .into_iter()
-            .map(|it| (it.scope, it.part.channel.name().replace("sobol + ", "")))
+            .map(|it| (it.scope, it.mixture.name().replace("sobol + ", "")))
             .collect()
     })
 }
@@ -163,7 +163,11 @@ fn run(problem: Problem, mixture: Mixture, goal: &Goal) -> Estimate {
 fn balanced(shares: [u64; 2]) -> Mixture {
     let part = |(center, share): (f64, u64)| {
         let shape = Shape { focus: Some(Focus { center, scale: 1.0 }), ..Shape::default() };
-        Part { share, ..Channel::new(Family::Sobol, vec![Arc::new(Axes(vec![shape; 2]))]).into() }
+        Part {
+            share,
+            weight: share as f64,
+            ..Channel::new(Family::Sobol, vec![Arc::new(Axes(vec![shape; 2]))]).into()
+        }
     };
     Mixture::balanced([0.0, 25.0].into_iter().zip(shares).map(part).collect())
 }

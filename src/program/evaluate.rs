@@ -36,6 +36,11 @@ impl Program {
         }
     }
 
+    /// The program that a function runs as, if it has one.
+    pub fn of(function: &dyn Function) -> Option<&Self> {
+        function.as_run().unwrap_or(function).as_any()?.downcast_ref()
+    }
+
     /// Adds the program to `graph`, and gives its outputs.
     pub fn inline(&self, graph: &mut Graph, inputs: &[Id]) -> Option<Vec<Id>> {
         (inputs.len() >= self.tape.inputs)

@@ -73,7 +73,7 @@ impl Graph {
     }
 
     /// From now on, `operation` of `x` gives `result`.
-    pub(super) fn assume(&mut self, operation: Unary, x: Id, result: Id) {
+    pub fn assume(&mut self, operation: Unary, x: Id, result: Id) {
         self.known.insert(Node::Unary(operation, x), result);
     }
 
@@ -151,6 +151,12 @@ impl Graph {
     pub fn affine(&mut self, x: Id, factor: f64, offset: f64) -> Id {
         let (product, offset) = (self.scale(x, factor), self.constant(offset));
         self.binary(Binary::Add, product, offset)
+    }
+
+    /// 1 or -1.
+    pub fn sign(&mut self, x: Id) -> Id {
+        let one = self.constant(1.0);
+        self.binary(Binary::Copysign, one, x)
     }
 
     pub fn subtract(&mut self, x: Id, y: Id) -> Id {

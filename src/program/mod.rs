@@ -2,7 +2,8 @@
 //!
 //! [`Graph`] shares equal subexpressions and folds constants. `lower` picks an instruction for
 //! each node that an output needs, merging chains of sums and products. `tape` orders them and
-//! assigns registers. [`Program`] runs the tape on blocks of points.
+//! assigns registers. [`Program`] runs the tape on blocks of points. `logarithm` and `gradient` add
+//! further nodes to a graph, for a pilot to climb by, and `forms` finds the directions of its ridges.
 //!
 //! No step reorders arithmetic or fuses a multiplication with an addition, so `+ - * /` round as
 //! they do in NumPy. Matrix products are the exception. Truth values are 0 and 1.
@@ -10,8 +11,11 @@
 mod evaluate;
 mod exposure;
 mod fold;
+mod forms;
+mod gradient;
 mod graph;
 mod inline;
+mod logarithm;
 mod lower;
 mod operation;
 mod tape;

@@ -13,6 +13,9 @@ macro_rules! operations {
         pub enum $kind { $($variant,)* }
 
         impl $kind {
+            #[cfg(test)]
+            pub(super) const ALL: &[Self] = &[$(Self::$variant,)*];
+
             pub fn named(name: &str) -> Option<Self> {
                 match name { $($name => Some(Self::$variant),)* _ => None }
             }
@@ -56,6 +59,7 @@ operations!(Unary {
     Cbrt "cbrt" 15.0,
     LogGamma "gammaln" 25.0,
     Gamma "gamma" 40.0,
+    Digamma "digamma" 25.0,
     J0 "j0" 40.0,
     J1 "j1" 40.0,
 });
@@ -115,6 +119,11 @@ fn log_gamma(x: f64) -> f64 {
     if x == f64::NEG_INFINITY { x } else { libm::lgamma(x) }
 }
 
+/// Only gradients use it.
+fn digamma(x: f64) -> f64 {
+    if x.is_finite() { statrs::function::gamma::digamma(x) } else { f64::NAN }
+}
+
 kernel! {
     pub(super) fn unary(_simd, operation: Unary, x: &[f64], out: &mut [f64]) {
         match operation {
@@ -149,6 +158,7 @@ kernel! {
             Unary::Cbrt => each(x, out, f64::cbrt),
             Unary::LogGamma => each(x, out, log_gamma),
             Unary::Gamma => each(x, out, libm::tgamma),
+            Unary::Digamma => each(x, out, digamma),
             Unary::J0 => each(x, out, |x| if x.is_finite() { libm::j0(x) } else { f64::NAN }),
             Unary::J1 => each(x, out, |x| if x.is_finite() { libm::j1(x) } else { f64::NAN }),
         }

@@ -77,6 +77,10 @@ impl Function for Checked {
         Some(self)
     }
 
+    fn as_run(&self) -> Option<&dyn Function> {
+        Some(&**self.in_use())
+    }
+
     fn of_scores(&self) -> Option<Shared> {
         self.in_use().of_scores()
     }

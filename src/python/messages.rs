@@ -1,4 +1,7 @@
-//! The core's data as MessagePack. Python objects inside it travel beside it, in a list.
+//! The messages of a task, in the format of postcard. Python objects inside one travel beside it.
+//!
+//! That format names no fields, which makes it quick to compile and to read. It suits only messages
+//! between equal builds, so each starts with the version.
 
 use std::cell::RefCell;
 
@@ -7,6 +10,8 @@ use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::error::{Error, Result};
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 thread_local! {
     /// The objects of the message that is being written or read.
@@ -36,13 +41,14 @@ impl<'de> Deserialize<'de> for Object {
 }
 
 pub fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
-    rmp_serde::to_vec_named(value).map_err(|error| Error::Foreign(error.into()))
+    postcard::to_allocvec(&(VERSION, value)).map_err(|error| Error::Foreign(error.into()))
 }
 
 pub fn decode<T: DeserializeOwned>(bytes: &[u8], what: &str) -> Result<T> {
-    rmp_serde::from_slice(bytes).map_err(|error| {
+    let body = postcard::take_from_bytes::<&str>(bytes).ok().filter(|it| it.0 == VERSION);
+    body.and_then(|(_, body)| postcard::from_bytes(body).ok()).ok_or_else(|| {
         Error::Invalid(format!(
-            "{what} cannot be read ({error}); it is damaged, or from another version of ulam"
+            "{what} cannot be read; it is damaged, or from another version of ulam"
         ))
     })
 }

@@ -39,6 +39,17 @@ impl Matrix {
         self.columns
     }
 
+    pub fn entry(&self, row: usize, column: usize) -> f64 {
+        self.panels[row / TILE_ROWS * self.columns + column][row % TILE_ROWS]
+    }
+
+    #[must_use]
+    pub fn transposed(&self) -> Self {
+        let entries =
+            (0..self.rows * self.columns).map(|k| self.entry(k % self.rows, k / self.rows));
+        Self::new(&Vec::from_iter(entries), self.rows)
+    }
+
     /// Sets `out` to this matrix times `x`, where both have one slice for each row.
     pub fn multiply(&self, x: &[&[f64]], out: &mut [&mut [f64]]) {
         assert!(x.len() == self.columns && out.len() == self.rows);

@@ -11,6 +11,7 @@ pub mod math;
 mod normal;
 mod pair;
 pub mod reduce;
+pub mod square;
 mod trig;
 pub mod vector;
 

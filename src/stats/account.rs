@@ -12,8 +12,8 @@ pub struct Account {
 /// One candidate, as it stood when it was dropped or had won.
 #[derive(Clone, Debug)]
 pub struct Trial {
-    /// The peak that it is for, counted from 0.
-    pub piece: usize,
+    /// The peak that it is for, counted from 0. `None` in the last contest, for the whole integrand.
+    pub piece: Option<usize>,
     pub name: String,
     pub evaluations: u64,
     /// The errors measured, and forecast for the final stage, relative to the integral of |f|.

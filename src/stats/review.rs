@@ -30,6 +30,28 @@ pub struct Review {
     pub extra_errors: Vec<Wide>,
 }
 
+/// What a pilot has done about the greatest values.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Levelling {
+    None,
+    /// A map has levelled the values. What it leaves of a kink or a jump looks like a tail.
+    Mapped,
+    /// A search has also found little mass at weights beyond the run's. A heavy tail then widens the
+    /// error, and is no sign of a singularity.
+    Searched,
+}
+
+impl Levelling {
+    /// The greatest of `count` values, over their mean size, that raises no doubt.
+    fn harmless(self, count: u64) -> f64 {
+        match self {
+            Self::None => 0.0,
+            Self::Mapped => 20.0,
+            Self::Searched => (3e-3 * count as f64).max(20.0),
+        }
+    }
+}
+
 /// Below this many effective points, the mean is too skewed for a symmetric interval.
 const FEW: f64 = 25.0;
 
@@ -58,14 +80,14 @@ fn skew_error(extremes: &[f64], shape: &Shape, count: u64, error: f64) -> f64 {
 
 impl Review {
     /// `means` summarises the components themselves. `may_vanish` tells which of them are known
-    /// to be 0. Each result has `parts` components: 2 if it is complex. `is_mapped` says that an
-    /// adaptive map has levelled the values. A component that `is_exact` raises no doubt.
+    /// to be 0. Each result has `parts` components: 2 if it is complex. A component
+    /// that `is_exact` raises no doubt.
     pub fn new(
         tally: &Tally,
         pooled: &Moments,
         means: &Summary,
         parts: usize,
-        is_mapped: bool,
+        levelling: Levelling,
         may_vanish: impl Fn(usize) -> bool,
         is_exact: impl Fn(usize) -> bool,
     ) -> Self {
@@ -91,11 +113,15 @@ impl Review {
         let mut worst: Option<Doubt> = None;
         let watched = tally.tails.iter().zip(components).zip(&means.errors);
         for (row, ((tails, component), error)) in watched.enumerate() {
-            let doubt = review.examine(tails, component, count, error.in_units(component.exponent));
-            // What a map leaves of a kink or a jump looks like a tail, beside values so level.
-            let is_level = is_mapped
-                && component.greatest.max(-component.least) * (count as f64)
-                    < 20.0 * component.sizes;
+            let doubt = review.examine(
+                tails,
+                component,
+                count,
+                error.in_units(component.exponent),
+                levelling,
+            );
+            let is_level = component.greatest.max(-component.least) * (count as f64)
+                < levelling.harmless(count) * component.sizes;
             worst = [worst, doubt.filter(|_| !is_level && !is_exact(row))]
                 .into_iter()
                 .flatten()
@@ -122,6 +148,7 @@ impl Review {
         component: &Component,
         count: u64,
         error: f64,
+        levelling: Levelling,
     ) -> Option<Doubt> {
         let upper = component.greatest - component.mean >= component.mean - component.least;
         let extremes = tails[usize::from(upper)].sorted(component.exponent);
@@ -135,7 +162,11 @@ impl Review {
         // Values within a few times the mean size are no singularity, whatever their shape.
         let height = ramp(reach * count as f64 / component.sizes, 2.0, 4.0);
         let extra = shape.map_or(0.0, |shape| height * skew_error(&extremes, &shape, count, error));
-        self.extra_errors.push(component.wide(extra));
+        // The mean of a Pareto tail beyond its greatest value is k / (1 - k) times what that one adds.
+        let beyond = shape
+            .filter(|_| levelling == Levelling::Searched)
+            .map_or(0.0, |shape| 1.5 * ramp(shape.broad, 0.2, 0.7));
+        self.extra_errors.push(component.wide(extra.max(beyond * reach / count as f64)));
         self.shape = self.shape.into_iter().chain(shape.map(|shape| shape.broad)).reduce(f64::max);
         if influence < INFLUENTIAL {
             return None;

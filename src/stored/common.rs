@@ -42,7 +42,7 @@ frozen_structs! {
         values: Vec<Wide>, errors: Vec<Wide>, correlations: Vec<f64>, dof: f64, student: bool,
     }
     Trial = stats::account::Trial {
-        piece: usize, name: String, evaluations: u64, error: f64, forecast: f64, won: bool,
+        piece: Option<usize>, name: String, evaluations: u64, error: f64, forecast: f64, won: bool,
     }
     Account = stats::account::Account {
         stages: Vec<(String, u64)>, remarks: Vec<String>, trials: Vec<Trial>,

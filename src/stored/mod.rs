@@ -59,11 +59,13 @@ fn read<First: DeserializeOwned, Second: DeserializeOwned, T>(
             "{what} is damaged: its contents are not valid. Start anew without it"
         ))
     };
-    let found = match rmp_serde::from_slice::<Peek>(bytes).map_err(|_| damaged())?.version {
-        None => rmp_serde::from_slice(bytes).ok().and_then(of_first),
-        Some(VERSION) => rmp_serde::from_slice::<Envelope<Second>>(bytes)
-            .ok()
-            .and_then(|it| of_second(it.contents)),
+    // Each type that reads MessagePack directly takes a copy of the whole decoder, which is slow to build.
+    let tree: ciborium::Value = rmp_serde::from_slice(bytes).map_err(|_| damaged())?;
+    let found = match tree.deserialized::<Peek>().map_err(|_| damaged())?.version {
+        None => tree.deserialized().ok().and_then(of_first),
+        Some(VERSION) => {
+            tree.deserialized::<Envelope<Second>>().ok().and_then(|it| of_second(it.contents))
+        }
         Some(version) => {
             return Err(Error::Invalid(format!(
                 "{what} has format version {version}, which needs a newer ulam"

@@ -103,7 +103,7 @@ impl Thawed<Part> for Design {
             transports: transports.try_into().ok()?,
         };
         let truncation = self.polar.map(|polar| polar.dent).unwrap_or_default().thaw()?;
-        Some(Part { channel, share: 1, window: self.window.thaw()?, truncation })
+        Some(Part { channel, share: 1, weight: 1.0, window: self.window.thaw()?, truncation })
     }
 }
 

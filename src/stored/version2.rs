@@ -6,7 +6,7 @@ use crate::{engine, maps};
 
 frozen_structs! {
     Channel = maps::channel::Channel { family: Family, ranks: Vec<usize>, ends: Ends, transports: Transports }
-    Part = maps::mixture::Part { channel: Channel, share: u64, window: Option<Window>, truncation: Truncation }
+    Part = maps::mixture::Part { channel: Channel, share: u64, weight: f64, window: Option<Window>, truncation: Truncation }
     Mixture = maps::mixture::Mixture {
         parts: Vec<Part>, is_balanced: bool, symmetry: Option<u64>, in_scores: bool,
     }

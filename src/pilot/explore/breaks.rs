@@ -148,7 +148,16 @@ impl Lines<'_> {
         let resolution = f64::EPSILON * (position.abs() / self.axes[axis].slope(s)).max(1.0);
         let near = (300.0 * resolution).max(1e-11);
         let far = (1e4 * near).min(2e-3);
-        let logs = self.logs(pilot, &[-far, -near, far, near].map(|offset| (axis, s + offset)))?;
+        let ladder = [0.0, 1.0, 2.0, 3.0].map(|rung| far * (near / far).powf(rung / 3.0));
+        let places = [-1.0, 1.0].map(|side| ladder.map(|offset| (axis, s + side * offset)));
+        let all = self.logs(pilot, places.as_flattened())?;
+        // Noise never fades either, but it goes up and down on the way in.
+        let has_step =
+            |side: &[f64], sign: f64| side.windows(2).any(|it| sign * (it[1] - it[0]) > 1e-2);
+        if all.chunks(4).any(|side| has_step(side, 1.0) && has_step(side, -1.0)) {
+            return Ok(None);
+        }
+        let logs = [all[0], all[3], all[4], all[7]];
         let rise = |k: usize| (logs[k + 1] - logs[k]) / (far / near).ln();
         let exponent = match rise(0).max(rise(2)) {
             _ if far < 10.0 * near => return Ok(None),

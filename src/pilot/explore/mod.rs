@@ -7,10 +7,13 @@
 //! the intervals, for singularities, slow tails and tails that are lost to `rounding`. `breaks`
 //! probes their insides for jumps and poles, and `ranks` orders the axes.
 
-mod ascent;
 mod breaks;
+pub mod climb;
 mod curvature;
+mod interaction;
 mod limits;
+mod matching;
+pub mod modes;
 mod peak;
 mod profile;
 mod ranks;
@@ -24,6 +27,7 @@ mod zoom;
 
 use std::sync::Arc;
 
+use modes::Modes;
 use scan::Sighting;
 use search::Search;
 
@@ -62,6 +66,8 @@ pub struct Exploration {
     /// Of the domain, if that is a box.
     pub uniform: Option<Sample>,
     pub mass: Mass,
+    /// Absent where no climbs were made.
+    pub modes: Option<Modes>,
 }
 
 /// How the mass lies.
@@ -195,8 +201,13 @@ impl Exploration {
         if let Some(sample) = uniform.as_ref().filter(|sample| has_floor(sample)) {
             sightings = spikes::find(pilot, sample, &sample.typical_points()[0])?;
         }
-        let single =
-            |part, uniform, mass| Self { pieces: vec![part], samples: Vec::new(), uniform, mass };
+        let single = |part, uniform, mass| Self {
+            pieces: vec![part],
+            samples: Vec::new(),
+            uniform,
+            mass,
+            modes: None,
+        };
         if let Some(sample) = uniform.as_ref().filter(|_| sightings.is_empty())
             && let Some(axes) = spread_axes(pilot, sample)?
         {
@@ -216,11 +227,26 @@ impl Exploration {
             return Ok(Some(single(part, uniform, Mass::Tail).reported(pilot)));
         }
         sightings.extend(uniform.iter().flat_map(|sample| scan::best_of(pilot, sample)));
-        scan::scan(pilot, &mut sightings, !has_scores)?;
+        let has_edges = uniform.as_ref().is_some_and(|it| it.has_seen_some() && it.has_edges());
+        let is_climbable = (2..=modes::MAX_DIMENSION).contains(&pilot.dimension()) && !has_edges;
+        scan::scan(pilot, &mut sightings, false)?;
+        let mut modes = is_climbable.then(|| Modes::none(pilot));
+        // A tape has slopes where the integrand itself underflows.
+        if let Some(modes) =
+            modes.as_mut().filter(|it| sightings.is_empty() && it.landscape.has_tape())
+        {
+            modes.find(pilot, None)?;
+            sightings = modes.sightings(pilot)?;
+        }
+        if sightings.is_empty() && !has_scores {
+            scan::scan(pilot, &mut sightings, true)?;
+            // The scan has changed the components' scales, which the tape holds.
+            modes = modes.map(|old| if pilot.is_vector() { Modes::none(pilot) } else { old });
+        }
         if has_scores && is_far_out(pilot, &sightings)? {
             return Ok(None);
         }
-        let search = Search::from_sightings(pilot, sightings)?;
+        let search = Search::from_sightings(pilot, sightings, modes.as_mut())?;
         let mut pieces = search.parts(pilot, true)?;
         pieces.extend(pieces.is_empty().then(|| plain.clone()));
 
@@ -237,11 +263,43 @@ impl Exploration {
         {
             return Ok(Some(single(part, uniform, Mass::Tail).reported(pilot)));
         }
-        Ok(Some(Self { pieces, samples, uniform, mass: Mass::Peaks(search) }.reported(pilot)))
+        // A climb stops anywhere on an edge, so its summit there is no mode.
+        let is_smooth = |it: &Modes| it.all.iter().any(|mode| !mode.has_edges);
+        let modes = modes.filter(|it| is_smooth(it) && !samples.iter().any(Sample::has_edges));
+        Ok(Some(
+            Self { pieces, samples, uniform, modes, mass: Mass::Peaks(search) }.reported(pilot),
+        ))
     }
 
     pub fn is_spread(&self) -> bool {
         matches!(self.mass, Mass::Spread(_))
+    }
+
+    /// Whether splines along the axes of the pieces that are not settled would leave much variance.
+    pub fn is_tangled(&self, pilot: &mut Pilot<'_>, is_settled: &[bool]) -> Result<bool> {
+        let piece = &self.pieces[0];
+        let levelled;
+        let samples = match &self.mass {
+            Mass::Tail => return Ok(false),
+            Mass::Spread(_)
+                if self
+                    .uniform
+                    .as_ref()
+                    .is_some_and(|it| it.part().channel.transports != piece.channel.transports) =>
+            {
+                levelled = pilot.sample(piece.clone(), 1, train::round_length(pilot).min(1024))?;
+                vec![&levelled]
+            }
+            Mass::Spread(_) => Vec::from_iter(&self.uniform),
+            Mass::Peaks(_) if self.samples.is_empty() => return Ok(true),
+            Mass::Peaks(_) => Vec::from_iter(&self.samples),
+        };
+        for (sample, _) in samples.into_iter().zip(is_settled).filter(|it| !it.1) {
+            if interaction::is_strong(pilot, sample, self.is_spread())? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// See [`Sample::has_edges`].

@@ -7,7 +7,7 @@ use rand::RngExt;
 use super::profile::{Effort, Profile};
 use super::scan::{Origin, Sighting};
 use super::zoom::{self, Hump, Outline};
-use super::{ascent, curvature, limits};
+use super::{curvature, limits};
 use crate::error::Result;
 use crate::maps::adaptive::{AdaptiveMap, Spline};
 use crate::maps::axes::Axes;
@@ -16,6 +16,7 @@ use crate::maps::channel::Channel;
 use crate::maps::frame::Frame;
 use crate::maps::window::Bump;
 use crate::maps::{Interval, sphere};
+use crate::pilot::gaussian::Gaussian;
 use crate::pilot::{Pilot, greatest, grid, train};
 use crate::points::Family;
 use crate::rows::Rows;
@@ -83,17 +84,6 @@ impl Peak {
         Ok(peak)
     }
 
-    /// Goes quickly up another peak, and takes that to have the shape of this one. `None` where
-    /// there is no slope to go up.
-    pub fn twin(&self, pilot: &mut Pilot<'_>, start: &Sighting) -> Result<Option<Self>> {
-        let (anchor, log_height) = ascent::ascend(pilot, start, &self.widths())?;
-        if log_height < start.log_size + 0.1 {
-            return Ok(None);
-        }
-        let top = (anchor.clone(), log_height);
-        Ok(Some(self.copy(pilot, Hump { center: anchor, factor: 1.0, top, foot: None })))
-    }
-
     /// A peak of this shape, at another place and scale.
     fn copy(&self, pilot: &Pilot<'_>, Hump { center, factor, top, foot }: Hump) -> Self {
         let place = |(focus, center): (&Focus, f64)| Focus { center, scale: focus.scale * factor };
@@ -156,6 +146,10 @@ impl Peak {
         Ok(())
     }
 
+    pub fn gaussian(&self) -> Gaussian {
+        Gaussian::upright(self.anchor.clone(), &self.widths())
+    }
+
     fn center(&self) -> Vec<f64> {
         self.foci.iter().map(|focus| focus.center).collect()
     }
@@ -188,12 +182,6 @@ impl Peak {
     /// Whether it accounts for the height of the other's anchor.
     pub fn holds(&self, other: &Self) -> bool {
         self.log_bound(&other.anchor) > other.log_height - 1.0
-    }
-
-    /// Whether a sighting is about as low as a Gaussian of these widths would make it.
-    pub fn explains(&self, seen: &Sighting) -> bool {
-        self.log_height - seen.log_size
-            > 0.35 * (QUARTILE * self.distance(&seen.point)).powi(2) - 1.0
     }
 
     /// Profiles each axis. False if the peak was already known well.

@@ -1,12 +1,14 @@
 //! Finds the integrand's peaks where uniform points cannot: in an infinite or an oversized domain.
 //!
-//! A climb starts from the best point of a scan. Scanned points that the peaks so far do not
-//! explain, and that a valley parts from them, start further climbs.
+//! The first is measured from the best point of a scan, one axis at a time. Slopes lead to the others.
+//! Where there are none to follow, scanned points that the peaks so far do not explain, and that a
+//! valley parts from them, are measured likewise.
 
+use super::modes::Modes;
 use super::peak::Peak;
 use super::profile::Profile;
 use super::scan::{Sighting, scan};
-use super::{ascent, breaks, part_of, with_cuts, zoom};
+use super::{breaks, part_of, with_cuts, zoom};
 use crate::error::Result;
 use crate::maps::axes::Axes;
 use crate::maps::axis::Focus;
@@ -51,20 +53,40 @@ fn breaks_beside(pilot: &mut Pilot<'_>, peak: &Peak, axes: &Axes) -> Result<Vec<
 }
 
 impl Search {
+    /// With no climbs by slopes.
     pub fn run(pilot: &mut Pilot<'_>) -> Result<Self> {
         let mut sightings = Vec::new();
         scan(pilot, &mut sightings, true)?;
-        Self::from_sightings(pilot, sightings)
+        Self::from_sightings(pilot, sightings, None)
     }
 
-    pub fn from_sightings(pilot: &mut Pilot<'_>, sightings: Vec<Sighting>) -> Result<Self> {
-        let logs: Vec<f64> = sightings.iter().map(|seen| seen.log_size).collect();
-        let highest: Vec<Sighting> =
-            leaders(&logs, 256).into_iter().map(|k| sightings[k].clone()).collect();
+    /// Finds the `modes` too, where it is given those to fill.
+    pub fn from_sightings(
+        pilot: &mut Pilot<'_>,
+        mut sightings: Vec<Sighting>,
+        modes: Option<&mut Modes>,
+    ) -> Result<Self> {
+        let summit = sightings.iter().max_by(|a, b| a.log_size.total_cmp(&b.log_size)).cloned();
         let mut search = Self { peaks: Vec::new(), strays: Vec::new(), has_layers: false };
-        search.climb_all(pilot, sightings)?;
-        let summit = highest.first().cloned();
-        search.try_flanks(pilot, highest)?;
+        if let Some(start) = search.next_start(pilot, &mut sightings)? {
+            let budget = pilot
+                .ledger
+                .room(SHARE * if modes.is_some() { 0.65 } else { 0.75 })
+                .max(pilot.ledger.size / 8);
+            search.peaks.push(Peak::climb(pilot, &start, budget)?);
+        }
+        let mut is_smooth = false;
+        if let Some(modes) = modes.filter(|_| !search.is_blank()) {
+            if modes.all.is_empty() {
+                modes.find(pilot, Some(search.peaks[0].gaussian()))?;
+            }
+            is_smooth = !modes.all.is_empty() && !modes.all.iter().any(|mode| mode.has_edges);
+            let centers = modes.sightings(pilot)?;
+            search.measure_all(pilot, centers)?;
+        }
+        if !is_smooth {
+            search.climb_all(pilot, sightings)?;
+        }
         search.zoom(pilot, summit)?;
         let heaviest = search.log_mass();
         search
@@ -73,12 +95,25 @@ impl Search {
         Ok(search)
     }
 
-    /// Whether there is room for one more peak, reached by a quick ascent.
-    fn may_add_twin(&self, pilot: &Pilot<'_>) -> bool {
-        // Each peak is still to have its ends probed.
-        let probes = (16 * pilot.dimension() as u64).min(pilot.ledger.size / 16);
-        let least = ascent::cost(pilot.dimension()) + (self.peaks.len() as u64 + 1) * probes;
-        (1..MAX_PEAKS).contains(&self.peaks.len()) && pilot.ledger.room(0.6) >= least
+    /// Makes a peak of each mode, if that is cheap. Each may then turn out to have an exact shape.
+    fn measure_all(&mut self, pilot: &mut Pilot<'_>, centers: Vec<Sighting>) -> Result<()> {
+        let budget =
+            pilot.ledger.room(0.5).min(pilot.ledger.size / 4) / centers.len().max(1) as u64;
+        if !(2..=MAX_PEAKS).contains(&centers.len())
+            || budget < 2 * pilot.dimension() as u64 * Profile::LEAST_COST
+        {
+            return Ok(());
+        }
+        'centers: for center in centers {
+            for peak in &self.peaks {
+                if !peak.is_parted_from(pilot, &center.point, center.log_size, 1.0)? {
+                    continue 'centers;
+                }
+            }
+            let new = Peak::climb(pilot, &center, budget)?;
+            self.add(pilot, new)?;
+        }
+        Ok(())
     }
 
     /// False if the peak is known already, or is negligible.
@@ -97,30 +132,18 @@ impl Search {
     /// Climbs from each sighting that a valley parts from the peaks so far.
     fn climb_all(&mut self, pilot: &mut Pilot<'_>, mut sightings: Vec<Sighting>) -> Result<()> {
         let (least_climb, mut failures) = (pilot.dimension() as u64 * Profile::LEAST_COST, 0);
-        while failures < 3
-            && let Some(start) = self.next_start(pilot, &mut sightings)?
-        {
-            let new = if self.peaks.is_empty() {
-                Peak::climb(
-                    pilot,
-                    &start,
-                    pilot.ledger.room(SHARE * 0.75).max(pilot.ledger.size / 8),
-                )?
-            } else if self.peaks.len() < MAX_PEAKS && pilot.ledger.room(SHARE) >= least_climb {
-                Peak::climb(pilot, &start, pilot.ledger.room(SHARE))?
-            } else if self.may_add_twin(pilot)
-                && let Some(twin) = self.peaks[0].twin(pilot, &start)?
-            {
-                twin
-            } else {
-                return self.note_stray(pilot, start);
-            };
-            if self.add(pilot, new)? {
-                let summit = &self.peaks[self.peaks.len() - 1];
-                sightings.retain(|seen| seen.log_size > summit.log_bound(&seen.point) + 3.0);
-            } else {
-                failures += 1;
+        let mut known = 0;
+        while failures < 3 {
+            for peak in &self.peaks[known..] {
+                sightings.retain(|seen| seen.log_size > peak.log_bound(&seen.point) + 3.0);
             }
+            known = self.peaks.len();
+            let Some(start) = self.next_start(pilot, &mut sightings)? else { break };
+            if self.peaks.len() >= MAX_PEAKS || pilot.ledger.room(SHARE) < least_climb {
+                return self.note_stray(pilot, start);
+            }
+            let new = Peak::climb(pilot, &start, pilot.ledger.room(SHARE))?;
+            failures += usize::from(!self.add(pilot, new)?);
         }
         Ok(())
     }
@@ -134,25 +157,6 @@ impl Search {
             }
         }
         self.strays.push(seen);
-        Ok(())
-    }
-
-    /// In many dimensions a sighting lies so far down its peak that no valley shows. So of the
-    /// highest few, and then of more, this goes up from the one that is furthest from known peaks.
-    fn try_flanks(&mut self, pilot: &mut Pilot<'_>, mut highest: Vec<Sighting>) -> Result<()> {
-        let mut count = 16;
-        while count <= 256 && pilot.dimension() > 2 && self.may_add_twin(pilot) {
-            let distances =
-                Vec::from_iter(highest.iter().take(count).map(|seen| self.distance(seen)));
-            let Some(&furthest) = leaders(&distances, 1).first() else { break };
-            let seen = highest.remove(furthest);
-            let is_added = !self.peaks.iter().any(|peak| peak.explains(&seen))
-                && match self.peaks[0].twin(pilot, &seen)? {
-                    Some(twin) => self.add(pilot, twin)?,
-                    None => false,
-                };
-            count *= if is_added { 1 } else { 4 };
-        }
         Ok(())
     }
 

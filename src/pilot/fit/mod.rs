@@ -5,18 +5,27 @@
 //! which then spend nothing on a piece that is settled.
 
 mod cuts;
+mod learned;
 mod plain;
 mod polar;
 mod reflection;
+mod ridges;
 mod splines;
 
 use super::Pilot;
 use super::explore::Exploration;
 use crate::error::Result;
-use crate::maps::mixture::Part;
+use crate::maps::mixture::{Mixture, Part};
 
-pub const FITTERS: [Fitter; 5] =
-    [cuts::FITTER, plain::FITTER, polar::FITTER, reflection::FITTER, splines::FITTER];
+pub const FITTERS: [Fitter; 7] = [
+    cuts::FITTER,
+    learned::FITTER,
+    plain::FITTER,
+    polar::FITTER,
+    reflection::FITTER,
+    ridges::FITTER,
+    splines::FITTER,
+];
 pub const SPLINES: Fitter = splines::FITTER;
 
 /// The share of a run that exploring and fitting may take.
@@ -46,9 +55,26 @@ pub struct Task<'a> {
     found: &'a Exploration,
     /// For each piece, whether a probe has found its exact shape.
     is_settled: Vec<bool>,
+    /// See [`Exploration::is_tangled`]. It is known once the probes are done.
+    is_tangled: bool,
+    /// Whether a probe has found the shape of the whole, with no regard to the pieces.
+    is_rivalled: bool,
 }
 
 impl Task<'_> {
+    /// Whether the pieces would miss a mode, or splines would not even them out.
+    fn is_hard(&self) -> bool {
+        if self.is_rivalled {
+            return false;
+        }
+        let pieces = Mixture::new(self.found.pieces.clone());
+        let coverage = self.found.modes.iter().flat_map(|modes| modes.coverage(&pieces));
+        self.is_tangled
+            || coverage
+                .into_iter()
+                .any(|[mass, points]| mass > 1e-9 && points < 1e-3 * mass.max(0.01))
+    }
+
     /// The pieces that are not settled, with their numbers.
     fn open(&self) -> impl Iterator<Item = (usize, &Part)> {
         self.found.pieces.iter().enumerate().filter(|(index, _)| !self.is_settled[*index])
@@ -63,19 +89,21 @@ pub enum Scope {
     Whole,
     /// The whole integrand, in case it has only one piece.
     Spare,
+    /// The whole integrand, against the winners of all the pieces.
+    Rival,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Candidate {
     pub scope: Scope,
-    pub part: Part,
+    pub mixture: Mixture,
     /// Whether it leaves nothing for another fitter to learn.
     pub is_exact: bool,
 }
 
 impl Candidate {
     fn new(scope: Scope, part: Part) -> Self {
-        Self { scope, part, is_exact: false }
+        Self { scope, mixture: Mixture::new(vec![part]), is_exact: false }
     }
 
     fn for_piece(index: usize, part: Part) -> Self {
@@ -89,9 +117,15 @@ pub fn candidates(
     found: &Exploration,
     fitters: &[Fitter],
 ) -> Result<Vec<Candidate>> {
-    let mut task = Task { found, is_settled: vec![false; found.pieces.len()] };
+    let mut task = Task {
+        found,
+        is_settled: vec![false; found.pieces.len()],
+        is_tangled: false,
+        is_rivalled: false,
+    };
     let (mut offers, seed) = (Vec::new(), pilot.next_seed());
     for is_probe in [true, false] {
+        task.is_tangled = !is_probe && found.is_tangled(pilot, &task.is_settled)?;
         let is_due =
             |it: &&Fitter| (it.kind == Kind::Probe) == is_probe && (it.applies)(pilot, &task);
         let due = Vec::from_iter(fitters.iter().filter(is_due));
@@ -111,8 +145,10 @@ pub fn candidates(
         }
         for (_, Candidate { scope, .. }) in offers.iter().filter(|offer| offer.1.is_exact) {
             let pieces = task.is_settled.iter_mut().enumerate();
-            pieces
-                .for_each(|(index, it)| *it |= [Scope::Piece(index), Scope::Whole].contains(scope));
+            pieces.for_each(|(index, it)| {
+                *it |= [Scope::Piece(index), Scope::Whole, Scope::Rival].contains(scope)
+            });
+            task.is_rivalled |= *scope == Scope::Rival;
         }
     }
     offers.sort_by_key(|offer| offer.0);

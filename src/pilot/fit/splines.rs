@@ -7,8 +7,13 @@ use crate::pilot::explore::Mass;
 use crate::pilot::explore::search::Search;
 use crate::pilot::{Pilot, Sample, grid, train};
 
-pub const FITTER: Fitter =
-    Fitter { name: "splines", kind: Kind::Learner, rank: 0, applies: |_, _| true, fit };
+pub const FITTER: Fitter = Fitter {
+    name: "splines",
+    kind: Kind::Learner,
+    rank: 0,
+    applies: |_, task| !task.is_rivalled,
+    fit,
+};
 
 /// A piece with this squared coefficient of variation after training is not one plain peak.
 const UNEVEN: f64 = 4.0;
@@ -35,7 +40,8 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
 
 fn of_peaks(pilot: &mut Pilot<'_>, task: &Task<'_>, search: &Search) -> Result<Vec<Candidate>> {
     let (count, size) = (task.found.pieces.len(), pilot.ledger.size);
-    let budget = pilot.ledger.room(0.55).min(size / 4) / (count + usize::from(count > 1)) as u64;
+    let budget = pilot.ledger.room(0.55).min(size / if task.is_tangled { 16 } else { 4 })
+        / (count + usize::from(count > 1)) as u64;
     let (mut candidates, mut worst) = (Vec::new(), 0f64);
     for (index, part) in task.open() {
         let mut part = part.clone();

@@ -2,9 +2,12 @@
 //!
 //! Training follows the mass that it already has, so it may drop a part that uniform points found.
 
+use std::sync::Arc;
+
 use crate::error::Result;
 use crate::maps::ends::Ends;
-use crate::maps::mixture::Mixture;
+use crate::maps::mixture::{Mixture, Part};
+use crate::pilot::explore::Exploration;
 use crate::pilot::{Pilot, Sample, leaders, log_mean};
 use crate::points::Family;
 use crate::rows::Rows;
@@ -50,10 +53,14 @@ pub fn lost_share(
     let stands_for = seldom.len().div_ceil(SUSPECTS);
     seldom = seldom.into_iter().step_by(stands_for).collect();
     suspects.gather(x.view(), &seldom);
-    let mut log_masses = Vec::new();
-    for mut part in mixture.parts.iter().cloned() {
-        (part.channel.family, part.channel.ends) = (Family::Sobol, Ends::Kept);
-        log_masses.push(pilot.sample(part, 1, LENGTH)?.log_mass().max(f64::MIN));
+    let (mut log_masses, mut plain) = (Vec::new(), mixture.clone());
+    for Part { channel, .. } in &mut plain.parts {
+        (channel.family, channel.ends) = (Family::Sobol, Ends::Kept);
+    }
+    let plain = Arc::new(plain);
+    for (index, part) in plain.parts.iter().enumerate() {
+        let own = pilot.sample_part(&plain, index, 1, LENGTH)?.log_mass().max(f64::MIN);
+        log_masses.push(own + (part.share as f64 / plain.total_share() as f64).ln());
     }
     let log_mass = log_mean(&log_masses) + (mixture.parts.len() as f64).ln();
     let logs = pilot.log_sizes_at(&suspects)?.into_iter().zip(seldom);
@@ -61,4 +68,13 @@ pub fn lost_share(
     let odds =
         stands_for as f64 * lost.map(|(log, _)| (log + log_cell - log_mass).exp()).sum::<f64>();
     Ok(1.0 - 1.0 / (1.0 + odds))
+}
+
+/// The share of the mass in modes that so many `points` of the mixture would seldom reach.
+pub fn lost_modes(found: &Exploration, mixture: &Mixture, points: u64) -> f64 {
+    let coverage = found.modes.iter().flat_map(|modes| modes.coverage(mixture));
+    coverage
+        .map(|[mass, share]| mass * (-share * points as f64).exp())
+        .filter(|it| it.is_finite())
+        .sum()
 }

@@ -5,14 +5,15 @@
 //! the fitted `priors` more than on the measured rates.
 
 use std::f64::consts::LN_2;
+use std::sync::Arc;
 
 use super::priors::Entrants;
-use crate::engine::{Pass, Points, Request, Sampler};
+use crate::engine::{Pass, Points, Recipe, Request, Sampler};
 use crate::error::Result;
-use crate::maps::mixture::Part;
+use crate::maps::mixture::Mixture;
 use crate::maps::nudge::Nudge;
 use crate::pilot::Pilot;
-use crate::points::{Family, power_of_two_below};
+use crate::points::{Family, Reach, power_of_two_below};
 use crate::stats::account::Trial;
 use crate::stats::moments::Component;
 use crate::stats::{Readout, Summary, Tally};
@@ -37,8 +38,20 @@ pub struct Course {
     pub final_length: u64,
 }
 
+/// How a candidate stood at the end of its contest.
+#[derive(Clone, Copy)]
+pub struct Standing {
+    log_error: f64,
+    /// Of a replicate.
+    length: f64,
+    /// See [`Runner::shown_rate`].
+    rate: f64,
+}
+
 struct Runner {
-    sampler: Sampler,
+    mixture: Arc<Mixture>,
+    /// One for each part.
+    samplers: Vec<Sampler>,
     tally: Tally,
     /// The logarithm of the error at each length so far.
     log_errors: Vec<f64>,
@@ -48,10 +61,35 @@ struct Runner {
     /// See [`Nudge::noise`], of the final stage.
     noise: f64,
     usual_rate: f64,
+    /// Those of its parts, from longer runs in their own contests.
+    standings: Vec<Standing>,
+    /// Whether it runs against other designs for the whole, which the priors were not fitted to rank.
+    is_rival: bool,
     handicap: f64,
 }
 
 impl Runner {
+    /// The power of the length by which its error should fall. A high one starts only once the points
+    /// resolve the integrand, which shows in their lead over independent ones so far.
+    fn shown_rate(&self) -> f64 {
+        let [plain, own] = [|it: &Reading| it.plain_error, |it: &Reading| it.error]
+            .map(|error| log_error(&self.readings, error));
+        self.usual_rate.min(0.6 + 2.0 * (plain - own).max(0.0) / self.length().ln())
+    }
+
+    /// Of a replicate.
+    fn length(&self) -> f64 {
+        (self.tally.count() / REPLICATES as u64) as f64
+    }
+
+    fn standing(&self) -> Option<Standing> {
+        Some(Standing {
+            log_error: *self.log_errors.last()?,
+            length: self.length(),
+            rate: self.shown_rate(),
+        })
+    }
+
     /// The doublings that it should take to meet the tolerance, if there is one.
     fn doublings_to(&self, pilot: &Pilot<'_>) -> Option<f64> {
         pilot.goal.tolerance.as_ref()?;
@@ -59,10 +97,10 @@ impl Runner {
         Some(pilot.goal.shortfall(&summary)?.ratio.log2() / self.usual_rate)
     }
 
-    fn trial(&self, piece: usize, doublings: f64, won: bool) -> Trial {
+    fn trial(&self, piece: Option<usize>, doublings: f64, won: bool) -> Trial {
         Trial {
             piece,
-            name: self.sampler.part().channel.name(),
+            name: self.mixture.name(),
             evaluations: self.tally.count(),
             error: self.log_errors.last().map_or(f64::NAN, |log| log.exp()),
             forecast: self.forecast(doublings).exp(),
@@ -75,7 +113,7 @@ impl Runner {
         let recent = &self.log_errors[self.log_errors.len().saturating_sub(4)..];
         let (steps, fallen) = ((recent.len() - 1) as f64, recent[0] - recent[recent.len() - 1]);
         // The fall in one doubling: what is usual, drawn a little towards what was measured.
-        let usual = LN_2 * self.usual_rate;
+        let usual = LN_2 * if self.is_rival { self.shown_rate() } else { self.usual_rate };
         let fall = usual + 0.05 * (fallen - steps * usual).clamp(-5.0, 5.0);
         let (mut sum, mut total) = (0.0, 0.0);
         for (age, log) in (0..).zip(recent.iter().rev()) {
@@ -86,7 +124,20 @@ impl Runner {
         let missed = self.deficit.ln() - 0.25 * LN_2 * doublings;
         let plain =
             log_error(&self.readings, |reading| reading.plain_error) - 0.5 * LN_2 * doublings;
-        (sum / total - fall * doublings).max(missed).max(plain + self.noise.ln()) + self.handicap
+        let points =
+            self.tally.count() as f64 * doublings.exp2() / self.mixture.total_share() as f64;
+        let first = &self.mixture.parts[0];
+        let rare = if self.mixture.is_learned() {
+            first.truncation.unseen_error(points * first.share as f64)
+        } else {
+            0.0
+        };
+        let length = self.length() * doublings.exp2() / self.mixture.parts.len() as f64;
+        let earlier =
+            self.standings.iter().map(|it| it.log_error - it.rate * (length / it.length).ln());
+        let own =
+            (sum / total - fall * doublings).min(earlier.reduce(f64::max).unwrap_or(f64::INFINITY));
+        own.max(missed).max(rare.ln()).max(plain + self.noise.ln()) + self.handicap
     }
 }
 
@@ -151,22 +202,30 @@ fn find_deficits(runners: &mut [Runner]) {
     }
 }
 
-/// On a tie, or with too few points to tell, the earlier candidate wins.
+/// The least length of a replicate in which each part of a mixture has its share.
+fn unit(mixture: &Mixture) -> u64 {
+    mixture.total_share().next_power_of_two()
+}
+
+/// On a tie, or with too few points to tell, the earlier candidate wins. `lost` gives the share of the
+/// mass that one is known to miss.
 pub fn winner(
     pilot: &mut Pilot<'_>,
-    piece: usize,
+    piece: Option<usize>,
     mut entrants: Entrants,
     course: Course,
-) -> Result<Part> {
+    lost: &dyn Fn(&Mixture) -> f64,
+) -> Result<(Mixture, Option<Standing>)> {
     let Course { budget, final_replicates, final_length } = course;
     let is_known = pilot.goal.tolerance.is_none();
     let end = pilot.ledger.spent + budget;
     let cost = |runners: usize, length: u64| (runners * REPLICATES) as u64 * length;
-    let mut parts = std::mem::take(&mut entrants.parts);
-    parts.truncate((budget * 4 / 5 / cost(1, LEAST_HEAT)).max(1) as usize);
-    let heat = power_of_two_below(budget / 2 / cost(parts.len(), 1)).max(LEAST_HEAT);
-    if parts.len() == 1 || pilot.problem.components() > 4096 {
-        let (name, (error, forecast)) = (parts[0].channel.name(), (f64::NAN, f64::NAN));
+    let mut mixtures = std::mem::take(&mut entrants.mixtures);
+    let shortest = mixtures.iter().map(unit).fold(LEAST_HEAT, u64::max);
+    mixtures.truncate((budget * 4 / 5 / cost(1, shortest)).max(1) as usize);
+    let heat = power_of_two_below(budget / 2 / cost(mixtures.len(), 1)).max(shortest);
+    if mixtures.len() == 1 || pilot.problem.components() > 4096 {
+        let (name, (error, forecast)) = (mixtures[0].name(), (f64::NAN, f64::NAN));
         pilot.findings.account.trials.push(Trial {
             piece,
             name,
@@ -175,35 +234,55 @@ pub fn winner(
             forecast,
             won: true,
         });
-        return Ok(parts.swap_remove(0));
+        return Ok((mixtures.swap_remove(0), None));
     }
-    let enter = |part: Part| {
-        let family = part.channel.family;
-        let nudge = Nudge::new(family, pilot.dimension(), REPLICATES, 4 * heat, true);
-        let last = Nudge::new(family, pilot.dimension(), final_replicates, final_length, !is_known);
+    let enter = |mixture: Mixture| {
+        let (mixture, d) = (Arc::new(mixture), pilot.dimension());
+        let (channel, mut samplers) = (&mixture.parts[0].channel, Vec::new());
+        for (index, part) in mixture.parts.iter().enumerate() {
+            let own = |length: u64| length * part.share / unit(&mixture);
+            let nudge = Nudge::new(part.channel.family, d, REPLICATES, own(4 * heat), true);
+            let reach = Reach {
+                replicates: REPLICATES,
+                length: own(final_length.max(heat)),
+                is_open: true,
+            };
+            let recipe =
+                Recipe { mixture: mixture.clone(), index, seed: pilot.next_seed(), reach, nudge };
+            samplers.push(Sampler::new(recipe, &pilot.problem.domain));
+        }
         Runner {
-            noise: last.noise(family),
+            noise: Nudge::new(channel.family, d, final_replicates, final_length, !is_known)
+                .noise(channel.family),
             usual_rate: entrants
-                .usual_rate(&part.channel, (2.0 * heat as f64 * final_length as f64).sqrt()),
-            handicap: entrants.handicap(&part.channel, is_known),
-            sampler: pilot.sampler(part, REPLICATES, final_length.max(heat), nudge),
+                .usual_rate(channel, (2.0 * heat as f64 * final_length as f64).sqrt()),
+            standings: entrants.standings_of(&mixture),
+            is_rival: piece.is_none(),
+            handicap: entrants.handicap(channel, is_known),
+            samplers,
             tally: Tally::default(),
             log_errors: Vec::new(),
             readings: Vec::new(),
-            deficit: 0.0,
+            deficit: lost(&mixture),
+            mixture,
         }
     };
-    let mut runners: Vec<Runner> = parts.into_iter().map(enter).collect();
+    let mut runners: Vec<Runner> = mixtures.into_iter().map(enter).collect();
 
     let first = if is_known { heat / 2 } else { (heat / 2).min(FIRST_HEAT) };
-    let mut indices = 0..first.max(LEAST_HEAT);
+    let mut indices = 0..first.max(shortest);
     loop {
-        for Runner { sampler, tally, log_errors, readings: own, .. } in &mut runners {
-            let points =
-                Points::Drawn { sampler, replicates: 0..REPLICATES, indices: indices.clone() };
-            tally.merge(Pass::new(pilot.problem, points, Request::default()).run(pilot.engine)?);
-            pilot.ledger.spent += cost(1, indices.end - indices.start);
-            *own = readings(pilot, tally, sampler.part().channel.family);
+        for Runner { mixture, samplers, tally, log_errors, readings: own, .. } in &mut runners {
+            for sampler in samplers {
+                let [start, end] = [indices.start, indices.end]
+                    .map(|it| it * sampler.part().share / unit(mixture));
+                let points =
+                    Points::Drawn { sampler, replicates: 0..REPLICATES, indices: start..end };
+                tally
+                    .merge(Pass::new(pilot.problem, points, Request::default()).run(pilot.engine)?);
+                pilot.ledger.spent += cost(1, end - start);
+            }
+            *own = readings(pilot, tally, mixture.parts[0].channel.family);
             log_errors.push(log_error(own, |reading| reading.error));
         }
         let length = indices.end;
@@ -235,7 +314,7 @@ pub fn winner(
             pilot.findings.account.trials.push(runner.trial(piece, doublings, rank == 0));
         }
         if is_over {
-            return Ok(runners[0].sampler.part().clone());
+            return Ok((Mixture::clone(&runners[0].mixture), runners[0].standing()));
         }
         runners.truncate(kept);
     }

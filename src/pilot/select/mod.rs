@@ -9,6 +9,7 @@ use halving::Course;
 use priors::Entrants;
 
 use super::Pilot;
+use super::explore::modes::Modes;
 use super::explore::{Exploration, Mass};
 use super::fit::{Candidate, Scope};
 use crate::engine::Replication;
@@ -25,15 +26,16 @@ fn by_piece<'a>(found: &'a Exploration, candidates: &'a [Candidate]) -> Vec<Vec<
         is_alone
             .then_some(first)
             .into_iter()
-            .chain(of(Scope::Piece(index)).map(|it| &it.part))
+            .chain(of(Scope::Piece(index)).map(|it| &it.mixture.parts[0]))
             .collect()
     };
-    let mut all: Vec<Vec<&Part>> = match Vec::from_iter(of(Scope::Whole).map(|it| &it.part)) {
-        whole if whole.is_empty() => found.pieces.iter().enumerate().map(of_piece).collect(),
-        whole => vec![whole],
-    };
+    let mut all: Vec<Vec<&Part>> =
+        match Vec::from_iter(of(Scope::Whole).map(|it| &it.mixture.parts[0])) {
+            whole if whole.is_empty() => found.pieces.iter().enumerate().map(of_piece).collect(),
+            whole => vec![whole],
+        };
     if let [only] = &mut all[..] {
-        only.extend(of(Scope::Spare).map(|it| &it.part));
+        only.extend(of(Scope::Spare).map(|it| &it.mixture.parts[0]));
     }
     all
 }
@@ -62,14 +64,31 @@ pub fn best(
     replication: Replication,
 ) -> Result<Mixture> {
     let pieces = by_piece(found, candidates);
-    let (course, mut winners) = (course(pilot, replication, pieces.len() as u64), Vec::new());
+    let rivals = Vec::from_iter(candidates.iter().filter(|it| it.scope == Scope::Rival));
+    let (mut own, mut winners) = (course(pilot, replication, pieces.len() as u64), Vec::new());
+    let mut standings = Vec::new();
+    own.budget /= if rivals.is_empty() { 1 } else { 2 };
     for (piece, parts) in pieces.into_iter().enumerate() {
         let mut entrants = Entrants::new(pilot.dimension(), found.has_edges(piece));
         parts.into_iter().for_each(|part| entrants.enter(part));
-        winners.push(halving::winner(pilot, piece, entrants, course)?);
+        let (winner, standing) = halving::winner(pilot, Some(piece), entrants, own, &|_| 0.0)?;
+        winners.extend(winner.parts);
+        standings.push(standing);
     }
-    let points = (course.final_replicates * winners.len()) as u64 * course.final_length;
-    approve(pilot, found, Mixture::new(winners), points)
+    let points = (own.final_replicates * winners.len()) as u64 * own.final_length;
+    let mut mixture = Mixture::new(winners);
+    if !rivals.is_empty() {
+        let mut entrants = Entrants::new(pilot.dimension(), found.has_edges(0));
+        entrants.mixtures = rivals.into_iter().map(|it| it.mixture.clone()).collect();
+        // A short contest takes the first few, and must not be without the pieces.
+        entrants.mixtures.insert(1, mixture.clone());
+        entrants.veteran = Option::from_iter(standings).map(|all| (mixture, all));
+        let mut whole = course(pilot, replication, 1);
+        whole.budget /= 2;
+        let lost = |mixture: &Mixture| audit::lost_modes(found, mixture, points);
+        mixture = halving::winner(pilot, None, entrants, whole, &lost)?.0;
+    }
+    approve(pilot, found, mixture, points)
 }
 
 /// The first candidate for each piece, with no contest.
@@ -103,7 +122,14 @@ fn approve(
             pilot.findings.note_unresolved(lost, Doubt::LostMass);
         }
     }
-    if let (Mass::Peaks(search), true) = (&found.mass, is_kept) {
+    pilot.findings.note_unresolved(audit::lost_modes(found, &mixture, points), Doubt::LostMass);
+    // A mixture that owes nothing to the modes, and yet reaches those found, reaches the others too.
+    let is_from_peaks = is_kept && !mixture.is_balanced && !mixture.is_learned();
+    let is_blind = mixture.is_balanced && !mixture.is_learned();
+    if !is_blind && found.modes.as_ref().is_some_and(Modes::is_unfinished) {
+        pilot.findings.note_once(Doubt::LostMass);
+    }
+    if let (Mass::Peaks(search), true) = (&found.mass, is_from_peaks) {
         search.report(pilot, &mixture);
     }
     pilot.ledger.close_stage("select");

@@ -4,11 +4,12 @@
 //! to random integrands of 21 kinds, in 1 to 24 dimensions. A new kind of transport gets those of
 //! plain axes until it is named here.
 
+use super::halving::Standing;
 use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::channel::Channel;
 use crate::maps::ends::Ends;
 use crate::maps::mirror::Mirror;
-use crate::maps::mixture::Part;
+use crate::maps::mixture::{Mixture, Part};
 use crate::maps::pieces::Cuts;
 use crate::maps::polar::Polar;
 use crate::points::{Family, lattice};
@@ -25,7 +26,9 @@ const KINDS: [Kind; 4] = [
 
 pub struct Entrants {
     /// The likeliest winner first.
-    pub parts: Vec<Part>,
+    pub mixtures: Vec<Mixture>,
+    /// One of them that has been through earlier contests, and how each of its parts stood there.
+    pub veteran: Option<(Mixture, Vec<Standing>)>,
     dimension: usize,
     /// See [`crate::pilot::Sample::has_edges`].
     has_edges: bool,
@@ -33,7 +36,7 @@ pub struct Entrants {
 
 impl Entrants {
     pub fn new(dimension: usize, has_edges: bool) -> Self {
-        Self { parts: Vec::new(), dimension, has_edges }
+        Self { mixtures: Vec::new(), veteran: None, dimension, has_edges }
     }
 
     /// Adds a part with each kind of points that may suit it.
@@ -46,11 +49,17 @@ impl Entrants {
         for &(family, ends, _) in kinds.iter().filter(|kind| self.dimension <= kind.2) {
             let part =
                 Part { channel: Channel { family, ends, ..part.channel.clone() }, ..part.clone() };
-            if !self.parts.contains(&part) {
-                self.parts.push(part);
+            let alone = Mixture::new(vec![part]);
+            if !self.mixtures.contains(&alone) {
+                self.mixtures.push(alone);
             }
         }
-        self.parts.sort_by_key(|part| KINDS.iter().position(|kind| kind.1 == part.channel.ends));
+        self.mixtures
+            .sort_by_key(|it| KINDS.iter().position(|kind| kind.1 == it.parts[0].channel.ends));
+    }
+
+    pub fn standings_of(&self, mixture: &Mixture) -> Vec<Standing> {
+        self.veteran.iter().filter(|it| it.0 == *mixture).flat_map(|it| it.1.clone()).collect()
     }
 
     /// The power of a replicate's length by which a channel's error usually falls, near `length`.

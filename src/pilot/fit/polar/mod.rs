@@ -265,5 +265,5 @@ fn find(
     let mut part = Part { window, ..found.channel(pilot.dimension()).into() };
     part.truncation =
         truncation::measure(pilot, &found, &part, greatest(&log_masses) - share.ln())?;
-    Ok(Some(Candidate { scope, part, is_exact: found.change < EXACT }))
+    Ok(Some(Candidate { is_exact: found.change < EXACT, ..Candidate::new(scope, part) }))
 }
