@@ -10,7 +10,7 @@
 
 use super::Run;
 use super::weigh::Values;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::function::Route;
 use crate::stats::marks::Place;
 use crate::stats::review::effective_size;
@@ -124,10 +124,31 @@ pub fn share(run: &Run) -> Result<f64> {
 
 /// The first `sampled` of the places are a uniform sample of all.
 fn judge(run: &Run, places: impl Iterator<Item = Place>, sampled: usize) -> Result<f64> {
+    let places = Vec::from_iter(places);
+    // The heaviest points may lie on the same thin ridge, and a line along that looks wide.
+    judge_along(run, &places, sampled, false).or_else(|error| match error {
+        Error::BadValue { .. } => {
+            judge_along(run, &places, sampled, true).map_err(|second| match second {
+                Error::BadValue { .. } => error,
+                other => other,
+            })
+        }
+        other => Err(other),
+    })
+}
+
+/// A line that `is_crosswise` leads to a point with each coordinate from another typical one. That
+/// may have no mass, so it can only show a region to be thin.
+fn judge_along(run: &Run, places: &[Place], sampled: usize, is_crosswise: bool) -> Result<f64> {
     let (problem, marks, pooled) = (&run.problem, &run.state.tally.marks, run.state.tally.pooled());
-    let (points, log_weights): (Vec<_>, Vec<_>) = places.map(|place| run.locate(place)).unzip();
+    let (points, log_weights): (Vec<_>, Vec<_>) =
+        places.iter().map(|&place| run.locate(place)).unzip();
     let broken = Values::at(problem, &points, Route::Compared)?;
     let plain = |point: &[f64]| problem.domain.without_complements(point);
+    let typical = Vec::from_iter(run.typical_points(32).iter().map(|point| plain(point)));
+    let mixed = Vec::from_iter(
+        (0..typical[0].len()).map(|axis| typical[(5 + 7 * axis) % typical.len()][axis]),
+    );
 
     let mut lines = Vec::new();
     for (column, (point, log_weight)) in points.iter().zip(log_weights).enumerate() {
@@ -137,7 +158,8 @@ fn judge(run: &Run, places: impl Iterator<Item = Place>, sampled: usize) -> Resu
         let anchor = run.locate(anchor.ok_or_else(|| broken.error_at(column))?).0;
         let component = &pooled.components[row];
         let log_weight = log_weight - component.wide(component.sizes / pooled.count as f64).log();
-        let (broken, anchor) = (plain(point), plain(&anchor));
+        let (broken, anchor) =
+            (plain(point), if is_crosswise { mixed.clone() } else { plain(&anchor) });
         lines.push(Line { broken, anchor, row, log_weight: log_weight.min(1e300), edge: ODDS });
     }
     let along = |lines: &[Line], odds: &dyn Fn(usize, &Line) -> f64| {
@@ -152,7 +174,6 @@ fn judge(run: &Run, places: impl Iterator<Item = Place>, sampled: usize) -> Resu
         }
     }
 
-    let typical = Vec::from_iter(run.typical_points(32).iter().map(|point| plain(point)));
     let (span, charted_span) = (Span::of(&typical), Span::of(&problem.domain.charted(&typical)?));
     let edges = along(&lines, &|_, line| line.edge[1])?;
     let is_thin = Vec::from_iter(lines.iter().enumerate().map(|(k, line)| {
@@ -175,7 +196,7 @@ fn judge(run: &Run, places: impl Iterator<Item = Place>, sampled: usize) -> Resu
         };
         let excused = line.value_by_decay([near, far], STEEPEST_EXCUSE);
         let is_amid = span.holds(&line.broken) && excused > MATERIAL;
-        if !is_thin[k] && (is_amid || excused * chance > NEGLIGIBLE) {
+        if !is_thin[k] && (is_crosswise || is_amid || excused * chance > NEGLIGIBLE) {
             return Err(broken.error_at(k));
         }
         let value = match is_thin[k] {

@@ -4,8 +4,9 @@
 //! `fit` offers candidates for those. `select` picks among them, and audits the winners. One
 //! `ledger` hands out the budget, and nothing here looks at the clock.
 //!
-//! The steps share some tools: a `sample` of a channel, the `direction` along which one varies, and
-//! the iteration that will `train` splines, whose bins `grid` places.
+//! The steps share some tools: a `sample` of a channel, the `direction` along which one varies, the
+//! iteration that will `train` splines, whose bins `grid` places, the `landscape` of the integrand's
+//! logarithm with its slopes, and a `gaussian` to describe a peak of that.
 
 mod direction;
 pub mod explore;

@@ -2,10 +2,11 @@
 //!
 //! It starts with uniform points. Where those see too little, or miss `spikes`, `search` finds the
 //! peaks: `scan` gives it starting points, and each `peak` is measured by a `profile` of each axis
-//! and by its `curvature`, or else reached by a quick `ascent`. A `zoom` finds peaks that share a
-//! centre, and `tail` follows mass that lies beyond an edge. `limits` follows `rays` to the ends of
-//! the intervals, for singularities, slow tails and tails that are lost to `rounding`. `breaks`
-//! probes their insides for jumps and poles, and `ranks` orders the axes.
+//! and by its `curvature`. Many a `climb` finds the other `modes`, and `matching` fits a Gaussian to
+//! each. A `zoom` finds peaks that share a centre, and `tail` follows mass that lies beyond an edge.
+//! `limits` follows `rays` to the ends of the intervals, for singularities, slow tails and tails that
+//! are lost to `rounding`. `breaks` probes their insides for jumps and poles, `ranks` orders the axes,
+//! and `interaction` says whether more than splines is needed.
 
 mod breaks;
 pub mod climb;

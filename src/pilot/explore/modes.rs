@@ -31,6 +31,9 @@ const MAX_FOOTPRINTS: usize = 1024;
 /// The shares of a run that go to climbs: always, and at most.
 const SHARES: [f64; 2] = [1.0 / 48.0, 0.25];
 
+/// The evaluations that a small run may spend until a few climbs have reached a mode.
+const LEAST_SEARCH: u64 = 4096;
+
 /// The climbs that are made if they find nothing new, and those of the first wave.
 const USUAL_CLIMBS: usize = 96;
 const FIRST_WAVE: usize = 6;
@@ -136,6 +139,13 @@ impl Modes {
         let (mut random, mut wave) =
             (pilot.generator(), FIRST_WAVE.max(2 * terms).max(guesses.len()));
         let usual = if self.all.is_empty() { usual.midpoint(most) } else { usual };
+        let sure =
+            usual.max(most.min(pilot.ledger.spent + LEAST_SEARCH.min(pilot.ledger.size / 8)));
+        let limit = |modes: &Self| match modes.all.iter().map(|it| it.visits).sum::<usize>() {
+            _ if modes.is_open() => most,
+            ..FIRST_WAVE => sure,
+            _ => usual,
+        };
         while wave > 0 && self.all.len() < MAX_MODES {
             let like = self.all.first().map_or(&first, |mode| &mode.gaussian);
             let metric = like.factor.times_transposed(&like.factor);
@@ -155,7 +165,7 @@ impl Modes {
                 climb.is_fair &= self.climbs > 0 || index >= terms;
                 climbs.push(climb);
             }
-            let (before, end) = (pilot.ledger.spent, if self.is_open() { most } else { usual });
+            let (before, end) = (pilot.ledger.spent, limit(self));
             let is_known = |climb: &Climb| self.all.iter().any(|mode| mode.holds(climb));
             climb::run(pilot, &self.landscape, &mut climbs, end.saturating_sub(before), &is_known)?;
             let each = (pilot.ledger.spent - before) / wave as u64 + 1;
@@ -166,11 +176,8 @@ impl Modes {
                 self.footprints.extend(climb.path.drain(..).map(|it| it.0).take(room));
                 self.admit(pilot, climb, most.saturating_sub(pilot.ledger.spent))?;
             }
-            let (end, count) = if self.is_open() {
-                (most, 256usize.min(MAX_CLIMBS.saturating_sub(self.climbs)))
-            } else {
-                (usual, USUAL_CLIMBS.saturating_sub(self.climbs))
-            };
+            let left = if self.is_open() { MAX_CLIMBS } else { USUAL_CLIMBS };
+            let (end, count) = (limit(self), left.saturating_sub(self.climbs).min(256));
             wave = self
                 .climbs
                 .min(count)
@@ -415,9 +422,9 @@ impl Modes {
 
     /// Whether the climbs stopped with a fair chance that a heavy mode is unseen.
     pub fn is_unfinished(&self) -> bool {
-        let mut heavy = self.isolated();
-        heavy.retain(|(share, _)| share * self.all.len() as f64 > 0.1);
-        heavy.len() > 3 && heavy.iter().map(|it| 0.3f64.powi(it.1)).sum::<f64>() > 0.25
+        let all = self.isolated();
+        all.len() > 3
+            && all.iter().map(|(share, visits)| share * 0.3f64.powi(*visits)).sum::<f64>() > 0.005
     }
 
     /// The centres of the true modes in the domain, with the logarithm of the integrand's size at each.

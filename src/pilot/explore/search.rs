@@ -11,7 +11,6 @@ use super::scan::{Sighting, scan};
 use super::{breaks, part_of, with_cuts, zoom};
 use crate::error::Result;
 use crate::maps::axes::Axes;
-use crate::maps::axis::Focus;
 use crate::maps::mixture::{Mixture, Part};
 use crate::maps::pieces::Pieces;
 use crate::maps::window::{Bump, Window};
@@ -283,35 +282,6 @@ impl Search {
         }
         let windowed = |(index, part)| Part { window: window(index, &bumps), ..part };
         Ok(parts.into_iter().enumerate().map(windowed).collect())
-    }
-
-    /// One part with no splines that spans all the peaks, for mass that lies along a curved ridge.
-    pub fn spanning_part(&self, pilot: &mut Pilot<'_>) -> Result<Part> {
-        let (domain, mut axes) = (&pilot.problem.domain, self.peaks[0].axes(pilot)?);
-        for (axis, (shape, interval)) in axes.0.iter_mut().zip(&domain.intervals).enumerate() {
-            let ends = |side: f64| {
-                self.peaks
-                    .iter()
-                    .map(move |peak| side * peak.foci[axis].center + peak.foci[axis].scale)
-            };
-            let (low, high) = (
-                -greatest(&ends(-1.0).collect::<Vec<_>>()),
-                greatest(&ends(1.0).collect::<Vec<_>>()),
-            );
-            let focus = Focus { center: 0.5 * low + 0.5 * high, scale: high - low };
-            shape.focus = (20.0 * focus.scale < interval.width()).then_some(focus);
-        }
-        Ok(part_of(axes))
-    }
-
-    /// Whether a part with no window comes to each peak about as often as its mass asks.
-    pub fn is_covered_by(&self, pilot: &Pilot<'_>, part: &Part) -> bool {
-        let chain = part.channel.onto(&pilot.problem.domain.intervals, Vec::new());
-        let most = self.log_mass() + (1e4 * self.peaks.len() as f64).ln();
-        self.peaks.iter().all(|peak| {
-            let x = Rows::from_flat(&peak.anchor, peak.anchor.len());
-            peak.log_height - chain.log_density(x)[0] < most
-        })
     }
 
     /// Tells the final stage of the stray points, and of peaks that have no part of their own,

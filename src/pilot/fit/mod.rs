@@ -148,7 +148,7 @@ pub fn candidates(
             pieces.for_each(|(index, it)| {
                 *it |= [Scope::Piece(index), Scope::Whole, Scope::Rival].contains(scope)
             });
-            task.is_rivalled |= *scope == Scope::Rival;
+            task.is_rivalled |= matches!(scope, Scope::Rival | Scope::Whole);
         }
     }
     offers.sort_by_key(|offer| offer.0);

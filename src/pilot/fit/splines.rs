@@ -1,8 +1,9 @@
 //! Fits a spline along each axis of each piece.
 
-use super::{Candidate, Fitter, Kind, Scope, Task};
+use super::{Candidate, Fitter, Kind, Task};
 use crate::error::Result;
 use crate::maps::adaptive::AdaptiveMap;
+use crate::maps::mixture::Part;
 use crate::pilot::explore::Mass;
 use crate::pilot::explore::search::Search;
 use crate::pilot::{Pilot, Sample, grid, train};
@@ -14,9 +15,6 @@ pub const FITTER: Fitter = Fitter {
     applies: |_, task| !task.is_rivalled,
     fit,
 };
-
-/// A piece with this squared coefficient of variation after training is not one plain peak.
-const UNEVEN: f64 = 4.0;
 
 fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
     let (found, size) = (task.found, pilot.ledger.size);
@@ -40,30 +38,14 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
 
 fn of_peaks(pilot: &mut Pilot<'_>, task: &Task<'_>, search: &Search) -> Result<Vec<Candidate>> {
     let (count, size) = (task.found.pieces.len(), pilot.ledger.size);
-    let budget = pilot.ledger.room(0.55).min(size / if task.is_tangled { 16 } else { 4 })
-        / (count + usize::from(count > 1)) as u64;
-    let (mut candidates, mut worst) = (Vec::new(), 0f64);
-    for (index, part) in task.open() {
+    let budget =
+        pilot.ledger.room(0.55).min(size / if task.is_tangled { 16 } else { 4 }) / count as u64;
+    let trained = |(index, part): (usize, &Part)| {
         let mut part = part.clone();
         if !search.is_blank() {
-            worst = worst.max(train::train(pilot, &mut part, None, budget)?);
+            train::train(pilot, &mut part, None, budget)?;
         }
-        candidates.push(Candidate::for_piece(index, part));
-    }
-    // Pieces that do not come out even are no separate peaks, but stretches of one ridge.
-    if count > 1 && candidates.len() == count && worst > UNEVEN && worst.is_finite() {
-        let mut whole = search.spanning_part(pilot)?;
-        let (plain, budget) = (whole.clone(), pilot.ledger.room(0.6).min(size / 8));
-        if train::train(pilot, &mut whole, None, budget)? < 2.0 * worst
-            && search.is_covered_by(pilot, &whole)
-        {
-            let plain = (pilot.dimension() <= train::MAX_UNMAPPED).then_some(plain);
-            return Ok([whole]
-                .into_iter()
-                .chain(plain)
-                .map(|part| Candidate::new(Scope::Whole, part))
-                .collect());
-        }
-    }
-    Ok(candidates)
+        Ok(Candidate::for_piece(index, part))
+    };
+    task.open().map(trained).collect()
 }

@@ -10,9 +10,9 @@ use std::sync::Arc;
 use super::priors::Entrants;
 use crate::engine::{Pass, Points, Recipe, Request, Sampler};
 use crate::error::Result;
-use crate::maps::mixture::Mixture;
+use crate::maps::mixture::{Mixture, Part};
 use crate::maps::nudge::Nudge;
-use crate::pilot::Pilot;
+use crate::pilot::{Pilot, greatest};
 use crate::points::{Family, Reach, power_of_two_below};
 use crate::stats::account::Trial;
 use crate::stats::moments::Component;
@@ -24,6 +24,9 @@ const REPLICATES: usize = 8;
 const LEAST_HEAT: u64 = 8;
 /// The length that a race under a tolerance starts from.
 const FIRST_HEAT: u64 = 32;
+
+/// A component counts in a piece if it has e^-20 of the share that the greatest has there.
+const FAINT: f64 = 20.0;
 
 /// Of the doublings that a run under a tolerance is taken to go on for.
 const LEAST_GUESS: f64 = 3.0;
@@ -167,12 +170,12 @@ impl Reading {
     }
 }
 
-fn readings(pilot: &Pilot<'_>, tally: &Tally, family: Family) -> Vec<Reading> {
+fn readings(pilot: &Pilot<'_>, tally: &Tally, part: &Part) -> Vec<Reading> {
     let (pooled, length) = (tally.pooled(), tally.replicates[0].count as f64);
     let (count, rounding) = (pooled.count as f64, pilot.problem.rounding());
     let mut summary = Summary::with_pooled(tally, &pooled, &Readout::default(), rounding, false);
     let reading = |(row, component): (usize, &Component)| {
-        if family == Family::Sobol {
+        if part.channel.family == Family::Sobol {
             // Most scrambles of a smooth integrand come out far better than their root mean square,
             // which rare ones carry. That cannot fall below the spread of the values over length^1.5.
             summary.widen(row, component.wide(component.squares.sqrt() / count / length));
@@ -181,7 +184,18 @@ fn readings(pilot: &Pilot<'_>, tally: &Tally, family: Family) -> Vec<Reading> {
         let plain_error = component.wide(component.squares.sqrt() / count);
         Reading { value: summary.values[row], error: summary.errors[row], plain_error, size }
     };
-    pooled.components.iter().enumerate().map(reading).collect()
+    let mut all = Vec::from_iter(pooled.components.iter().enumerate().map(reading));
+    // A window may leave a component only a faint trace, whose error is of no account.
+    let shares = Vec::from_iter(
+        all.iter().zip(&pilot.scales).map(|(it, scale)| it.size.log() - scale.log()),
+    );
+    let least = greatest(&shares) - FAINT;
+    for (reading, _) in
+        all.iter_mut().zip(shares).filter(|it| part.window.is_some() && it.1 < least)
+    {
+        reading.size = 0.0.into();
+    }
+    all
 }
 
 /// The logarithm of the root of the sum of squares of the components' relative errors.
@@ -282,7 +296,7 @@ pub fn winner(
                     .merge(Pass::new(pilot.problem, points, Request::default()).run(pilot.engine)?);
                 pilot.ledger.spent += cost(1, end - start);
             }
-            *own = readings(pilot, tally, mixture.parts[0].channel.family);
+            *own = readings(pilot, tally, &mixture.parts[0]);
             log_errors.push(log_error(own, |reading| reading.error));
         }
         let length = indices.end;

@@ -43,7 +43,9 @@ struct Audited {
     model: Model,
     /// See [`HeavyTails::costing`].
     tail_cost: f64,
-    extremes: Option<Extremes>,
+    extremes: Extremes,
+    /// See [`Learner::gain`].
+    gain: f64,
     /// The relative error to expect.
     error: f64,
 }
@@ -123,27 +125,21 @@ fn heaviest_seen(
 /// Searches the model's extremes, and picks the tails that leave the least error.
 fn search(
     pilot: &mut Pilot<'_>,
-    landscape: &Landscape,
-    mut model: Model,
+    learner: &Learner<'_>,
     misfit: f64,
     [witnesses, footprints]: [Particles; 2],
 ) -> Result<Audited> {
+    let (landscape, mut model) = (learner.landscape, learner.model.clone());
     let (d, points, least_floor) =
         (pilot.dimension(), points(pilot), model.log_mass() - FAINT_FLOOR);
     model.floor = model.floor.filter(|floor| *floor > least_floor);
     let least = (TAILS_OVER_MISFIT * misfit).clamp(TAIL_COSTS[0], TAIL_COSTS[1]);
     let budget = (pilot.ledger.room(1.0) / 2).min(pilot.ledger.size / 16);
-    let Some(mut extremes) =
-        Extremes::search(pilot, landscape, &model, HeavyTails::costing(least, d), budget, points)?
-    else {
-        model.has_halo = misfit > HALO_MISFIT;
-        return Ok(Audited {
-            model,
-            tail_cost: (4.0 * least).max(0.1),
-            extremes: None,
-            error: f64::INFINITY,
-        });
-    };
+    let found =
+        Extremes::search(pilot, landscape, &model, HeavyTails::costing(least, d), budget, points)?;
+    let least = if found.is_some() { least } else { (4.0 * least).max(0.1) };
+    let log_mass = if learner.log_mass.is_finite() { learner.log_mass } else { model.log_mass() };
+    let mut extremes = found.unwrap_or_else(|| Extremes::none(d, log_mass));
     extremes.particles = extremes.particles.joined(&witnesses);
     let trails = Trails {
         model: &model,
@@ -173,7 +169,7 @@ fn search(
     model.has_halo = best.2;
     let is_safe = best.0 < 3.0 * bulk_error(misfit, least, points);
     extremes.is_mendable = !is_safe;
-    Ok(Audited { model, tail_cost: best.1, extremes: Some(extremes), error: best.0 })
+    Ok(Audited { model, tail_cost: best.1, extremes, gain: learner.gain, error: best.0 })
 }
 
 /// The model's mixtures, one for each kind of points and tails that may suit it.
@@ -198,17 +194,14 @@ pub fn mixtures(
     for attempt in 1..=MAX_SEARCHES {
         let known = [&witnesses, &footprints]
             .map(|it| it.carried(&landscape.target, &map, &learner.model.map));
-        let new = search(pilot, landscape, learner.model.clone(), misfit, known)?;
+        let new = search(pilot, &learner, misfit, known)?;
         let is_better = best.as_ref().is_none_or(|best| new.error < best.error);
         let is_over = attempt == MAX_SEARCHES
             || attempt > 2 && !is_better
             || attempt > 1 && learner.is_spent()
             || new.error < 1e-4 && learner.expense() > 1.0;
-        let extremes = new
-            .extremes
-            .as_ref()
-            .filter(|it| it.is_mendable && !is_over)
-            .map(|it| it.particles.clone());
+        let extremes =
+            (new.extremes.is_mendable && !is_over).then(|| new.extremes.particles.clone());
         best = if is_better { Some(new) } else { best };
         let Some(extremes) = extremes else { break };
         learner.round(pilot, Some(&extremes))?;
@@ -232,7 +225,9 @@ impl Audited {
         for (family, least, _) in kinds.into_iter().filter(|kind| d <= kind.2) {
             let tails = HeavyTails::costing(self.tail_cost.max(least), d);
             let mut mixture = self.model.mixture(family, tails);
-            let risk = self.extremes.as_ref().map_or(0.0, |it| it.risk(&self.model, tails, points));
+            // A model that was still finding mass may lack as much again, unless it has been searched.
+            let unseen = if self.extremes.is_searched { 0.0 } else { self.gain };
+            let risk = self.extremes.risk(&self.model, tails, points).max(unseen);
             let own = points * mixture.parts[0].share as f64 / mixture.total_share() as f64;
             mixture.parts[0].truncation = Truncation::with_error(risk, own);
             all.extend((!all.contains(&mixture)).then_some(mixture));

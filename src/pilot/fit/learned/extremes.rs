@@ -38,6 +38,8 @@ pub struct Extremes {
     pub particles: Particles,
     /// Whether they matter enough for the model to be fitted to them.
     pub is_mendable: bool,
+    /// False if the budget was too small for subset simulation.
+    pub is_searched: bool,
     /// Of the whole integrand.
     pub log_mass: f64,
 }
@@ -91,6 +93,11 @@ impl Model {
 }
 
 impl Extremes {
+    pub fn none(dimension: usize, log_mass: f64) -> Self {
+        let particles = Particles { y: Rows::new(dimension, 0), ..Particles::default() };
+        Self { particles, is_mendable: false, is_searched: false, log_mass }
+    }
+
     /// For a final stage of so many `points`. `None` if the budget is too small.
     pub fn search(
         pilot: &mut Pilot<'_>,
@@ -168,6 +175,7 @@ impl Extremes {
         Ok(Some(Self {
             particles: found.chosen(&|k| found.heights[k].is_finite()),
             is_mendable: false,
+            is_searched: true,
             log_mass,
         }))
     }

@@ -24,8 +24,8 @@ use crate::points::Family;
 use crate::points::sobol::Sobol;
 use crate::points::{Seed, Span};
 use crate::rows::Rows;
+use crate::simd::linear;
 use crate::simd::square::Square;
-use crate::simd::{linear, reduce};
 
 /// The share of the points that a halo takes.
 pub const HALO: f64 = 0.125;
@@ -108,8 +108,10 @@ impl Component {
             x.iter()
                 .zip(&first.numbers[row])
                 .for_each(|(x, &entry)| linear::add_scaled(&mut y, entry, x));
-            let center = reduce::survey(&y).sum / y.len() as f64;
-            let width = (reduce::deviations(&y, center).squares / y.len() as f64).sqrt();
+            // A few points of a chain of bends may lie wildly far out.
+            y.sort_by(f64::total_cmp);
+            let [low, center, high] = [20, 64, 107].map(|rank| y[rank]);
+            let width = 0.5 * (high - low);
             if center.abs() > 1.0 || width.ln().abs() > 0.5 {
                 first = first.standardized(axis, center, width.min(10.0))?;
             }

@@ -59,7 +59,11 @@ pub struct Learner<'a> {
     /// Those of the last round.
     earlier: Option<Particles>,
     /// Of the integrand, as those saw it.
-    log_mass: f64,
+    pub log_mass: f64,
+    /// How much more of it they saw than the round before, if chance does not explain that.
+    pub gain: f64,
+    /// Whether it keeps some of the budget for an audit.
+    is_training: bool,
     effort: f64,
     worth: f64,
     /// The effort at which it stops.
@@ -84,6 +88,8 @@ impl<'a> Learner<'a> {
             is_broken: false,
             earlier: None,
             log_mass: f64::INFINITY,
+            gain: 0.0,
+            is_training: true,
             effort: 0.0,
             worth,
             allowance: worth,
@@ -106,13 +112,20 @@ impl<'a> Learner<'a> {
                 break;
             }
         }
+        self.is_training = false;
         Ok(())
     }
 
     /// Draws particles, and fits the model to those, to the last round's and to some `extremes`. False if
     /// another round would not pay.
     pub fn round(&mut self, pilot: &mut Pilot<'_>, extremes: Option<&Particles>) -> Result<bool> {
-        let most = (pilot.ledger.room(1.0) as usize / 4)
+        let room = pilot.ledger.room(1.0);
+        let kept = if self.is_training && self.earlier.is_some() {
+            (pilot.ledger.size / 24).min(room)
+        } else {
+            0
+        };
+        let most = ((room - kept) as usize / 4)
             .min((pilot.ledger.size as usize / 32).max(512))
             .min(PARTICLES[1]);
         let (count, nonfinite) = (
@@ -136,10 +149,16 @@ impl<'a> Learner<'a> {
         if let Some(extremes) = extremes.filter(|it| it.len() > 0) {
             data = data.joined(&Data::new(&extremes.evened(REPAIR * effective)));
         }
-        for component in &mut self.model.components {
+        let mut reframed = self.model.clone();
+        for component in &mut reframed.components {
             *component = component.reframed().unwrap_or(component.clone());
         }
-        let mut descent = Descent::new(pilot.engine, self.model.clone(), &data, &mut self.effort)?;
+        let mut descent = Descent::new(pilot.engine, reframed, &data, &mut self.effort)?;
+        // A new frame changes a flow a little, and now and then a lot.
+        if descent.misfit > POOR && !self.model.components.iter().all(Component::is_gaussian) {
+            let old = Descent::new(pilot.engine, self.model.clone(), &data, &mut self.effort)?;
+            descent = if old.misfit < 0.5 * descent.misfit { old } else { descent };
+        }
         let before = descent.misfit;
         self.descend(pilot, &mut descent)?;
         // A model that matches all that it reaches may still be creeping along a ridge.
@@ -148,6 +167,7 @@ impl<'a> Learner<'a> {
                 + (0.01 + 3.0 * (1.0 / effective - 1.0 / fresh.len() as f64).max(0.0).sqrt())
                     .min(0.1);
         let is_moving = effective < 0.5 * clipped.effective() || before > POOR || is_gaining;
+        self.gain = if is_gaining { fresh.log_mass() - self.log_mass } else { 0.0 };
         self.log_mass = fresh.log_mass();
         let is_stalled = descent.misfit > 0.5 * before && descent.own_misfit > 0.3 * descent.misfit;
         self.adopt(descent);

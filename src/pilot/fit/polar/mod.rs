@@ -166,9 +166,19 @@ impl Mass<'_> {
         Ok(best)
     }
 
-    /// Whether the sample has a point that would be a far outlier under the polar design. That is
-    /// mass of another shape, which the design might miss.
-    fn has_outlier(&self, pilot: &Pilot<'_>, found: &Found, sample: &Sample) -> bool {
+    /// Whether the sample has mass of another shape, which the polar design might miss: far outliers
+    /// under that design, whose values change when they are turned.
+    fn has_outlier(&self, pilot: &mut Pilot<'_>, found: &Found, sample: &Sample) -> Result<bool> {
+        let outliers = self.outliers(pilot, found, sample);
+        if outliers.is_empty() || outliers.len() > POINTS || self.has_edges {
+            return Ok(!outliers.is_empty());
+        }
+        let x = Rows::from_columns(&outliers);
+        let own = Mass { logs: pilot.log_sizes_at(&x)?, x, ..*self };
+        Ok(own.try_frame(pilot, found.polar.0.clone())?.change >= EXACT)
+    }
+
+    fn outliers(&self, pilot: &Pilot<'_>, found: &Found, sample: &Sample) -> Vec<Vec<f64>> {
         const STRETCH: usize = 1024;
         let (domain, length) = (&pilot.problem.domain, sample.length());
         let (polar, chain) =
@@ -176,7 +186,7 @@ impl Mass<'_> {
         let known = sorted(self.radii(pilot, polar, self.x.clone()));
         let mean = sample.sizes.iter().sum::<f64>() / sample.sizes.len() as f64;
         let len = length.min(STRETCH);
-        sample.sizes.chunks(len).zip((0..).step_by(len)).any(|(sizes, first)| {
+        let each = sample.sizes.chunks(len).zip((0..).step_by(len)).flat_map(|(sizes, first)| {
             let span =
                 Span { replicate: first / length, start: (first % length) as u64, len, column: 0 };
             let (x, weights) = sample.sampler.points(&[span]);
@@ -189,11 +199,12 @@ impl Mass<'_> {
             chosen.gather(x.view(), &remote);
             let (own, constant) = (weights.into_logs(), sample.sampler.constant.log());
             let others = chain.log_density(chosen);
-            remote
-                .into_iter()
-                .zip(others)
-                .any(|(k, other)| sizes[k] * (-other - own[k] - constant).exp() > SURPRISE * mean)
-        })
+            let is_far = |&(k, other): &(usize, f64)| {
+                sizes[k] * (-other - own[k] - constant).exp() > SURPRISE * mean
+            };
+            Vec::from_iter(remote.into_iter().zip(others).filter(is_far).map(|(k, _)| x.column(k)))
+        });
+        each.take(POINTS + 1).collect()
     }
 }
 
@@ -257,7 +268,7 @@ fn find(
     for sample in samples {
         let fresh = pilot.sample(sample.part().clone(), 1, length)?;
         log_masses.push(fresh.log_mass());
-        if [sample, &fresh].into_iter().any(|sample| mass.has_outlier(pilot, &found, sample)) {
+        if mass.has_outlier(pilot, &found, sample)? || mass.has_outlier(pilot, &found, &fresh)? {
             return Ok(None);
         }
     }
