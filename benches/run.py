@@ -18,7 +18,8 @@ PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 def machine(quick: bool) -> str:
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "numba", "vegas", "qmcpy"))
+    peers = ("numpy", "scipy", "numba", "vegas", "qmcpy", "dynesty")
+    packages = ", ".join(f"{name} {version(name)}" for name in peers)
     simd = os.environ.get("ULAM_SIMD") or ulam._core.instruction_sets()[0]
     return (
         f"Measured on {datetime.date.today()}: {found[1] if found else platform.processor()}, "
@@ -31,6 +32,7 @@ def main() -> None:
     # Worker processes import this file, and have no use for the peers.
     import accuracy
     import honesty
+    import learning
     import long_runs
     import multilevel
     import speed
@@ -40,6 +42,7 @@ def main() -> None:
     benchmarks = [machine, speed.engine, speed.limit, speed.tracing, speed.checks]
     benchmarks += [speed.scaling, yardstick.drawn_errors, yardstick.drawn_families]
     benchmarks += [yardstick.drawn_times, yardstick.drawn_honesty]
+    benchmarks += [learning.evidence, learning.nested_sampling, learning.sciences]
     benchmarks += [accuracy.errors, accuracy.time_to_accuracy, accuracy.awkward, accuracy.cubature]
     benchmarks += [honesty.coverage, honesty.hard_coverage, honesty.tolerance]
     benchmarks += [toolbox.sampling, toolbox.variance_reduction, toolbox.series]

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import peers
+import ulam
 from families import GROUPS, REPORTED_SEEDS, TUNING_SEEDS, draw
 from families.problem import Family
 from report import geometric_mean, rms, table
@@ -50,19 +51,20 @@ class Run(NamedTuple):
     seconds: float
 
 
+def judge(result: ulam.Estimate, exact: complex) -> Run:
+    width = result.confidence_interval().high - result.value
+    sizes = np.abs([result.value - exact, result.stderr, width]) / abs(exact)
+    return Run(*sizes, not result.reliable, result.elapsed)
+
+
 def keys(families: Iterable[Family], seeds: range, quick: bool) -> list[Key]:
     return [Key(family, seed) for family in families for seed in seeds[: 1 if quick else PROBLEMS]]
 
 
 @cache
 def our_runs(key: Key, power: int) -> list[Run]:
-    problem, runs = draw(*key), []
-    for seed in range(OUR_RUNS):
-        result = problem.estimate(2**power, seed)
-        width = result.confidence_interval().high - result.value
-        sizes = np.abs([result.value - problem.exact, result.stderr, width]) / problem.exact
-        runs.append(Run(*sizes, not result.reliable, result.elapsed))
-    return runs
+    problem = draw(*key)
+    return [judge(problem.estimate(2**power, seed), problem.exact) for seed in range(OUR_RUNS)]
 
 
 def _trial(misses: list[float], seconds: list[float]) -> Trial:
@@ -122,9 +124,11 @@ ERROR_HEADER = [
 
 
 def honesty_cells(chosen: list[Key], power: int) -> list[Any]:
-    miss, error, width, warned, _ = (
-        np.array([our_runs(key, power) for key in chosen]).reshape(-1, 5).T
-    )
+    return verdicts([run for key in chosen for run in our_runs(key, power)])
+
+
+def verdicts(runs: list[Run]) -> list[Any]:
+    miss, error, width, warned, _ = np.array(runs).T
     is_quiet = warned == 0
     shares = [
         (miss <= width)[is_quiet],
@@ -141,10 +145,11 @@ HONESTY_HEADER = ["covers %", "warns %", "needed to %", "silently far off %", "r
 
 def _groups(quick: bool) -> dict[str, list[Key]]:
     groups = {name: keys(families, REPORTED_SEEDS, quick) for name, families in GROUPS.items()}
-    return groups | {"**all**": [key for chosen in groups.values() for key in chosen]}
+    every = [key for chosen in groups.values() for key in chosen]
+    return groups | {"**bent and smooth**": groups["bent"] + groups["smooth"], "**all**": every}
 
 
-def _powers(quick: bool) -> tuple[int, ...]:
+def budgets(quick: bool) -> tuple[int, ...]:
     return (14,) if quick else (14, 17, 20)
 
 
@@ -153,7 +158,7 @@ def _by_group(header: list[str], cells: Any, quick: bool) -> str:
     rows = [
         [name, f"2^{power}", *cells(chosen, power)]
         for name, chosen in groups
-        for power in _powers(quick)
+        for power in budgets(quick)
     ]
     return table(["group", "n", *header], rows)
 
@@ -167,7 +172,7 @@ def drawn_honesty(quick: bool) -> str:
 
 
 def drawn_families(quick: bool) -> str:
-    power, rows = _powers(quick)[-1], []
+    power, rows = budgets(quick)[-1], []
     for name, families in GROUPS.items():
         for family in families:
             chosen = keys([family], REPORTED_SEEDS, quick)
@@ -190,7 +195,7 @@ def seconds_to(error: float, ladder: list[Trial]) -> float:
 
 
 def drawn_times(quick: bool) -> str:
-    powers, rows = (11, *_powers(quick)), []
+    powers, rows = (11, *budgets(quick)), []
     for name, chosen in _groups(quick).items():
         targets = {key: better_peer(key, powers[-1]) for key in chosen}
         ratios = [

@@ -33,6 +33,12 @@ def covers(result, exact):
     return bool(np.all((low <= exact) & (exact <= high)))
 
 
+def assert_honest(results, exact, rate, quiet):
+    """A share `quiet` of the results has no warning, and `rate` of all cover or warn."""
+    assert_rate([r.reliable for r in results], quiet)
+    assert_rate([covers(r, exact) or not r.reliable for r in results], rate)
+
+
 def assert_calibrated(run, exact, seeds=200):
     """`run(seed)` has no bias, its intervals cover, and its errors are not inflated."""
     results = [run(seed) for seed in range(seeds)]
