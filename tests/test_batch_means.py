@@ -89,6 +89,8 @@ def test_autoregressions_cover_or_warn(n, r):
     for batches in (None, 3, 10, min(n, 30), n):
         results = [quietly(ulam.batch_means, x, batches=batches) for x in series]
         assert_rate([covers(result, 0) or not result.reliable for result in results], 0.91)
+        if batches is None and n * (1 - r) >= 400:
+            assert_rate([result.reliable for result in results], 0.95)
 
 
 @pytest.mark.parametrize("batches", [None, 10, 100, 200])

@@ -4,7 +4,17 @@ import re
 import numpy as np
 import pytest
 import ulam
-from checks import HALF, LINE, UNIT, assert_calibrated, assert_close, assert_rate, covers, quietly
+from checks import (
+    HALF,
+    LINE,
+    UNIT,
+    assert_calibrated,
+    assert_close,
+    assert_honest,
+    assert_rate,
+    covers,
+    quietly,
+)
 from hard import DIVERGENT, HARDER, REPORTED
 from suite import SUITE
 
@@ -43,7 +53,7 @@ def test_coverage_on_the_suite(name):
     results = [
         quietly(ulam.integrate, problem.f, problem.bounds, n=2**14, rng=seed) for seed in range(120)
     ]
-    assert_rate([covers(r, problem.exact) or not r.reliable for r in results], 0.93)
+    assert_honest(results, problem.exact, 0.93, quiet=0.95)
     assert_rate(
         [abs(r.value - problem.exact) < 6 * r.stderr or not r.reliable for r in results], 0.995
     )
@@ -194,7 +204,7 @@ def test_the_error_allows_for_the_skew_of_a_singularity(method, rate):
 
     exact = (2**1.3 - 2) / (0.3 * 1.3)
     results = [quietly(run, seed) for seed in range(1500)]
-    assert_rate([covers(r, exact) or not r.reliable for r in results], rate)
+    assert_honest(results, exact, rate, quiet=0.9)
 
 
 def test_each_component_has_its_own_tolerance():

@@ -8,7 +8,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import ulam
-from checks import HALF, LINE, UNIT, assert_calibrated, assert_close, assert_rate, covers, quietly
+from checks import (
+    HALF,
+    LINE,
+    UNIT,
+    assert_calibrated,
+    assert_close,
+    assert_honest,
+    assert_rate,
+    covers,
+    quietly,
+)
 from hard import HARDER, REPORTED, Case, column, layers, peaks, radius
 from scipy import special, stats
 from suite import asian
@@ -109,7 +119,7 @@ def test_a_polar_map_is_unbiased_on_other_bounds():
 def test_what_spoils_a_round_shape_is_not_lost(name):
     case = (HARDER | REPORTED)[name]
     results = [quietly(run, case, seed, n=2**15) for seed in range(100)]
-    assert_rate([covers(r, case.exact) or not r.reliable for r in results], 0.92)
+    assert_honest(results, case.exact, 0.92, quiet=0.8)
     assert_rate(
         [abs(r.value - case.exact) < 6 * r.stderr or not r.reliable for r in results], 0.995
     )
@@ -144,9 +154,9 @@ def test_the_order_of_the_axes_matters_little():
 @pytest.mark.parametrize(("d", "level"), [(3, 3.0), (10, 2.5), (10, -4.0)])
 def test_a_rare_event_across_the_axes_is_mirrored(d, level):
     event = lambda z: np.sum(z, axis=0) / (level * d**0.5) > 1
-    results = [quietly(ulam.expect, event, [NORMAL] * d, n=2**18, rng=seed) for seed in range(30)]
+    results = [quietly(ulam.expect, event, [NORMAL] * d, n=2**18, rng=seed) for seed in range(100)]
     exact = special.ndtr(-abs(level))
-    assert_rate([covers(r, exact) or not r.reliable for r in results], 0.94)
+    assert_honest(results, exact, 0.94, quiet=0.9)
     assert np.median([r.stderr for r in results]) < 2e-3 * exact
 
 
@@ -160,7 +170,7 @@ def test_a_second_tail_is_not_lost(low, high):
     event = lambda z: abs(np.sum(z, axis=0) / 8**0.5 - (low + high) / 2) > (high - low) / 2
     results = [quietly(ulam.expect, event, [NORMAL] * 8, n=2**18, rng=seed) for seed in range(40)]
     exact = special.ndtr(low) + special.ndtr(-high)
-    assert_rate([covers(r, exact) or not r.reliable for r in results], 0.93)
+    assert_honest(results, exact, 0.93, quiet=0.8)
     assert all(abs(r.value - exact) < 8 * r.stderr or not r.reliable for r in results)
 
 

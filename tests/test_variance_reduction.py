@@ -304,7 +304,8 @@ def test_a_plan_knows_each_candidates_rate():
         and "&lt;b&gt;" in plan._repr_html_()
         and "<b>" not in plan._repr_html_()
     )
-    assert_rate([covers(ulam.plan(f, rng=seed).run(), f.exact) for seed in range(5)], 0.95)
+    plans = [ulam.plan(f, candidates=["plain", "sobol"], rng=seed) for seed in range(100)]
+    assert_rate([covers(plan.run(), f.exact) for plan in plans], 0.94)
 
 
 @pytest.mark.parametrize(("rule", "order"), [("rectangle", 1), ("trapezoid", 2), ("simpson", 4)])

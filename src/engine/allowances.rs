@@ -65,8 +65,8 @@ impl Run {
             let relative = (means.errors[row] / size).to_f64();
             // Where the random warp misses some axes, replicates may still tie.
             let range = (component.greatest - component.least) * count / component.sizes;
-            let nudge = self.samplers[0].recipe.nudge;
-            let jump = nudge.missed_range(self.problem.domain.dimension(), replicates, range);
+            let warp = self.samplers[0].recipe.warp;
+            let jump = warp.missed_range(self.problem.domain.dimension(), replicates, range);
             let ties = if replicates > 1 { share_of_ties(relative) * jump / count } else { 0.0 };
             let unit = summary.errors[row] / means.errors[row];
             for &(term, share) in shares.iter().chain(&[(Term::Ties, ties)]) {

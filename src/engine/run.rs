@@ -12,7 +12,7 @@ use super::state::{Round, Size, State};
 use super::{Engine, Pass, Points, Problem, Recipe, Request, Sampler};
 use crate::error::{Result, require};
 use crate::maps::mixture::Part;
-use crate::maps::nudge::Nudge;
+use crate::maps::warp::RandomWarp;
 use crate::points::{Reach, Seed, power_of_two_below};
 use crate::stats::Tally;
 use crate::stats::leaders::{Merit, Ranking};
@@ -132,8 +132,8 @@ impl Run {
             is_open: scope.is_open,
         };
         let may_grow = scope.is_open || matches!(plan.replication, Replication::Added(_));
-        let nudges = plan.mixture.parts.iter().map(|Part { channel, share, .. }| {
-            Nudge::new(
+        let warps = plan.mixture.parts.iter().map(|Part { channel, share, .. }| {
+            RandomWarp::new(
                 channel.family,
                 dimension,
                 judged.replicates,
@@ -141,23 +141,23 @@ impl Run {
                 may_grow,
             )
         });
-        let (nudges, tally) = (nudges.collect(), Tally::default());
+        let (warps, tally) = (warps.collect(), Tally::default());
         let mut state = stored.unwrap_or(State {
             plan,
             size: Size::default(),
             tally,
             history: Vec::new(),
-            nudges,
+            warps,
             scrambles: Vec::new(),
             witness: None,
             fingerprint: None,
             round: None,
         });
         let (mut samplers, mixture) = (Vec::new(), Arc::new(state.plan.mixture.clone()));
-        for (index, (part, &nudge)) in mixture.parts.iter().zip(&state.nudges).enumerate() {
+        for (index, (part, &warp)) in mixture.parts.iter().zip(&state.warps).enumerate() {
             let (seed, reach) =
                 (seed.child(index as u64), Reach { length: reach.length * part.share, ..reach });
-            let recipe = Recipe { mixture: mixture.clone(), index, seed, reach, nudge };
+            let recipe = Recipe { mixture: mixture.clone(), index, seed, reach, warp };
             let mut sampler = Sampler::new(recipe, &problem.domain);
             sampler.source.restore(state.scrambles.get(index).map_or(&[], Vec::as_slice));
             samplers.push(sampler);

@@ -9,7 +9,7 @@ use crate::function::Scratch;
 use crate::maps::channel::Chain;
 use crate::maps::ends::Ends;
 use crate::maps::mixture::{Fraction, Mixture, Part};
-use crate::maps::nudge::Nudge;
+use crate::maps::warp::RandomWarp;
 use crate::maps::{Domain, Weights, symmetry};
 use crate::points::{Cursor, Family, Reach, Seed, Source, Span};
 use crate::rows::Rows;
@@ -24,7 +24,7 @@ pub struct Recipe {
     pub index: usize,
     pub seed: Seed,
     pub reach: Reach,
-    pub nudge: Nudge,
+    pub warp: RandomWarp,
 }
 
 impl Recipe {
@@ -36,7 +36,7 @@ impl Recipe {
             index: 0,
             seed,
             reach,
-            nudge: Nudge::NONE,
+            warp: RandomWarp::NONE,
         }
     }
 }
@@ -102,7 +102,7 @@ impl Sampler {
         self.fraction.is_none()
     }
 
-    /// Whether every point has the same weight, but for the nudge.
+    /// Whether every point has the same weight, but for the warp.
     pub fn is_uniform(&self) -> bool {
         self.fraction.is_none() && self.chain.is_even()
     }
@@ -164,14 +164,14 @@ impl Sampler {
     }
 
     fn in_cube(&self, spans: &[Span], x: &mut Rows, weights: &mut Weights, work: &mut Workspace) {
-        let (Workspace { cursor, scratch }, Recipe { mixture, seed, nudge, .. }) =
+        let (Workspace { cursor, scratch }, Recipe { mixture, seed, warp, .. }) =
             (work, &self.recipe);
         let channel = &self.part().channel;
         x.reshape(self.dimension, spans.iter().map(|span| span.len).sum());
         weights.reset(x.len());
         for &span in spans {
             self.source.fill(span, x, cursor);
-            nudge.apply(channel.family, seed.key(), span, x, weights);
+            warp.apply(channel.family, seed.key(), span, x, weights);
         }
         channel.ends.apply(x, weights, scratch);
         if let Some(cells) = mixture.symmetry {

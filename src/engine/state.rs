@@ -5,7 +5,7 @@ use super::merger::Merger;
 use super::plan::{Plan, Replication};
 use super::problem::Problem;
 use crate::error::Result;
-use crate::maps::nudge::Nudge;
+use crate::maps::warp::RandomWarp;
 use crate::stats::moments::Moments;
 use crate::stats::{Summary, Tally};
 
@@ -41,7 +41,7 @@ pub struct State {
     /// The size and the summary after each round.
     pub history: Vec<(Size, Summary)>,
     /// One of each for each part.
-    pub nudges: Vec<Nudge>,
+    pub warps: Vec<RandomWarp>,
     pub scrambles: Vec<Vec<Vec<u64>>>,
     pub witness: Option<Witness>,
     pub fingerprint: Option<Fingerprint>,
@@ -99,8 +99,8 @@ impl State {
         };
         (1..=MOST_REPLICATES).contains(&count)
             && u128::from(plan.findings.spent) <= MOST_POINTS
-            && self.nudges.len() == parts
-            && self.nudges.iter().all(Nudge::is_valid)
+            && self.warps.len() == parts
+            && self.warps.iter().all(RandomWarp::is_valid)
             && (*size == Size::default() || is_size(size))
             && (tally.first, tally.replicates.len()) == (0, size.replicates)
             && tally.replicates.iter().all(is_done)

@@ -2,7 +2,7 @@
 //!
 //! Each is a `transport`, with an exact inverse and Jacobian. A `channel` is a list of them, and a
 //! `mixture` shares an integral among channels, by their densities or by a `window` round each peak.
-//! Before a channel, a `nudge` warps each replicate at random, and `symmetry` makes antithetic
+//! Before a channel, a `warp` warps each replicate at random, and `symmetry` makes antithetic
 //! groups. After it, a [`Chart`] (`nested` limits or a `proposal`) may go on to the user's region.
 //! Each multiplies its Jacobian into the [`Weights`].
 
@@ -13,14 +13,13 @@ pub mod channel;
 pub mod ends;
 pub mod frame;
 mod interval;
-pub mod mirror;
 pub mod mixture;
 pub mod nested;
-pub mod nudge;
 pub mod oblique;
 pub mod pieces;
 pub mod polar;
 pub mod proposal;
+pub mod reflection;
 pub mod scores;
 pub mod sphere;
 pub mod symmetry;
@@ -28,6 +27,7 @@ pub mod tails;
 pub mod transport;
 pub mod triangular;
 pub mod unbounded;
+pub mod warp;
 mod weights;
 pub mod window;
 

@@ -8,10 +8,10 @@ use super::adaptive::AdaptiveMap;
 use super::axes::Axes;
 use super::ends::Ends;
 use super::frame::Frame;
-use super::mirror::Mirror;
 use super::oblique::Oblique;
 use super::pieces::Cuts;
 use super::polar::Polar;
+use super::reflection::Reflection;
 use super::tails::HeavyTails;
 use super::triangular::Triangular;
 use super::unbounded::Unbounded;
@@ -25,7 +25,7 @@ use crate::wide::Wide;
 pub const KINDS: [Kind; 11] = [
     Ends::KIND,
     AdaptiveMap::KIND,
-    Mirror::KIND,
+    Reflection::KIND,
     Cuts::KIND,
     Axes::KIND,
     Frame::KIND,

@@ -12,7 +12,7 @@ use crate::engine::{
 };
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch, Shared};
-use crate::maps::nudge::Nudge;
+use crate::maps::warp::RandomWarp;
 use crate::points::{Reach, Seed, power_of_two_below};
 use crate::rows::{Rows, View};
 use crate::simd::linear;
@@ -196,7 +196,7 @@ impl Controls {
         let mixture = Arc::new(plan.mixture.clone());
         for (index, part) in mixture.parts.iter().enumerate() {
             let (seed, length) = (seed.child(index as u64), length * part.share);
-            let nudge = Nudge::new(
+            let warp = RandomWarp::new(
                 part.channel.family,
                 problem.domain.dimension(),
                 replicates,
@@ -205,7 +205,7 @@ impl Controls {
             );
             let reach = Reach { replicates, length, is_open: true };
             let sampler = Sampler::new(
-                Recipe { mixture: mixture.clone(), index, seed, reach, nudge },
+                Recipe { mixture: mixture.clone(), index, seed, reach, warp },
                 &problem.domain,
             );
             let points =

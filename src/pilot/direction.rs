@@ -3,8 +3,8 @@
 use super::{Pilot, Sample, train};
 use crate::error::Result;
 use crate::maps::adaptive::AdaptiveMap;
-use crate::maps::mirror::Mirror;
 use crate::maps::mixture::Part;
+use crate::maps::reflection::Reflection;
 use crate::simd::reduce::{self, dot};
 use crate::simd::{linear, math};
 
@@ -37,11 +37,11 @@ pub fn is_oblique(direction: &[f64]) -> bool {
 pub fn refine(pilot: &mut Pilot<'_>, part: &Part) -> Result<(Vec<f64>, Sample)> {
     let sample = pilot.sample(part.clone(), 1, (2 * train::round_length(pilot)).max(512))?;
     let mut direction = covariances(&sample, pilot.dimension());
-    part.channel.get::<Mirror>().inspect(|mirror| mirror.reflect(&mut direction));
+    part.channel.get::<Reflection>().inspect(|mirror| mirror.reflect(&mut direction));
     Ok((direction, sample))
 }
 
-pub fn reflected(part: &Part, mirror: Mirror) -> Part {
+pub fn reflected(part: &Part, mirror: Reflection) -> Part {
     let mut part = part.clone();
     part.channel.prepend(mirror);
     part

@@ -73,7 +73,7 @@ pub fn defensive_share(dimension: usize) -> f64 {
     (0.1 / dimension as f64).min(0.01)
 }
 
-/// The spline through some edges, with a share of the points spread evenly. Behind a mirror those
+/// The spline through some edges, with a share of the points spread evenly. Behind a reflection those
 /// are uniform in the whole box, so they find any other tail.
 pub fn defended(mut edges: Vec<f64>) -> Option<Spline> {
     const SHARE: f64 = 0.25;

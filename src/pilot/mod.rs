@@ -30,7 +30,7 @@ use sample::Sample;
 use crate::engine::{Engine, Findings, Goal, Pass, Points, Problem, Recipe, Request, Sampler};
 use crate::error::Result;
 use crate::maps::mixture::{Mixture, Part};
-use crate::maps::nudge::Nudge;
+use crate::maps::warp::RandomWarp;
 use crate::points::Seed;
 use crate::rows::Rows;
 use crate::simd::reduce;
@@ -156,7 +156,7 @@ impl<'a> Pilot<'a> {
         })
     }
 
-    /// Fresh points of a channel, not nudged.
+    /// Fresh points of a channel, not warped at random.
     pub fn sample(&mut self, part: Part, replicates: usize, length: u64) -> Result<Sample> {
         self.sample_part(&Arc::new(Mixture::new(vec![part])), 0, replicates, length)
     }
@@ -171,7 +171,7 @@ impl<'a> Pilot<'a> {
     ) -> Result<Sample> {
         let alone =
             Recipe::alone(mixture.parts[index].clone(), self.next_seed(), replicates, length);
-        let recipe = Recipe { mixture: mixture.clone(), index, nudge: Nudge::NONE, ..alone };
+        let recipe = Recipe { mixture: mixture.clone(), index, warp: RandomWarp::NONE, ..alone };
         let sampler = Sampler::new(recipe, &self.problem.domain);
         let tally = self.run(
             Points::Drawn { sampler: &sampler, replicates: 0..replicates, indices: 0..length },

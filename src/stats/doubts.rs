@@ -175,6 +175,12 @@ impl fmt::Display for Doubt {
                     place(*axis, *is_upper)
                 )
             }
+            Self::NotFinite { count, share } if *share > 0.1 => {
+                write!(
+                    out,
+                    "{count} values were not finite, within rounding of a singularity so steep that the integral may be infinite. Check that it exists. If it does, change the variable so that the singularity lies at 0."
+                )
+            }
             Self::NotFinite { count, share } => {
                 write!(
                     out,

@@ -21,7 +21,7 @@ frozen_structs! {
     }
     Window = maps::window::Window { own: Bump, others: Vec<Bump> }
     Truncation = maps::mixture::Truncation { mass: f64, value: f64 }
-    Nudge = maps::nudge::Nudge { amplitude: f64, stretch: u64, stretches: u64 }
+    Nudge = maps::warp::RandomWarp { amplitude: f64, stretch: u64, stretches: u64 }
 
     Component = stats::moments::Component {
         exponent: i64, mean: f64, mean_rest: f64, squares: f64, sizes: f64, least: f64, greatest: f64,
@@ -167,7 +167,7 @@ impl<Plan: Thawed<engine::Plan>> Thawed<engine::state::State> for State<Plan> {
             size: self.size.thaw()?,
             tally: self.tally.thaw()?,
             history: self.history.thaw()?,
-            nudges: self.nudges.thaw()?,
+            warps: self.nudges.thaw()?,
             scrambles: self.scrambles,
             witness: self.witness.thaw()?,
             fingerprint: self.fingerprint.thaw()?,
@@ -183,7 +183,7 @@ impl<Plan: Frozen<engine::Plan>> Frozen<engine::state::State> for State<Plan> {
             size: Frozen::freeze(&live.size),
             tally: Frozen::freeze(&live.tally),
             history: Frozen::freeze(&live.history),
-            nudges: Frozen::freeze(&live.nudges),
+            nudges: Frozen::freeze(&live.warps),
             scrambles: live.scrambles.clone(),
             witness: Frozen::freeze(&live.witness),
             fingerprint: Frozen::freeze(&live.fingerprint),

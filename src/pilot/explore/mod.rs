@@ -29,7 +29,7 @@ mod zoom;
 use std::sync::Arc;
 
 use modes::Modes;
-use scan::Sighting;
+use scan::StartPoint;
 use search::Search;
 
 use super::sample::resample_all;
@@ -106,7 +106,7 @@ fn sample_box(pilot: &mut Pilot<'_>, plain: &Part) -> Result<Sample> {
         |readout: &Readout| Summary::new(&sample.tally, readout, pilot.problem.rounding(), false);
     let mut estimate = summarize(&Readout::default());
     for (row, component) in sample.tally.pooled().components.iter().enumerate() {
-        // These points are not nudged, so all replicates may put a jump in the same wrong place.
+        // These points are not warped at random, so all replicates may put a jump in the same wrong place.
         estimate.widen(
             row,
             component.wide((component.greatest - component.least) / 8.0 / length as f64),
@@ -156,8 +156,8 @@ fn spread_piece(pilot: &mut Pilot<'_>, axes: Axes, sample: &Sample) -> Result<(P
 }
 
 /// Whether the mass may lie too far out in the tails of a distribution for the cube to show it.
-fn is_far_out(pilot: &mut Pilot<'_>, sightings: &[Sighting]) -> Result<bool> {
-    let Some(heaviest) = sightings.iter().max_by(|a, b| a.log_mass.total_cmp(&b.log_mass)) else {
+fn is_far_out(pilot: &mut Pilot<'_>, starts: &[StartPoint]) -> Result<bool> {
+    let Some(heaviest) = starts.iter().max_by(|a, b| a.log_mass.total_cmp(&b.log_mass)) else {
         return Ok(true);
     };
     let mut axes = heaviest.point.iter().zip(pilot.problem.domain.takes_complements());
@@ -198,9 +198,9 @@ impl Exploration {
         let plain = part_of(Axes::plain(pilot.dimension()));
         let is_box = pilot.problem.domain.is_bounded();
         let mut uniform = is_box.then(|| sample_box(pilot, &plain)).transpose()?;
-        let mut sightings = Vec::new();
+        let mut starts = Vec::new();
         if let Some(sample) = uniform.as_ref().filter(|sample| has_floor(sample)) {
-            sightings = spikes::find(pilot, sample, &sample.typical_points()[0])?;
+            starts = spikes::find(pilot, sample, &sample.typical_points()[0])?;
         }
         let single = |part, uniform, mass| Self {
             pieces: vec![part],
@@ -209,7 +209,7 @@ impl Exploration {
             mass,
             modes: None,
         };
-        if let Some(sample) = uniform.as_ref().filter(|_| sightings.is_empty())
+        if let Some(sample) = uniform.as_ref().filter(|_| starts.is_empty())
             && let Some(axes) = spread_axes(pilot, sample)?
         {
             let (part, mass) = spread_piece(pilot, axes, sample)?;
@@ -227,27 +227,27 @@ impl Exploration {
         {
             return Ok(Some(single(part, uniform, Mass::Tail).reported(pilot)));
         }
-        sightings.extend(uniform.iter().flat_map(|sample| scan::best_of(pilot, sample)));
+        starts.extend(uniform.iter().flat_map(|sample| scan::best_of(pilot, sample)));
         let has_edges = uniform.as_ref().is_some_and(|it| it.has_seen_some() && it.has_edges());
         let is_climbable = (2..=modes::MAX_DIMENSION).contains(&pilot.dimension()) && !has_edges;
-        scan::scan(pilot, &mut sightings, false)?;
+        scan::scan(pilot, &mut starts, false)?;
         let mut modes = is_climbable.then(|| Modes::none(pilot));
         // A tape has slopes where the integrand itself underflows.
         if let Some(modes) =
-            modes.as_mut().filter(|it| sightings.is_empty() && it.landscape.has_tape())
+            modes.as_mut().filter(|it| starts.is_empty() && it.landscape.has_tape())
         {
             modes.find(pilot, None)?;
-            sightings = modes.sightings(pilot)?;
+            starts = modes.starts(pilot)?;
         }
-        if sightings.is_empty() && !has_scores {
-            scan::scan(pilot, &mut sightings, true)?;
+        if starts.is_empty() && !has_scores {
+            scan::scan(pilot, &mut starts, true)?;
             // The scan has changed the components' scales, which the tape holds.
             modes = modes.map(|old| if pilot.is_vector() { Modes::none(pilot) } else { old });
         }
-        if has_scores && is_far_out(pilot, &sightings)? {
+        if has_scores && is_far_out(pilot, &starts)? {
             return Ok(None);
         }
-        let search = Search::from_sightings(pilot, sightings, modes.as_mut())?;
+        let search = Search::from_sightings(pilot, starts, modes.as_mut())?;
         let mut pieces = search.parts(pilot, true)?;
         pieces.extend(pieces.is_empty().then(|| plain.clone()));
 

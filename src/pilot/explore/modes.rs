@@ -11,7 +11,7 @@ use rand_pcg::Pcg64Dxsm;
 
 use super::climb::{self, Climb};
 use super::matching::{self, Matched};
-use super::scan::Sighting;
+use super::scan::StartPoint;
 use crate::error::Result;
 use crate::maps::Interval;
 use crate::maps::mixture::Mixture;
@@ -428,7 +428,7 @@ impl Modes {
     }
 
     /// The centres of the true modes in the domain, with the logarithm of the integrand's size at each.
-    pub fn sightings(&self, pilot: &mut Pilot<'_>) -> Result<Vec<Sighting>> {
+    pub fn starts(&self, pilot: &mut Pilot<'_>) -> Result<Vec<StartPoint>> {
         let modes = Vec::from_iter(self.all.iter().filter(|it| !it.is_rung));
         if modes.is_empty() {
             return Ok(Vec::new());
@@ -436,7 +436,7 @@ impl Modes {
         let centers =
             Rows::from_columns(&Vec::from_iter(modes.iter().map(|it| it.gaussian.center.clone())));
         let x = self.landscape.map.place(&self.plain_target(), &centers).0;
-        let sighting = |(k, log_size): (usize, f64)| Sighting {
+        let start = |(k, log_size): (usize, f64)| StartPoint {
             point: x.column(k),
             log_size,
             log_mass: modes[k].log_mass,
@@ -446,7 +446,7 @@ impl Modes {
             .into_iter()
             .enumerate()
             .filter(|it| it.1.is_finite())
-            .map(sighting)
+            .map(start)
             .collect())
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rand::RngExt;
 
 use super::profile::{Effort, Profile};
-use super::scan::{Origin, Sighting};
+use super::scan::{Origin, StartPoint};
 use super::zoom::{self, Hump, Outline};
 use super::{curvature, limits};
 use crate::error::Result;
@@ -43,7 +43,7 @@ pub struct Peak {
 
 impl Peak {
     /// Moves to a typical point of each axis in turn, until that changes little.
-    pub fn climb(pilot: &mut Pilot<'_>, start: &Sighting, budget: u64) -> Result<Self> {
+    pub fn climb(pilot: &mut Pilot<'_>, start: &StartPoint, budget: u64) -> Result<Self> {
         let (anchor, intervals) = (start.point.clone(), &pilot.problem.domain.intervals);
         let (d, end) = (anchor.len(), pilot.ledger.spent + budget);
         // Until an axis is profiled, it takes the point's typical distance from the origin.
@@ -101,7 +101,7 @@ impl Peak {
     pub fn layers(
         &self,
         pilot: &mut Pilot<'_>,
-        highest: Option<&Sighting>,
+        highest: Option<&StartPoint>,
         share: f64,
     ) -> Result<Vec<Self>> {
         let tilt = self.tilt.as_ref().map(|(frame, _)| frame);

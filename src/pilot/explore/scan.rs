@@ -11,7 +11,7 @@ use crate::rows::Rows;
 
 /// A point at which the integrand was not 0.
 #[derive(Clone)]
-pub struct Sighting {
+pub struct StartPoint {
     pub point: Vec<f64>,
     pub log_size: f64,
     /// Size times the volume that the point stands for.
@@ -104,22 +104,22 @@ fn scatter(
 }
 
 /// The best points of a uniform sample of a box.
-pub fn best_of(pilot: &Pilot<'_>, sample: &Sample) -> Vec<Sighting> {
+pub fn best_of(pilot: &Pilot<'_>, sample: &Sample) -> Vec<StartPoint> {
     let logs = sample.log_sizes();
     let log_volume: f64 =
         pilot.problem.domain.intervals.iter().map(|interval| interval.width().ln()).sum();
     let best = leaders(logs, 256);
     let points = sample.points(&best).0;
-    let sighting = |(column, &index): (usize, &usize)| Sighting {
+    let start = |(column, &index): (usize, &usize)| StartPoint {
         point: points.column(column),
         log_size: logs[index] - log_volume,
         log_mass: logs[index] - (logs.len() as f64).ln(),
     };
-    best.iter().enumerate().map(sighting).collect()
+    best.iter().enumerate().map(start).collect()
 }
 
 /// Adds what `count` points of all scales see.
-fn add(pilot: &mut Pilot<'_>, count: usize, sightings: &mut Vec<Sighting>) -> Result<()> {
+fn add(pilot: &mut Pilot<'_>, count: usize, starts: &mut Vec<StartPoint>) -> Result<()> {
     let (intervals, mut random) = (&pilot.problem.domain.intervals, pilot.generator());
     let (d, mut point) = (intervals.len(), vec![0.0; intervals.len()]);
     let (mut given, shift) = (Rows::new(d + 1, count), random.random::<f64>());
@@ -130,13 +130,13 @@ fn add(pilot: &mut Pilot<'_>, count: usize, sightings: &mut Vec<Sighting>) -> Re
             scatter(intervals, index, level, &mut random, &mut point) + (60.0 / count as f64).ln();
         given.iter_mut().zip(&point).for_each(|(row, &x)| row[index] = x);
     }
-    if pilot.is_vector() && sightings.is_empty() {
+    if pilot.is_vector() && starts.is_empty() {
         let tally = pilot.run(Points::Given(given.view()), false)?;
         pilot.rescale(&tally);
     }
     let log_masses = pilot.run(Points::Given(given.view()), true)?.log_sizes;
     for (index, log_mass) in log_masses.into_iter().enumerate().filter(|(_, log)| log.is_finite()) {
-        sightings.push(Sighting {
+        starts.push(StartPoint {
             point: given.slice(0..d).column(index),
             log_size: log_mass - given.row(d)[index],
             log_mass,
@@ -147,7 +147,7 @@ fn add(pilot: &mut Pilot<'_>, count: usize, sightings: &mut Vec<Sighting>) -> Re
 
 /// Scans until something is seen, or half of the run is spent: a run that has seen nothing has
 /// no better use for its points. If it is not `persistent`, it scans once.
-pub fn scan(pilot: &mut Pilot<'_>, sightings: &mut Vec<Sighting>, persistent: bool) -> Result<()> {
+pub fn scan(pilot: &mut Pilot<'_>, starts: &mut Vec<StartPoint>, persistent: bool) -> Result<()> {
     let (passes, most) =
         (if pilot.is_vector() { 2 } else { 1 }, (1 << 22) / pilot.dimension() as u64);
     let wanted = if pilot.problem.domain.is_bounded() {
@@ -157,8 +157,8 @@ pub fn scan(pilot: &mut Pilot<'_>, sightings: &mut Vec<Sighting>, persistent: bo
     };
     let mut count = (wanted / passes).min(most);
     while count > 0 && count * passes <= pilot.ledger.room(0.5) {
-        add(pilot, count as usize, sightings)?;
-        if !sightings.is_empty() || !persistent {
+        add(pilot, count as usize, starts)?;
+        if !starts.is_empty() || !persistent {
             break;
         }
         count = (2 * count).min(most).min(pilot.ledger.room(0.5) / passes);

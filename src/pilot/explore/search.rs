@@ -7,7 +7,7 @@
 use super::modes::Modes;
 use super::peak::Peak;
 use super::profile::Profile;
-use super::scan::{Sighting, scan};
+use super::scan::{StartPoint, scan};
 use super::{breaks, part_of, with_cuts, zoom};
 use crate::error::Result;
 use crate::maps::axes::Axes;
@@ -35,7 +35,7 @@ pub struct Search {
     /// None if every value seen was 0.
     peaks: Vec<Peak>,
     /// Points that seem to lie on further peaks.
-    strays: Vec<Sighting>,
+    strays: Vec<StartPoint>,
     /// Whether some of the peaks share a centre.
     has_layers: bool,
 }
@@ -54,20 +54,20 @@ fn breaks_beside(pilot: &mut Pilot<'_>, peak: &Peak, axes: &Axes) -> Result<Vec<
 impl Search {
     /// With no climbs by slopes.
     pub fn run(pilot: &mut Pilot<'_>) -> Result<Self> {
-        let mut sightings = Vec::new();
-        scan(pilot, &mut sightings, true)?;
-        Self::from_sightings(pilot, sightings, None)
+        let mut starts = Vec::new();
+        scan(pilot, &mut starts, true)?;
+        Self::from_sightings(pilot, starts, None)
     }
 
     /// Finds the `modes` too, where it is given those to fill.
     pub fn from_sightings(
         pilot: &mut Pilot<'_>,
-        mut sightings: Vec<Sighting>,
+        mut starts: Vec<StartPoint>,
         modes: Option<&mut Modes>,
     ) -> Result<Self> {
-        let summit = sightings.iter().max_by(|a, b| a.log_size.total_cmp(&b.log_size)).cloned();
+        let summit = starts.iter().max_by(|a, b| a.log_size.total_cmp(&b.log_size)).cloned();
         let mut search = Self { peaks: Vec::new(), strays: Vec::new(), has_layers: false };
-        if let Some(start) = search.next_start(pilot, &mut sightings)? {
+        if let Some(start) = search.next_start(pilot, &mut starts)? {
             let budget = pilot
                 .ledger
                 .room(SHARE * if modes.is_some() { 0.65 } else { 0.75 })
@@ -80,11 +80,11 @@ impl Search {
                 modes.find(pilot, Some(search.peaks[0].gaussian()))?;
             }
             is_smooth = !modes.all.is_empty() && !modes.all.iter().any(|mode| mode.has_edges);
-            let centers = modes.sightings(pilot)?;
+            let centers = modes.starts(pilot)?;
             search.measure_all(pilot, centers)?;
         }
         if !is_smooth {
-            search.climb_all(pilot, sightings)?;
+            search.climb_all(pilot, starts)?;
         }
         search.zoom(pilot, summit)?;
         let heaviest = search.log_mass();
@@ -95,7 +95,7 @@ impl Search {
     }
 
     /// Makes a peak of each mode, if that is cheap. Each may then turn out to have an exact shape.
-    fn measure_all(&mut self, pilot: &mut Pilot<'_>, centers: Vec<Sighting>) -> Result<()> {
+    fn measure_all(&mut self, pilot: &mut Pilot<'_>, centers: Vec<StartPoint>) -> Result<()> {
         let budget =
             pilot.ledger.room(0.5).min(pilot.ledger.size / 4) / centers.len().max(1) as u64;
         if !(2..=MAX_PEAKS).contains(&centers.len())
@@ -128,16 +128,16 @@ impl Search {
         Ok(true)
     }
 
-    /// Climbs from each sighting that a valley parts from the peaks so far.
-    fn climb_all(&mut self, pilot: &mut Pilot<'_>, mut sightings: Vec<Sighting>) -> Result<()> {
+    /// Climbs from each start that a valley parts from the peaks so far.
+    fn climb_all(&mut self, pilot: &mut Pilot<'_>, mut starts: Vec<StartPoint>) -> Result<()> {
         let (least_climb, mut failures) = (pilot.dimension() as u64 * Profile::LEAST_COST, 0);
         let mut known = 0;
         while failures < 3 {
             for peak in &self.peaks[known..] {
-                sightings.retain(|seen| seen.log_size > peak.log_bound(&seen.point) + 3.0);
+                starts.retain(|seen| seen.log_size > peak.log_bound(&seen.point) + 3.0);
             }
             known = self.peaks.len();
-            let Some(start) = self.next_start(pilot, &mut sightings)? else { break };
+            let Some(start) = self.next_start(pilot, &mut starts)? else { break };
             if self.peaks.len() >= MAX_PEAKS || pilot.ledger.room(SHARE) < least_climb {
                 return self.note_stray(pilot, start);
             }
@@ -147,7 +147,7 @@ impl Search {
         Ok(())
     }
 
-    fn note_stray(&mut self, pilot: &mut Pilot<'_>, seen: Sighting) -> Result<()> {
+    fn note_stray(&mut self, pilot: &mut Pilot<'_>, seen: StartPoint) -> Result<()> {
         for peak in &self.peaks {
             if pilot.ledger.room(0.55) < 16
                 || !peak.is_parted_from(pilot, &seen.point, seen.log_size, 2.0)?
@@ -160,12 +160,12 @@ impl Search {
     }
 
     /// Splits peaks into their spikes and skirts. In one dimension a profile has seen those.
-    fn zoom(&mut self, pilot: &mut Pilot<'_>, summit: Option<Sighting>) -> Result<()> {
+    fn zoom(&mut self, pilot: &mut Pilot<'_>, summit: Option<StartPoint>) -> Result<()> {
         let d = pilot.dimension();
         let mut waiting = std::mem::take(&mut self.peaks);
         while !waiting.is_empty() {
             let peak = waiting.remove(0);
-            let is_nearest = |seen: &&Sighting| {
+            let is_nearest = |seen: &&StartPoint| {
                 let mut others = waiting.iter().chain(&self.peaks);
                 others.all(|other| peak.distance(&seen.point) <= other.distance(&seen.point))
             };
@@ -187,7 +187,7 @@ impl Search {
     }
 
     /// To the nearest peak, in its widths.
-    fn distance(&self, seen: &Sighting) -> f64 {
+    fn distance(&self, seen: &StartPoint) -> f64 {
         self.peaks.iter().map(|peak| peak.distance(&seen.point)).fold(1e3, f64::min)
     }
 
@@ -215,30 +215,30 @@ impl Search {
         greatest(&self.peaks.iter().map(Peak::log_mass).collect::<Vec<_>>())
     }
 
-    /// Takes sightings, the heaviest first, until one lies on no known peak.
+    /// Takes starts, the heaviest first, until one lies on no known peak.
     fn next_start(
         &self,
         pilot: &mut Pilot<'_>,
-        sightings: &mut Vec<Sighting>,
-    ) -> Result<Option<Sighting>> {
-        'sightings: for attempt in 0..(pilot.ledger.size / 256).clamp(16, 64) {
+        starts: &mut Vec<StartPoint>,
+    ) -> Result<Option<StartPoint>> {
+        'starts: for attempt in 0..(pilot.ledger.size / 256).clamp(16, 64) {
             // The heaviest may all be on the flanks of known peaks, so distance counts every other time.
             let pull = if attempt % 4 == 1 { 1.0 } else { 2.5 };
-            let merit = |seen: &Sighting| {
+            let merit = |seen: &StartPoint| {
                 if attempt % 2 == 0 {
                     seen.log_mass
                 } else {
                     seen.log_size + pull * self.distance(seen)
                 }
             };
-            let masses: Vec<f64> = sightings.iter().map(merit).collect();
+            let masses: Vec<f64> = starts.iter().map(merit).collect();
             let Some(&best) = leaders(&masses, 1).first() else { break };
-            let seen = sightings.swap_remove(best);
+            let seen = starts.swap_remove(best);
             for peak in &self.peaks {
                 if pilot.ledger.room(0.5) < 16
                     || !peak.is_parted_from(pilot, &seen.point, seen.log_size, 1.0)?
                 {
-                    continue 'sightings;
+                    continue 'starts;
                 }
             }
             return Ok(Some(seen));
@@ -287,7 +287,7 @@ impl Search {
     /// Tells the final stage of the stray points, and of peaks that have no part of their own,
     /// and how rarely the `mixture` will come near them.
     pub fn report(&self, pilot: &mut Pilot<'_>, mixture: &Mixture) {
-        let as_stray = |peak: &Peak| Sighting {
+        let as_stray = |peak: &Peak| StartPoint {
             point: peak.anchor.clone(),
             log_size: peak.log_height,
             log_mass: peak.log_mass(),

@@ -1,7 +1,7 @@
 //! Looks for a boundary layer or a spike that uniform points have missed, where such things tend
 //! to be: at the faces, the corners, the middle and the origin of a box.
 
-use super::scan::{Origin, Sighting};
+use super::scan::{Origin, StartPoint};
 use crate::error::Result;
 use crate::pilot::{Pilot, Sample, greatest};
 
@@ -13,7 +13,7 @@ const DEPTHS: [f64; 4] = [0.3, 0.15, 1e-11, 1e-13];
 type Place = (Option<usize>, Origin);
 
 /// The tops of the spikes. The other axes of a face stay at `anchor`.
-pub fn find(pilot: &mut Pilot<'_>, uniform: &Sample, anchor: &[f64]) -> Result<Vec<Sighting>> {
+pub fn find(pilot: &mut Pilot<'_>, uniform: &Sample, anchor: &[f64]) -> Result<Vec<StartPoint>> {
     let (intervals, d) = (&pilot.problem.domain.intervals, anchor.len());
     let faces = (0..d).flat_map(|axis| [Origin::Low, Origin::High].map(|end| (Some(axis), end)));
     let places = Origin::ALL.into_iter().map(|origin| (None, origin)).chain(faces);
@@ -39,7 +39,7 @@ pub fn find(pilot: &mut Pilot<'_>, uniform: &Sample, anchor: &[f64]) -> Result<V
         if is_steep && (top - above).abs() < 0.1 && top > seen + 2.0 {
             let mut point = vec![0.0; d];
             write((index + 1) * DEPTHS.len() - 1, &mut point);
-            spikes.push(Sighting { point, log_size: top, log_mass: uniform.log_mass() });
+            spikes.push(StartPoint { point, log_size: top, log_mass: uniform.log_mass() });
         }
     }
     Ok(spikes)

@@ -1,8 +1,8 @@
 //! Follows mass that lies beyond an edge, far out in one direction of the normal scores.
 
 use crate::error::Result;
-use crate::maps::mirror::Mirror;
 use crate::maps::mixture::Part;
+use crate::maps::reflection::Reflection;
 use crate::maps::scores;
 use crate::pilot::direction::{is_oblique, refine, reflected};
 use crate::pilot::{Pilot, grid, train};
@@ -19,7 +19,7 @@ const UNEVEN: f64 = 3.0;
 
 /// `plain` with a mirror towards the scores `mean`, and its first axis shifted to them.
 fn shifted(plain: &Part, mean: &[f64]) -> Option<Part> {
-    let (mirror, mut first) = (Mirror::towards(mean)?, mean.to_vec());
+    let (mirror, mut first) = (Reflection::towards(mean)?, mean.to_vec());
     mirror.reflect(&mut first);
     let levels = Vec::from_iter((0..=train::BINS).map(|k| k as f64 / train::BINS as f64));
     let mut edges = Rows::new(1, levels.len());

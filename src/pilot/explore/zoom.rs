@@ -5,7 +5,7 @@
 
 use rand::RngExt;
 
-use super::scan::Sighting;
+use super::scan::StartPoint;
 use crate::error::Result;
 use crate::maps::Interval;
 use crate::maps::frame::Frame;
@@ -140,7 +140,7 @@ fn layers(logs: &[f64], rungs: impl Iterator<Item = usize>, dimension: usize) ->
 pub fn humps(
     pilot: &mut Pilot<'_>,
     mut outline: Outline<'_>,
-    highest: Option<&Sighting>,
+    highest: Option<&StartPoint>,
 ) -> Result<Vec<Hump>> {
     let (d, mut random) = (pilot.dimension(), pilot.generator());
     let mut height = f64::NEG_INFINITY;
@@ -171,7 +171,7 @@ pub fn humps(
         found.clear();
     }
     let mass = |index: usize| logs[index] + d as f64 * log_factor(index);
-    let sighting = |index: usize| {
+    let start = |index: usize| {
         let (mut y, mut point) = (vec![0.0; d], vec![0.0; d]);
         write(ray, index, &mut y);
         outline.place(&pilot.problem.domain.intervals, &y, &mut point);
@@ -180,11 +180,11 @@ pub fn humps(
     let hump = |(rank, &top): (usize, &usize)| {
         let between =
             (top + 2..*found.get(rank + 1).unwrap_or(&0)).filter(|&k| logs[k].is_finite());
-        let foot = between.min_by(|&a, &b| mass(a).total_cmp(&mass(b))).map(sighting);
+        let foot = between.min_by(|&a, &b| mass(a).total_cmp(&mass(b))).map(start);
         Hump {
             center: outline.center.clone(),
             factor: log_factor(top).exp(),
-            top: sighting(top),
+            top: start(top),
             foot,
         }
     };

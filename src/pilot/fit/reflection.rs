@@ -3,7 +3,7 @@
 
 use super::{Candidate, Fitter, Kind, Task};
 use crate::error::Result;
-use crate::maps::mirror::Mirror;
+use crate::maps::reflection::Reflection;
 use crate::pilot::Pilot;
 use crate::pilot::direction::{covariances, is_oblique, refine, reflected};
 use crate::simd::reduce::{self, dot};
@@ -33,7 +33,7 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
         return Ok(Vec::new());
     }
     for _ in 0..2 {
-        let Some(mirror) = Mirror::towards(&direction) else { return Ok(Vec::new()) };
+        let Some(mirror) = Reflection::towards(&direction) else { return Ok(Vec::new()) };
         direction = refine(pilot, &reflected(sample.part(), mirror))?.0;
     }
     let offer = |mirror| {
@@ -41,5 +41,5 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
         part.channel.ranks.clear();
         Candidate::for_piece(0, part)
     };
-    Ok(Vec::from_iter(Mirror::towards(&direction).map(offer)))
+    Ok(Vec::from_iter(Reflection::towards(&direction).map(offer)))
 }

@@ -11,7 +11,7 @@ use super::priors::Entrants;
 use crate::engine::{Pass, Points, Recipe, Request, Sampler};
 use crate::error::Result;
 use crate::maps::mixture::{Mixture, Part};
-use crate::maps::nudge::Nudge;
+use crate::maps::warp::RandomWarp;
 use crate::pilot::{Pilot, greatest};
 use crate::points::{Family, Reach, power_of_two_below};
 use crate::stats::account::Trial;
@@ -61,7 +61,7 @@ struct Runner {
     readings: Vec<Reading>,
     /// The greatest [`Reading::deficit`].
     deficit: f64,
-    /// See [`Nudge::noise`], of the final stage.
+    /// See [`RandomWarp::noise`], of the final stage.
     noise: f64,
     usual_rate: f64,
     /// Those of its parts, from longer runs in their own contests.
@@ -255,18 +255,18 @@ pub fn winner(
         let (channel, mut samplers) = (&mixture.parts[0].channel, Vec::new());
         for (index, part) in mixture.parts.iter().enumerate() {
             let own = |length: u64| length * part.share / unit(&mixture);
-            let nudge = Nudge::new(part.channel.family, d, REPLICATES, own(4 * heat), true);
+            let warp = RandomWarp::new(part.channel.family, d, REPLICATES, own(4 * heat), true);
             let reach = Reach {
                 replicates: REPLICATES,
                 length: own(final_length.max(heat)),
                 is_open: true,
             };
             let recipe =
-                Recipe { mixture: mixture.clone(), index, seed: pilot.next_seed(), reach, nudge };
+                Recipe { mixture: mixture.clone(), index, seed: pilot.next_seed(), reach, warp };
             samplers.push(Sampler::new(recipe, &pilot.problem.domain));
         }
         Runner {
-            noise: Nudge::new(channel.family, d, final_replicates, final_length, !is_known)
+            noise: RandomWarp::new(channel.family, d, final_replicates, final_length, !is_known)
                 .noise(channel.family),
             usual_rate: entrants
                 .usual_rate(channel, (2.0 * heat as f64 * final_length as f64).sqrt()),

@@ -8,10 +8,10 @@ use super::halving::Standing;
 use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::channel::Channel;
 use crate::maps::ends::Ends;
-use crate::maps::mirror::Mirror;
 use crate::maps::mixture::{Mixture, Part};
 use crate::maps::pieces::Cuts;
 use crate::maps::polar::Polar;
+use crate::maps::reflection::Reflection;
 use crate::points::{Family, lattice};
 
 /// Points and ends, and the most dimensions in which they have a chance.
@@ -41,7 +41,7 @@ impl Entrants {
 
     /// Adds a part with each kind of points that may suit it.
     pub fn enter(&mut self, part: &Part) {
-        let kinds: &[Kind] = match (part.channel.has::<Polar>(), part.channel.has::<Mirror>()) {
+        let kinds: &[Kind] = match (part.channel.has::<Polar>(), part.channel.has::<Reflection>()) {
             (true, _) => &[(Family::Lattice, Ends::Kept, usize::MAX), KINDS[0]],
             (_, true) => &KINDS[..1],
             _ => &KINDS,
@@ -68,7 +68,7 @@ impl Entrants {
         let dimension = if channel.has::<Polar>() { 2.0 } else { self.dimension as f64 };
         let smoothness = match (channel.family, channel.ends) {
             _ if self.has_edges && !channel.has::<Cuts>() => return 0.78,
-            _ if channel.has::<Mirror>() => 2.5,
+            _ if channel.has::<Reflection>() => 2.5,
             (Family::Lattice, Ends::Tent) => 4.8,
             (Family::Lattice, Ends::Eased) => 5.3,
             // The highest order shows only once there are a few points across each axis.
@@ -85,7 +85,7 @@ impl Entrants {
             && channel.family == Family::Lattice
             && lattice::TUNED_DIMENSIONS.contains(&self.dimension)
             && !self.has_edges;
-        let is_turned = channel.has::<Mirror>() || channel.has::<Polar>();
+        let is_turned = channel.has::<Reflection>() || channel.has::<Polar>();
         0.7 * f64::from(channel.has::<AdaptiveMap>())
             + 0.4 * (f64::from(is_turned) - f64::from(is_tuned))
     }

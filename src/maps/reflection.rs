@@ -14,9 +14,9 @@ use crate::simd::reduce::dot;
 
 /// The unit normal of the mirror.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Mirror(Vec<f64>);
+pub struct Reflection(Vec<f64>);
 
-impl Mirror {
+impl Reflection {
     /// One row: the unit normal.
     pub const KIND: Kind = Kind {
         key: "reflection",
@@ -46,7 +46,7 @@ impl Mirror {
     }
 }
 
-impl ViaScores for Mirror {
+impl ViaScores for Reflection {
     fn to_scores(&self, x: &mut Rows, _: &mut Weights, scratch: &mut Scratch) {
         scratch.with(|rows, _| {
             rows.reshape(2, x.len());
@@ -63,7 +63,7 @@ impl ViaScores for Mirror {
     }
 }
 
-impl Transport for Mirror {
+impl Transport for Reflection {
     fn parameters(&self) -> (&'static str, Parameters) {
         (Self::KIND.key, vec![self.0.clone()])
     }

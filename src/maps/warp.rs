@@ -3,7 +3,7 @@
 //!
 //! Along an axis, every replicate of L quasi-random points has one point in each of the same L
 //! cells. A jump of the integrand near the edge of a cell then looks the same to all of them,
-//! and their spread misses the error. Nudging moves the jump to a random place in its cell.
+//! and their spread misses the error. The warp moves the jump to a random place in its cell.
 //! The Jacobian averages to exactly 1, so constants stay exact. That would not hold for two axes
 //! at once, so in many dimensions each stretch of a replicate has its own axis.
 
@@ -15,20 +15,20 @@ use crate::rows::Rows;
 use crate::simd::kernel;
 use crate::simd::vector::*;
 
-/// The replicates that should nudge each axis.
+/// The replicates that should warp each axis.
 const WITNESSES: usize = 4;
 const SHORTEST_STRETCH: u64 = 64;
 const MOST_STRETCHES: u64 = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Nudge {
+pub struct RandomWarp {
     pub amplitude: f64,
     /// Points that share an axis: a power of two.
     pub stretch: u64,
     pub stretches: u64,
 }
 
-impl Nudge {
+impl RandomWarp {
     pub const NONE: Self = Self { amplitude: 0.0, stretch: 1 << 63, stretches: 1 };
 
     /// For replicates that are first judged at `length` points. One that `may_grow` far beyond
