@@ -1,5 +1,6 @@
 """Checks of single arguments."""
 
+import contextlib
 import numbers
 import os
 from functools import cache
@@ -98,10 +99,14 @@ def seed_of(rng: Rng) -> int:
         source = np.random.Generator(source)
     if isinstance(source, (np.random.Generator, np.random.RandomState)):
         return int.from_bytes(source.bytes(16), "little")
+    if isinstance(source, (list, tuple, range, np.ndarray)):
+        with contextlib.suppress(TypeError, ValueError):
+            source = np.random.SeedSequence(np.asarray(source, object).ravel().tolist())
     if isinstance(source, np.random.SeedSequence):
         return int.from_bytes(source.generate_state(4).astype("<u4").tobytes(), "little")
     raise TypeError(
-        f"rng must be an int, a SeedSequence, a Generator or None, and got {brief(rng)}"
+        "rng must be an int or a sequence of ints that are not negative, a SeedSequence, a "
+        f"Generator or None, and got {brief(rng)}"
     )
 
 
@@ -115,9 +120,20 @@ def _available_threads(affinity: int) -> int:
     return _core.available_threads()
 
 
+def _thread_limit() -> int:
+    """The limit that a scheduler or joblib has set in the environment."""
+    for name in ("RAYON_NUM_THREADS", "OMP_NUM_THREADS"):
+        # OpenMP allows a list, with a number for each level of nesting.
+        first = os.environ.get(name, "").partition(",")[0].strip()
+        if first.isdecimal() and len(first) < 10 and int(first) > 0:
+            return int(first)
+    return MAX_WORKERS
+
+
 def thread_count(workers: Any) -> int:
     if workers is None or (isinstance(workers, (int, np.integer)) and workers == -1):
-        return _available_threads(
+        cores = _available_threads(
             len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 0
         )
+        return min(cores, _thread_limit()) if workers is None else cores
     return whole_number("workers (or None, for all cores)", workers, 1, MAX_WORKERS)

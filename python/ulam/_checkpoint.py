@@ -4,10 +4,13 @@ import contextlib
 import hashlib
 import json
 import os
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 from ulam._digest import describe, is_same
-from ulam._errors import brief
+from ulam._errors import brief, warn
+from ulam._guarded_file import is_special, locked, replace
 
 MAGIC = b"ulam-checkpoint"
 VERSION = 2
@@ -22,23 +25,38 @@ class Checkpoint:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, and got {brief(path)}")
         self.path = os.path.realpath(os.path.expanduser(path))
-        self.spare = f"{self.path}.partial"
         self.header: dict[str, Any] = {}
         self.state: bytes | None = None
-        with contextlib.suppress(FileNotFoundError), open(self.path, "rb") as file:
-            # An empty file is one that was only made for its name.
-            if first_line := file.readline(200):
-                self._read(first_line, file)
-        try:
-            with open(self.spare, "wb"):
-                pass
-            os.remove(self.spare)
-        except OSError as error:
-            raise type(error)(
-                error.errno,
-                f"the checkpoint cannot be written ({error.strerror}); pass another path",
-                self.path,
-            ) from None
+        self.is_written = True
+        self.has_warned = False
+        self.digest = b""
+        with self.held():
+            pass
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        """Keeps other runs from the file, and reads what they have saved in it."""
+        if is_special(self.path):
+            raise ValueError(f"the checkpoint {self.path} is not a regular file. Pass another path")
+        with contextlib.ExitStack() as stack:
+            try:
+                is_free = stack.enter_context(locked(self.path))
+            except OSError as error:
+                raise type(error)(
+                    error.errno,
+                    f"the checkpoint cannot be written ({error.strerror}); pass another path",
+                    self.path,
+                ) from None
+            if not is_free:
+                raise ValueError(
+                    f"the checkpoint {self.path} is in use by another run. Wait for that to end, "
+                    "or pass another path"
+                )
+            with contextlib.suppress(FileNotFoundError), open(self.path, "rb") as file:
+                # An empty file is one that was only made for its name.
+                if first_line := file.readline(200):
+                    self._read(first_line, file)
+            yield
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(
@@ -52,11 +70,19 @@ class Checkpoint:
             raise self._refusal("is not a checkpoint of ulam, or is damaged")
         if int(version) > VERSION:
             raise self._refusal(f"has format version {int(version)}, which needs a newer ulam")
+        if digest and digest == self.digest:
+            return
         rest = file.read()
         if hashlib.sha256(rest).hexdigest().encode() != digest or int(version) < 1:
             raise self._refusal("is damaged: its checksum does not match")
         header, _, self.state = rest.partition(b"\n")
-        self.header = json.loads(header)
+        try:
+            self.header, self.digest = json.loads(header), digest
+            is_valid = int(self.header["seed"]) >= 0 and all(len(it) == 2 for it in self.misread)
+        except (ValueError, TypeError, KeyError):
+            is_valid = False
+        if not is_valid:
+            raise self._refusal("is damaged: its header is not valid")
 
     @property
     def seed(self) -> int | None:
@@ -87,14 +113,29 @@ class Checkpoint:
             os.remove(self.path)
 
     def write(self, state: bytes) -> None:
-        if state == self.state:
+        """A failure warns, once, and the run goes on."""
+        if state == self.state and self.is_written:
             return
         rest = json.dumps(self.header).encode() + b"\n" + state
-        with open(self.spare, "wb") as file:
-            file.write(
-                b"%s %d %s\n%s" % (MAGIC, VERSION, hashlib.sha256(rest).hexdigest().encode(), rest)
-            )
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(self.spare, self.path)
-        self.state = state
+        digest = hashlib.sha256(rest).hexdigest().encode()
+        self.state, self.is_written = state, False
+        try:
+            replace(self.path, b"%s %d %s\n%s" % (MAGIC, VERSION, digest, rest))
+        except OSError as error:
+            self._warn(error)
+        else:
+            self.is_written, self.digest = True, digest
+
+    def _warn(self, error: OSError) -> None:
+        if self.has_warned:
+            return
+        self.has_warned = True
+        text = (
+            f"the checkpoint {self.path} could not be saved ({error.strerror}). The run goes on "
+            "and will try again; the file holds its last whole save"
+        )
+        try:
+            warn(text, RuntimeWarning)
+        except RuntimeWarning as raised:
+            # A filter that makes errors of warnings must not cost the user the run.
+            warnings.showwarning(raised, RuntimeWarning, self.path, 0)

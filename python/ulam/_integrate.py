@@ -70,10 +70,11 @@ def integrate(
         Stop once the interval's half-width is at most ``atol + rtol * abs(value)``.
     confidence_level : float
         Of that interval.
-    rng : int, SeedSequence or Generator, optional
+    rng : int, sequence of ints, SeedSequence or Generator, optional
         The same seed gives the same bits, whatever `workers` is.
     workers : int, Executor or Dask client, optional
-        The number of threads, or what to hand tasks to. By default, all cores.
+        The number of threads, or what to hand tasks to. By default, all cores, up to
+        ``RAYON_NUM_THREADS`` or else ``OMP_NUM_THREADS``. With -1, all cores.
     jit : bool, optional
         True runs `f` natively or raises; False always calls `f`.
     layout : {"dn", "nd", "args", "point"}, optional

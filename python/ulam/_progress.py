@@ -11,6 +11,8 @@ DELAY = 2.0
 
 def is_watched() -> bool:
     """Whether output goes to a terminal or a notebook."""
+    if getattr(sys.stderr, "closed", False):
+        return False
     return "ipykernel" in type(sys.stderr).__module__ or bool(getattr(sys.stderr, "isatty", bool)())
 
 

@@ -137,7 +137,16 @@ class Run:
 
     def execute(self, core: Callable[[RunSpec], Raw], outputs: Outputs, **identity: Any) -> Raw:
         """Calls an estimator of the core. `identity` is what a checkpoint knows the problem by."""
-        if self.checkpoint is not None:
+
+        def run(after_saving: Callable[[], None]) -> Raw:
+            attempt = functools.partial(self._attempt, core, outputs, after_saving)
+            return until_sound(attempt, self.functions, self._start_anew)
+
+        if self.checkpoint is None:
+            return run(lambda: None)
+        from ulam._termination import saving_first
+
+        with self.checkpoint.held():
             changed = {k for function in self.functions for k in function.changed_args}
             shape = [*outputs.shape, *["complex"] * outputs.is_complex]
             identity |= {"seed": str(self.seed), "keep": self.keep, "outputs": shape}
@@ -146,7 +155,7 @@ class Run:
                 for function in self.functions:
                     if function.name == name and function.call is not None:
                         function.slow_down(reason)
-        return until_sound(lambda: self._attempt(core, outputs), self.functions, self._start_anew)
+            return saving_first(run)
 
     def _start_anew(self, misread: Prepared) -> None:
         if self.usage.jit and misread.backend != "native":
@@ -156,13 +165,19 @@ class Run:
                 misread.name, str(misread.reason).removeprefix(f"{misread.name} ")
             )
 
-    def _attempt(self, core: Callable[[RunSpec], Raw], outputs: Outputs) -> Raw:
+    def _attempt(
+        self, core: Callable[[RunSpec], Raw], outputs: Outputs, after_saving: Callable[[], None]
+    ) -> Raw:
         with contextlib.ExitStack() as stack:
             save = tasks = None
-            if self.checkpoint is not None:
+            if (checkpoint := self.checkpoint) is not None:
                 from ulam._checkpoint import INTERVAL
 
-                save = self.checkpoint.write, INTERVAL, self.checkpoint.state
+                def write(state: bytes) -> None:
+                    checkpoint.write(state)
+                    after_saving()
+
+                save = write, INTERVAL, checkpoint.state
             if self.executor is not None:
                 from ulam._executor import Tasks
 

@@ -1,6 +1,6 @@
 """Names for the types that many signatures share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -12,4 +12,4 @@ UserFunction: TypeAlias = Callable[..., Any]
 Layout: TypeAlias = Literal["dn", "nd", "args", "point"]
 Progress: TypeAlias = bool | Callable[[Any], Any] | None
 # Quoted, so that importing ulam does not import numpy.random.
-Rng: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"
+Rng: TypeAlias = "int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None"
