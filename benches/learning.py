@@ -8,7 +8,7 @@ import numpy as np
 import ulam
 from families import REPORTED_SEEDS
 from fields import FIELDS
-from posteriors import POSTERIORS, log_normal, total
+from posteriors import POSTERIORS, Posterior, log_normal, total
 from report import table
 from scipy import special
 from yardstick import HONESTY_HEADER, Run, budgets, judge, verdicts
@@ -17,11 +17,15 @@ RUNS = 6
 
 
 @cache
+def _drawn(index: int, seed: int) -> Posterior:
+    return POSTERIORS[index](np.random.default_rng(seed))
+
+
+@cache
 def _runs(index: int, power: int, quick: bool) -> list[Run]:
     """Each has its own data, and its own seed."""
     seeds = REPORTED_SEEDS[: 1 if quick else RUNS]
-    drawn = [POSTERIORS[index](np.random.default_rng(seed)) for seed in seeds]
-    return [judge(it.estimate(2**power, seed), 1) for it, seed in zip(drawn, seeds, strict=True)]
+    return [judge(_drawn(index, seed).estimate(2**power, seed), 1) for seed in seeds]
 
 
 def _cells(runs: list[Run]) -> list[str]:

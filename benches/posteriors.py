@@ -49,7 +49,8 @@ def over_scales(log_f: Integrand, low: float = 1e-16, high: float = 1e8) -> floa
 def on_grid(log_f: Integrand, bounds: list[tuple[float, float]], order: int) -> float:
     nodes, weights = zip(*(gauss_rule(*ends, order) for ends in bounds), strict=True)
     x, volumes = (np.reshape(np.meshgrid(*it), (len(bounds), -1)) for it in (nodes, weights))
-    return special.logsumexp(log_f(x), b=volumes.prod(axis=0))
+    logs = np.hstack([log_f(part) for part in np.array_split(x, order, axis=1)])
+    return special.logsumexp(logs, b=volumes.prod(axis=0))
 
 
 def along_chain(first: Integrand, links: list[Any], low: float, high: float) -> float:
@@ -271,7 +272,7 @@ def logistic(rng: Generator) -> Posterior:
     def log_f(x: np.ndarray) -> np.ndarray:
         return total(log_normal(x, 0, 2.5)) - total(np.logaddexp(0, -design @ x))
 
-    return Posterior(log_f, [LINE] * 3, on_grid(log_f, [(-13, 15)] * 3, 110))
+    return Posterior(log_f, [LINE] * 3, on_grid(log_f, [(-17, 19)] * 3, 190))
 
 
 def student(rng: Generator) -> Posterior:
@@ -358,7 +359,7 @@ def lighthouse(rng: Generator) -> Posterior:
         return total(np.log(x[1]) - np.log(x[1] ** 2 + (y - x[0]) ** 2))
 
     bounds = [(0.0, 100.0), (0.0, 50.0)]
-    return Posterior(log_f, bounds, on_grid(log_f, bounds, 600))
+    return Posterior(log_f, bounds, on_grid(log_f, bounds, 2000))
 
 
 def random_effects(rng: Generator) -> Posterior:
