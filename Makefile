@@ -15,7 +15,7 @@ demo: $(VENV)/.built
 
 test: $(VENV)/.built $(VENV)/.group-test
 	cargo test --locked
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2
 
 test-install: $(VENV)/.group-build
 	$(BIN)/python tools/check_install.py $(OLDEST_PYTHON) $(NEWEST_PYTHON)
