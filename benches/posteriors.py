@@ -359,7 +359,11 @@ def lighthouse(rng: Generator) -> Posterior:
         return total(np.log(x[1]) - np.log(x[1] ** 2 + (y - x[0]) ** 2))
 
     bounds = [(0.0, 100.0), (0.0, 50.0)]
-    return Posterior(log_f, bounds, on_grid(log_f, bounds, 2000))
+    # The estimate may be good to 14 digits, which one Gauss rule of a high order is not.
+    edges = [np.linspace(*bounds[0], 51), [0, *np.geomspace(0.01, 50, 12)]]
+    cells = itertools.product(*map(itertools.pairwise, edges))
+    exact = special.logsumexp([on_grid(log_f, list(cell), 60) for cell in cells])
+    return Posterior(log_f, bounds, exact)
 
 
 def random_effects(rng: Generator) -> Posterior:
