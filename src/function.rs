@@ -71,6 +71,11 @@ pub trait Function: Send + Sync {
         None
     }
 
+    /// A function with its outputs, and then numbers that fall to 0 where those stop being 0.
+    fn with_margins(&self) -> Option<Shared> {
+        None
+    }
+
     /// Whether it is no surprise if an output is 0 at every point.
     fn may_vanish(&self, _output: usize) -> bool {
         false

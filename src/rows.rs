@@ -83,6 +83,10 @@ impl Rows {
         }
     }
 
+    pub fn keep_leading(&mut self, rows: usize) {
+        self.rows = self.rows.min(rows);
+    }
+
     pub fn rows(&self) -> usize {
         self.rows
     }

@@ -17,6 +17,8 @@ class Drawn(NamedTuple):
     exact: float
     # Whether it is the mean of `f` over standard normal variables, and not its integral.
     is_mean: bool = False
+    # If `f` is an indicator of those, a function that is at most 0 where it is true.
+    margin: Integrand | None = None
 
     @property
     def dimension(self) -> int:

@@ -25,7 +25,16 @@ def _failure(rng: np.random.Generator, ranks: list[int]) -> Drawn:
         ]
         return np.any(loads, axis=0)
 
-    return Drawn(f, [LINE] * d, -np.expm1(np.log1p(-chances).sum()), is_mean=True)
+    def g(z: np.ndarray) -> np.ndarray:
+        """Each way has a unit of its own, as a stress and a deflection have."""
+        margins = [
+            unit * (limit - (rows[0] @ z if len(rows) == 1 else squares(rows @ z)))
+            for (rows, limit), unit in zip(ways, units, strict=True)
+        ]
+        return np.min(margins, axis=0)
+
+    units = log_uniform(rng, 0.1, 10, len(ranks))
+    return Drawn(f, [LINE] * d, -np.expm1(np.log1p(-chances).sum()), is_mean=True, margin=g)
 
 
 def one_way(rng: np.random.Generator) -> Drawn:

@@ -59,6 +59,7 @@ __all__ = [
     "models",
     "plan",
     "plot",
+    "probability",
     "solve_fredholm",
     "volume",
 ]
@@ -71,6 +72,7 @@ if _TYPE_CHECKING:
     from ulam._integrate_out import integrate_out
     from ulam._mlmc import MultilevelEstimate, mlmc
     from ulam._plan import Plan, plan
+    from ulam._probability import probability
     from ulam._search import SearchResult, maximize, minimize
     from ulam._table import Table
 
@@ -82,6 +84,7 @@ _LATE = {
     "_integrate_out": ("integrate_out",),
     "_mlmc": ("MultilevelEstimate", "mlmc"),
     "_plan": ("Plan", "plan"),
+    "_probability": ("probability",),
     "_search": ("SearchResult", "maximize", "minimize"),
     "_table": ("Table",),
 }

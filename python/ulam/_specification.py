@@ -16,6 +16,8 @@ class ProblemSpec(NamedTuple):
     log_target: _core.Function | None = None
     centers: Sequence[float] = ()
     is_indicator: bool = False
+    # Of an event: the function is at most this.
+    threshold: float | None = None
     # The range of hit or miss.
     heights: tuple[float, float] | None = None
     # An indicator, and the integral over its region.
@@ -29,7 +31,8 @@ class ProblemSpec(NamedTuple):
             [repr(x) if isinstance(x, float) else "varying" for x in pair] for pair in self.limits
         ]
         constants = [self.known and self.known[1], self.controls and self.controls[1:]]
-        return {"bounds": limits, "control_variates or known": repr(constants)}
+        event = {} if self.threshold is None else {"threshold": repr(self.threshold)}
+        return {"bounds": limits, "control_variates or known": repr(constants)} | event
 
 
 class MethodSpec(NamedTuple):

@@ -22,6 +22,8 @@ pub struct Request {
     pub tail_levels: Vec<[Wide; 2]>,
     /// Asks for the size of each value, with each component divided by its scale.
     pub scales: Option<Vec<Wide>>,
+    /// Asks for nothing but [`note_outputs`].
+    pub is_raw: bool,
     /// Asks for the best points.
     pub ranking: Option<Ranking>,
     /// Asks for [`Marks`], of the design with this number in its plan.
@@ -132,6 +134,13 @@ pub fn note_leaders(
         };
         leaders.add(ranking.count, chosen.map(leader));
     });
+}
+
+/// Appends, for each point, the outputs as they are and the logarithm of its weight's size.
+pub fn note_outputs(values: &mut Values, out: &mut Vec<f64>) {
+    for (column, log) in std::mem::take(&mut values.weights).into_logs().into_iter().enumerate() {
+        out.extend(values.outputs.iter().map(|row| row[column]).chain([log]));
+    }
 }
 
 /// Appends, for each point, the logarithm of the root of the sum of squares of the scaled

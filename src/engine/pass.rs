@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use super::merger::Merger;
-use super::notes::{Request, note_leaders, note_nonfinite, note_sizes, note_tails};
+use super::notes::{Request, note_leaders, note_nonfinite, note_outputs, note_sizes, note_tails};
 use super::pool::lock;
 use super::problem::Problem;
 use super::remote::distribute;
@@ -35,6 +35,8 @@ pub struct Pass<'a> {
     problem: &'a Problem,
     /// Stands in for `problem`, to save taking points from their scores and back.
     of_scores: Option<Problem>,
+    /// The same where its chart does that.
+    shortcut: Option<Problem>,
     points: Points<'a>,
     request: Request,
     pace: Pace,
@@ -78,9 +80,22 @@ impl<'a> Pass<'a> {
             block_len
         };
         let blocks_per_chunk = power_of_two_below(chunk_len / block_len);
+        // Scores must not stand in for points that are kept.
+        let may_skip = request.ranking.is_none();
         let of_scores =
-            sampler.filter(|sampler| sampler.ends_in_scores()).and_then(|_| problem.of_scores());
-        Self { problem, of_scores, points, request, pace, group_size, block_len, blocks_per_chunk }
+            sampler.filter(|it| may_skip && it.ends_in_scores()).and_then(|_| problem.of_scores());
+        let shortcut = may_skip.then(|| problem.shortcut()).flatten();
+        Self {
+            problem,
+            of_scores,
+            shortcut,
+            points,
+            request,
+            pace,
+            group_size,
+            block_len,
+            blocks_per_chunk,
+        }
     }
 
     pub fn chunk_len(&self) -> u64 {
@@ -199,7 +214,7 @@ impl Job for Pass<'_> {
     }
 
     fn evaluate(&self, block: &mut Block) -> Result<()> {
-        let problem = self.of_scores.as_ref().unwrap_or(self.problem);
+        let problem = self.of_scores.as_ref().or(self.shortcut.as_ref()).unwrap_or(self.problem);
         block.values.evaluate(problem, &mut block.work.scratch)
     }
 
@@ -209,6 +224,10 @@ impl Job for Pass<'_> {
             Points::Drawn { sampler, .. } => (sampler.constant, sampler.recipe.seed),
             Points::Given(_) => (Wide::ONE, Seed::new(&[])),
         };
+        if self.request.is_raw {
+            note_outputs(values, &mut tally.log_sizes);
+            return Ok(());
+        }
         values.weigh(&self.problem.integrand, constant, scratch);
         if let Some(part) = self.request.part {
             note_nonfinite(values, spans, part, &mut tally.marks);

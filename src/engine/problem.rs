@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::function::{Pace, Shared};
 use crate::maps::Domain;
 use crate::maps::mixture::Mixture;
+use crate::program::Program;
 use crate::stats::Readout;
 
 /// An unnormalised density that weights the integrand.
@@ -79,15 +80,36 @@ impl Problem {
         Some(Self { domain: self.domain.in_scores()?, ..self.clone() })
     }
 
-    /// The form of the problem that a mixture was made for.
-    #[must_use]
-    pub fn as_sampled_by(self, mixture: &Mixture) -> Self {
-        mixture.in_scores.then(|| self.in_scores()).flatten().unwrap_or(self)
+    /// The form of the problem that a mixture was made for. `None` if it has no such form.
+    pub fn as_sampled_by(&self, mixture: &Mixture) -> Option<Self> {
+        let mut problem = if mixture.in_scores { self.in_scores()? } else { self.clone() };
+        if let Some(guide) = &mixture.guide {
+            guide.fits(&problem.domain.intervals).then_some(())?;
+            problem.domain = guide.onto(&problem.domain, self.program());
+        }
+        Some(problem)
+    }
+
+    /// The program that is the whole integrand, and whether it gives logarithms.
+    pub fn program(&self) -> Option<(&Program, bool)> {
+        let Integrand { function, target, log, .. } = &self.integrand;
+        Some((Program::of(&**function.as_ref().filter(|_| target.is_none())?)?, *log))
+    }
+
+    /// See [`crate::maps::Chart::shortcut`]. Its function may then see scores in place of points.
+    pub fn shortcut(&self) -> Option<Self> {
+        let function = self.integrand.function.as_ref().filter(|_| self.integrand.target.is_none());
+        let (chart, function) = self.domain.chart.as_ref()?.shortcut(function?)?;
+        Some(Self {
+            domain: Domain { chart: Some(chart), ..self.domain.clone() },
+            ..self.with(function)
+        })
     }
 
     /// The relative error that rounding leaves in a weighted value.
     pub fn rounding(&self) -> f64 {
         f64::EPSILON * (1.0 + (self.domain.dimension() as f64).sqrt())
+            + self.domain.chart.as_ref().map_or(0.0, |chart| chart.rounding())
     }
 
     /// The components whose moments are kept: the function's outputs, then the target's weight.

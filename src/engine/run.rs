@@ -4,13 +4,14 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::fingerprint::Fingerprint;
+use super::fingerprint::{Fingerprint, refusal};
 use super::merger::Merger;
 use super::plan::{Plan, Replication};
 use super::pool::lock;
 use super::state::{Round, Size, State};
 use super::{Engine, Pass, Points, Problem, Recipe, Request, Sampler};
 use crate::error::{Result, require};
+use crate::maps::guides::Guide;
 use crate::maps::mixture::Part;
 use crate::maps::warp::RandomWarp;
 use crate::points::{Reach, Seed, power_of_two_below};
@@ -53,7 +54,7 @@ pub struct Run {
 /// evaluations.
 fn sizes(plan: &Plan, each: u64, scope: Scope, stored: Option<Size>) -> [Size; 3] {
     let spent = plan.findings.spent;
-    let points = scope.budget.saturating_sub(spent) / each;
+    let points = plan.mixture.values_within(scope.budget.saturating_sub(spent)) / each;
     let (filled, longest) = plan.replication.fill(points);
     let (replicates, longest) = match plan.replication {
         Replication::Added(least) => {
@@ -113,7 +114,15 @@ impl Run {
             .and_then(|state| state.round.as_ref().map(|round| round.target).or(Some(state.size)));
         let size = size.filter(|size| size.points() > 0);
         let plan = stored.as_ref().map_or(plan, |state| state.plan.clone());
-        let problem = problem.as_sampled_by(&plan.mixture);
+        require!(
+            stored.is_none()
+                || problem.program().is_some()
+                || !plan.mixture.guide.as_ref().is_some_and(Guide::needs_graph),
+            "the checkpoint's run follows the edges of a traced function, and this one is not traced. Resume it as it was begun, without jit=False, or pass another path"
+        );
+        let problem = problem
+            .as_sampled_by(&plan.mixture)
+            .ok_or_else(|| refusal("its maps do not fit this domain"))?;
         if let Some(state) = &stored {
             state.verify(&problem)?;
         }
@@ -201,7 +210,8 @@ impl Run {
     }
 
     pub fn evaluations(&self, size: Size) -> u64 {
-        self.state.plan.findings.spent + size.points() * self.evaluations_per_point()
+        let Plan { findings, mixture, .. } = &self.state.plan;
+        findings.spent + mixture.evaluations(size.points() * self.evaluations_per_point())
     }
 
     pub fn evaluations_per_point(&self) -> u64 {
@@ -255,6 +265,7 @@ impl Run {
             },
             tail_levels: tally.tail_levels(components.min(MAX_WATCHED)),
             scales: None,
+            is_raw: false,
             ranking,
             part: None,
             heavy_levels: tally.marks.levels(),

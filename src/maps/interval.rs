@@ -38,6 +38,10 @@ impl Interval {
         stretch(s, *self);
     }
 
+    pub fn keep_inside(&self, x: &mut [f64]) {
+        keep_inside(x, *self);
+    }
+
     pub fn confine(&self, x: f64) -> f64 {
         let (low, high) = self.inside();
         x.clamp(low, high)
@@ -56,6 +60,13 @@ kernel! {
         for start in starts(s.len()) {
             let x = load(simd, s, start).mul_add(interval.width(), interval.low);
             store(x.max(least).min(greatest), s, start);
+        }
+    }
+
+    fn keep_inside(simd, x: &mut [f64], interval: Interval) {
+        let (least, greatest) = interval.inside();
+        for start in starts(x.len()) {
+            store(load(simd, x, start).max(least).min(greatest), x, start);
         }
     }
 

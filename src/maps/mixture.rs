@@ -8,6 +8,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::channel::{Chain, Channel};
+use super::guides::{Course, Guide};
 use super::tails::HeavyTails;
 use super::window::Window;
 use super::{Interval, symmetry};
@@ -25,6 +26,8 @@ pub struct Mixture {
     pub symmetry: Option<u64>,
     /// Whether it is for the domain as [`super::Domain::in_scores`] gives it.
     pub in_scores: bool,
+    /// With one, the channels sample the unit cube that it leads on from.
+    pub guide: Option<Guide>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -76,7 +79,7 @@ impl Mixture {
 
     /// One part, or parts with windows.
     pub fn new(parts: Vec<Part>) -> Self {
-        Self { parts, is_balanced: false, symmetry: None, in_scores: false }
+        Self { parts, is_balanced: false, symmetry: None, in_scores: false, guide: None }
     }
 
     pub fn balanced(parts: Vec<Part>) -> Self {
@@ -95,9 +98,29 @@ impl Mixture {
         Self::balanced(parts)
     }
 
-    /// Whether it is made of flows, whose greatest weights a pilot has searched for.
+    /// Whether it is made of flows or of ways to fail, whose greatest weights a pilot has searched for.
     pub fn is_learned(&self) -> bool {
-        self.parts[0].channel.has::<HeavyTails>()
+        self.has_ways() || self.parts[0].channel.has::<HeavyTails>()
+    }
+
+    pub fn has_ways(&self) -> bool {
+        matches!(self.guide, Some(Guide { course: Course::Ways(_), .. }))
+    }
+
+    /// The evaluations that one value of the integrand counts for.
+    pub fn cost(&self) -> f64 {
+        self.guide.as_ref().map_or(1.0, Guide::cost)
+    }
+
+    /// What so many values count for.
+    pub fn evaluations(&self, values: u64) -> u64 {
+        values + ((self.cost() - 1.0) * values as f64).ceil() as u64
+    }
+
+    /// The values that so many evaluations pay for.
+    pub fn values_within(&self, evaluations: u64) -> u64 {
+        let most = (evaluations as f64 / self.cost()) as u64;
+        if self.cost() == 1.0 { evaluations } else { most.saturating_sub(1) }
     }
 
     pub fn total_share(&self) -> u64 {
@@ -115,6 +138,7 @@ impl Mixture {
         names.dedup();
         let (names, scores) =
             (names.join("; "), if self.in_scores { " + normal scores" } else { "" });
+        let names = self.guide.iter().fold(names, |names, it| format!("{names} + {}", it.name()));
         match (self.parts.len(), self.is_balanced) {
             (1, _) => format!("{names}{scores}"),
             (count, true) => format!("{count} channels: {names}{scores}"),

@@ -3,7 +3,8 @@
 //! Each is a `transport`, with an exact inverse and Jacobian. A `channel` is a list of them, and a
 //! `mixture` shares an integral among channels, by their densities or by a `window` round each peak.
 //! Before a channel, a `warp` warps each replicate at random, and `symmetry` makes antithetic
-//! groups. After it, a [`Chart`] (`nested` limits or a `proposal`) may go on to the user's region.
+//! groups. After it, one of the `guides` may follow the integrand's edges, and a [`Chart`] (`nested`
+//! limits or a `proposal`) may go on to the user's region.
 //! Each multiplies its Jacobian into the [`Weights`].
 
 pub mod adaptive;
@@ -12,6 +13,7 @@ pub mod axis;
 pub mod channel;
 pub mod ends;
 pub mod frame;
+pub mod guides;
 mod interval;
 pub mod mixture;
 pub mod nested;
@@ -39,7 +41,7 @@ pub use weights::{Fault, Weights};
 
 use crate::distributions::complement;
 use crate::error::Result;
-use crate::function::{Pace, Scratch};
+use crate::function::{Pace, Scratch, Shared};
 use crate::program::{Graph, Id};
 use crate::rows::Rows;
 
@@ -57,6 +59,16 @@ pub trait Chart: Send + Sync {
     /// See [`crate::function::Function::of_scores`].
     fn of_scores(&self) -> Option<Arc<dyn Chart>> {
         None
+    }
+
+    /// Itself and a function that follows it, without a way from normal scores and back between them.
+    fn shortcut(&self, _function: &Shared) -> Option<(Arc<dyn Chart>, Shared)> {
+        None
+    }
+
+    /// The relative error that its own rounding may leave in an integral.
+    fn rounding(&self) -> f64 {
+        0.0
     }
 
     /// The axes whose limits vary. It stretches each evenly from 0 and 1 to its limits.
@@ -146,6 +158,13 @@ impl Domain {
         let rows = self.intervals.iter().zip(self.takes_complements());
         let intervals = rows.map(|(&own, is_scored)| if is_scored { Interval::LINE } else { own });
         Some(Self { intervals: intervals.collect(), chart: Some(chart), sign: self.sign })
+    }
+
+    /// The points of a box that have these normal scores.
+    pub fn in_box(&self, mut z: Rows) -> Rows {
+        scores::to_cube(&mut z, &mut Scratch::default());
+        z.iter_mut().zip(&self.intervals).for_each(|(row, interval)| interval.stretch(row));
+        z
     }
 
     pub fn is_bounded(&self) -> bool {

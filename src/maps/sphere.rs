@@ -8,6 +8,7 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use super::frame::Frame;
 use super::{Interval, Weights};
 use crate::function::Scratch;
+use crate::program::{Binary, Graph, Id, Unary};
 use crate::rows::Rows;
 use crate::simd::{kernel, linear, math};
 use crate::wide::Wide;
@@ -75,6 +76,37 @@ impl Sphere {
                 self.turn(0, left, [a, b], spare);
             }
         });
+    }
+
+    /// Adds to a graph the direction that [`Self::apply`] gives a whole sphere.
+    pub fn inline(graph: &mut Graph, u: &[Id]) -> Vec<Id> {
+        let (mut x, mut left) = (u.to_vec(), graph.constant(1.0));
+        // A length's share, and the rest of it at a right angle.
+        let divide = |graph: &mut Graph, length: Id, share: Id| {
+            let square = graph.unary(Unary::Square, share);
+            let rest = graph.affine(square, -1.0, 1.0);
+            let root = graph.unary(Unary::Sqrt, rest);
+            [share, root].map(|it| graph.binary(Binary::Multiply, length, it))
+        };
+        let turn = |graph: &mut Graph, length: Id, u: Id| {
+            let angle = graph.affine(u, TAU, -PI);
+            [Unary::Cos, Unary::Sin].map(|operation| {
+                let factor = graph.unary(operation, angle);
+                graph.binary(Binary::Multiply, length, factor)
+            })
+        };
+        for k in (2 + u.len() % 2..u.len()).step_by(2).rev() {
+            let power = graph.constant(1.0 / k as f64);
+            let (share, taken) = (graph.binary(Binary::Power, u[k], power), left);
+            let [kept, taken] = divide(graph, taken, share);
+            ([x[k], x[k + 1]], left) = (turn(graph, taken, u[k + 1]), kept);
+        }
+        if u.len() % 2 == 1 {
+            let height = graph.affine(u[2], 2.0, -1.0);
+            [x[2], left] = divide(graph, left, height);
+        }
+        [x[0], x[1]] = turn(graph, left, u[1]);
+        x
     }
 
     /// Undoes [`Self::apply`].

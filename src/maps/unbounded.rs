@@ -10,6 +10,7 @@ use super::transport::{Kind, Parameters, Target, Transport, ViaScores};
 use super::{Interval, Weights};
 use crate::distributions::complement;
 use crate::function::Scratch;
+use crate::program::{Binary, Graph, Id, Unary};
 use crate::rows::Rows;
 use crate::simd::{linear, math};
 use crate::wide::Wide;
@@ -81,6 +82,36 @@ impl Unbounded {
         let mut logs = weights.into_logs();
         linear::scale_and_shift(&mut logs, 1.0, self.constant(&target.intervals).log());
         (x, logs)
+    }
+
+    /// Adds itself to a graph. Gives the points, and the logarithm of its Jacobian.
+    pub fn inline(&self, graph: &mut Graph, target: &[Interval], y: &[Id]) -> (Vec<Id>, Id) {
+        let (mut x, mut log) = (y.to_vec(), graph.constant(self.constant(target).log()));
+        for ((x, warp), ends) in x.iter_mut().zip(self.warps(target)).zip(target) {
+            let (y, own);
+            (y, *x, own) = match warp {
+                Warp::None => continue,
+                Warp::Exponential(end, direction) => {
+                    let distance = graph.unary(Unary::Exp, *x);
+                    (*x, graph.affine(distance, direction, end), *x)
+                }
+                Warp::Probit => {
+                    let (argument, square) =
+                        (graph.scale(*x, -FRAC_1_SQRT_2), graph.unary(Unary::Square, *x));
+                    let twice = graph.unary(Unary::Erfc, argument);
+                    (
+                        *x,
+                        graph.affine(twice, 0.5 * ends.width(), ends.low),
+                        graph.scale(square, -0.5),
+                    )
+                }
+            };
+            if (ends.low, ends.high) == (0.0, 1.0) {
+                graph.assume(Unary::NormalQuantile, *x, y);
+            }
+            log = graph.binary(Binary::Add, log, own);
+        }
+        (x, log)
     }
 
     /// The inverse of [`Self::place`], with the same logarithms.

@@ -27,7 +27,7 @@ pub fn plan(pilot: &mut Pilot<'_>) -> Result<Plan> {
     if pilot.goal.budget < LEAST_SIZE {
         return direct::plan(pilot, Family::Sobol, replication);
     }
-    let mixture = explore::then(pilot, &|found, pilot| {
+    let mixture = explore::then(pilot, true, &|found, pilot| {
         let candidates = fit::candidates(pilot, found, &fit::FITTERS)?;
         select::best(pilot, found, &candidates, replication)
     })?;
@@ -45,8 +45,8 @@ fn reused(pilot: &Pilot<'_>, Trained { mixture, intervals }: &Trained) -> Result
         "the map was trained in the tails of a distribution, and this problem has none; train a new one"
     );
     require!(
-        mixture.fits(&pilot.problem.clone().as_sampled_by(mixture).domain.intervals),
-        "the map was trained on finite bounds, and these are infinite; train a new one"
+        pilot.problem.as_sampled_by(mixture).is_some_and(|it| mixture.fits(&it.domain.intervals)),
+        "the map was trained on finite bounds, and these are infinite or do not hold its centre; train a new one"
     );
     require!(
         pilot.goal.budget >= 2 * mixture.total_share(),
@@ -76,7 +76,7 @@ pub fn plan_adaptive(
             pilot.dimension() <= most,
             "a map can be trained in at most {most} dimensions; pass method=\"auto\""
         );
-        explore::then(pilot, &|found, pilot| {
+        explore::then(pilot, false, &|found, pilot| {
             let candidates = fit::candidates(pilot, found, &[fit::SPLINES])?;
             select::likeliest(pilot, found, &candidates)
         })?

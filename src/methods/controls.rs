@@ -185,7 +185,7 @@ impl Controls {
             (fewest, power_of_two_below(points / fewest as u64))
         };
 
-        let problem = &problem.clone().as_sampled_by(&plan.mixture);
+        let problem = &problem.as_sampled_by(&plan.mixture).unwrap_or(problem.clone());
         let mut stacked = self.residual(problem, &self.fixed(), true);
         stacked.integrand.offsets.clear();
         let request = Request {

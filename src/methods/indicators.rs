@@ -1,6 +1,6 @@
-//! Integrands made from yes-or-no questions: volumes, hit or miss, and known parts of a domain.
+//! Integrands made from yes-or-no questions: volumes, events, hit or miss, and known parts of a domain.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
@@ -8,6 +8,7 @@ use crate::engine::Problem;
 use crate::error::{Result, number};
 use crate::function::{Function, Pace, Scratch, Shared, check_values};
 use crate::maps::Interval;
+use crate::program::{Binary, Graph, Program};
 use crate::rows::{Rows, View};
 
 fn check_truth(name: &str, x: View<'_>, values: &[f64]) -> Result<()> {
@@ -37,6 +38,83 @@ impl Function for Indicator {
     fn evaluate(&self, x: View<'_>, out: &mut Rows, scratch: &mut Scratch) -> Result<()> {
         self.0.evaluate(x, out, scratch)?;
         out.iter().try_for_each(|row| check_truth("inside", x, row))
+    }
+
+    fn as_run(&self) -> Option<&dyn Function> {
+        Some(&*self.0)
+    }
+}
+
+/// Whether each output of a function is at most a threshold.
+#[derive(Serialize, Deserialize)]
+struct Event {
+    function: Shared,
+    threshold: f64,
+    /// Whether the distances from the threshold follow, as further outputs. A nan is then no error, and
+    /// counts as within the event, so that the final stage meets it if it matters.
+    has_margins: bool,
+    /// The same as a program, for a pilot to read.
+    #[serde(skip)]
+    program: OnceLock<Option<Program>>,
+}
+
+impl Event {
+    fn new(function: Shared, threshold: f64, has_margins: bool) -> Self {
+        Self { function, threshold, has_margins, program: OnceLock::new() }
+    }
+}
+
+#[typetag::serde]
+impl Function for Event {
+    fn outputs(&self) -> usize {
+        self.function.outputs() << u8::from(self.has_margins)
+    }
+
+    fn pace(&self) -> Pace {
+        self.function.pace()
+    }
+
+    fn evaluate(&self, x: View<'_>, out: &mut Rows, scratch: &mut Scratch) -> Result<()> {
+        scratch.with(|values, scratch| {
+            self.function.evaluate(x, values, scratch)?;
+            out.reshape(self.outputs(), x.len());
+            for (index, out) in out.iter_mut().enumerate() {
+                let pairs = out.iter_mut().zip(values.row(index % values.rows()));
+                if index < values.rows() {
+                    pairs.for_each(|(out, &value)| {
+                        *out = f64::from(value <= self.threshold || value.is_nan())
+                    });
+                } else {
+                    pairs.for_each(|(out, value)| *out = value - self.threshold);
+                }
+            }
+            let mend = || {
+                "give it a value there: one at or below the threshold if that is a failure".into()
+            };
+            let mut rows = values.iter().filter(|_| !self.has_margins);
+            rows.try_for_each(|row| check_values("g", x, row, |it| !it.is_nan(), mend))
+        })
+    }
+
+    fn as_run(&self) -> Option<&dyn Function> {
+        let inner = Program::of(&*self.function).filter(|_| !self.has_margins)?;
+        let compile = || {
+            let mut graph = Graph::default();
+            let inputs = Vec::from_iter((0..inner.inputs()).map(|axis| graph.input(axis)));
+            let (values, threshold) =
+                (inner.inline(&mut graph, &inputs)?, graph.constant(self.threshold));
+            let zero = graph.constant(0.0);
+            let truths = Vec::from_iter(values.iter().map(|&value| {
+                let is_above = graph.binary(Binary::Less, threshold, value);
+                graph.binary(Binary::Equal, is_above, zero)
+            }));
+            Some(Program::new(&graph, &truths))
+        };
+        Some(self.program.get_or_init(compile).as_ref()?)
+    }
+
+    fn with_margins(&self) -> Option<Shared> {
+        Some(Arc::new(Self::new(self.function.clone(), self.threshold, true)))
     }
 }
 
@@ -120,6 +198,12 @@ fn wrap<F: Function + 'static>(problem: &mut Problem, wrapper: impl FnOnce(Share
 /// The integrand is the indicator of a region.
 pub fn as_volume(problem: &mut Problem) {
     wrap(problem, Indicator);
+    problem.integrand.levels = Some([0.0, 1.0]);
+}
+
+/// The integrand is the indicator of its function being at most the `threshold`.
+pub fn as_event(problem: &mut Problem, threshold: f64) {
+    wrap(problem, |function| Event::new(function, threshold, false));
     problem.integrand.levels = Some([0.0, 1.0]);
 }
 

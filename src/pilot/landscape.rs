@@ -3,14 +3,12 @@
 //! A traced problem has a tape for both, which does not underflow and can single out one term of a
 //! sum of peaks. Any other gets its slopes from differences.
 
-use std::f64::consts::FRAC_1_SQRT_2;
-
 use super::Pilot;
 use crate::error::Result;
 use crate::function::{Function, Pace, Scratch};
 use crate::maps::transport::{Target, Transport};
-use crate::maps::unbounded::{Unbounded, Warp};
-use crate::program::{Binary, Graph, Id, Program, Unary};
+use crate::maps::unbounded::Unbounded;
+use crate::program::{Binary, Graph, Id, Program};
 use crate::rows::Rows;
 
 /// Beyond these, making a tape would take longer than it saves.
@@ -47,32 +45,6 @@ pub struct Query<'a> {
 
 /// The slopes are absent where they were not needed, or are not finite.
 pub type Answer = (f64, Option<Vec<f64>>);
-
-/// Adds the map to a graph. Gives the points, and the logarithm of its Jacobian.
-fn inline_map(graph: &mut Graph, map: &Unbounded, target: &Target, y: &[Id]) -> (Vec<Id>, Id) {
-    let (mut x, mut log) = (y.to_vec(), graph.constant(map.constant(&target.intervals).log()));
-    for ((x, warp), ends) in x.iter_mut().zip(map.warps(&target.intervals)).zip(&target.intervals) {
-        let (y, own);
-        (y, *x, own) = match warp {
-            Warp::None => continue,
-            Warp::Exponential(end, direction) => {
-                let distance = graph.unary(Unary::Exp, *x);
-                (*x, graph.affine(distance, direction, end), *x)
-            }
-            Warp::Probit => {
-                let (argument, square) =
-                    (graph.scale(*x, -FRAC_1_SQRT_2), graph.unary(Unary::Square, *x));
-                let twice = graph.unary(Unary::Erfc, argument);
-                (*x, graph.affine(twice, 0.5 * ends.width(), ends.low), graph.scale(square, -0.5))
-            }
-        };
-        if (ends.low, ends.high) == (0.0, 1.0) {
-            graph.assume(Unary::NormalQuantile, *x, y);
-        }
-        log = graph.binary(Binary::Add, log, own);
-    }
-    (x, log)
-}
 
 /// The logarithm of the integrand's size at `x`, as [`crate::engine::Request::scales`] defines that,
 /// and then those of its terms.
@@ -117,7 +89,7 @@ impl Tape {
         };
         let mut graph = Graph::default();
         let inputs = Vec::from_iter((0..=d).map(|axis| graph.input(axis)));
-        let (mut x, mut log) = inline_map(&mut graph, map, target, &inputs[..d]);
+        let (mut x, mut log) = map.inline(&mut graph, &target.intervals, &inputs[..d]);
         if let Some(chart) = &pilot.problem.domain.chart {
             let weight;
             (x, weight) = chart.inline(&mut graph, &x)?;

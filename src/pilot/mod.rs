@@ -31,7 +31,8 @@ use crate::engine::{Engine, Findings, Goal, Pass, Points, Problem, Recipe, Reque
 use crate::error::Result;
 use crate::maps::mixture::{Mixture, Part};
 use crate::maps::warp::RandomWarp;
-use crate::points::Seed;
+use crate::points::sobol::Sobol;
+use crate::points::{Seed, Span};
 use crate::rows::Rows;
 use crate::simd::reduce;
 use crate::stats::{Summary, Tally};
@@ -93,6 +94,20 @@ impl<'a> Pilot<'a> {
         result
     }
 
+    /// The same for a guided form of it, each of whose values `cost`s so many evaluations.
+    fn with_guided<T>(
+        &mut self,
+        problem: &Problem,
+        cost: f64,
+        work: impl FnOnce(&mut Pilot<'_>) -> T,
+    ) -> T {
+        let mut other = Pilot { problem, ..self.twin() };
+        let result = work(&mut other);
+        self.ledger.spent += (cost * (other.ledger.spent - self.ledger.spent) as f64) as u64;
+        self.streams = other.streams;
+        result
+    }
+
     /// A copy with no findings.
     fn twin(&self) -> Self {
         let (ledger, scales, rough) =
@@ -117,6 +132,26 @@ impl<'a> Pilot<'a> {
 
     fn generator(&mut self) -> Pcg64Dxsm {
         self.next_seed().generator()
+    }
+
+    /// Sobol' points in the unit cube.
+    fn uniforms(&mut self, count: usize) -> Rows {
+        let (axes, mut u) =
+            (Vec::from_iter(0..self.dimension()), Rows::new(self.dimension(), count));
+        let span = Span { replicate: 0, start: 0, len: count, column: 0 };
+        Sobol::new(Some(self.next_seed()), &axes, 1, count as u64).fill(span, &mut u);
+        u
+    }
+
+    /// See [`Request::is_raw`].
+    fn outputs_at(&mut self, problem: &Problem, points: &[Vec<f64>]) -> Result<Vec<f64>> {
+        let mut given = Rows::new(self.dimension() + 1, points.len());
+        for (axis, row) in given.iter_mut().take(self.dimension()).enumerate() {
+            row.iter_mut().zip(points).for_each(|(x, point)| *x = point[axis]);
+        }
+        self.ledger.spent += points.len() as u64;
+        let request = Request { is_raw: true, ..Request::default() };
+        Ok(Pass::new(problem, Points::Given(given.view()), request).run(self.engine)?.log_sizes)
     }
 
     fn run(&mut self, points: Points<'_>, with_sizes: bool) -> Result<Tally> {

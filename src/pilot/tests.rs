@@ -85,7 +85,7 @@ fn with_candidates<T>(
 ) -> T {
     let (engine, goal) = (engine(), goal(1 << 15));
     let mut pilot = Pilot::new(&engine, problem, &goal, Seed::new(&[1]));
-    let found = Exploration::new(&mut pilot, false).unwrap().unwrap();
+    let found = Exploration::new(&mut pilot, false, false).unwrap().unwrap();
     let candidates = fit::candidates(&mut pilot, &found, fitters).unwrap();
     assert!(pilot.ledger.room(0.65) > 0);
     then(&mut pilot, &found, candidates)

@@ -38,7 +38,17 @@ impl Program {
 
     /// The program that a function runs as, if it has one.
     pub fn of(function: &dyn Function) -> Option<&Self> {
-        function.as_run().unwrap_or(function).as_any()?.downcast_ref()
+        function.as_run().map_or_else(|| function.as_any()?.downcast_ref(), Self::of)
+    }
+
+    /// The coordinates that it needs.
+    pub fn inputs(&self) -> usize {
+        self.tape.inputs
+    }
+
+    /// Rough nanoseconds a point.
+    pub fn cost(&self) -> f64 {
+        self.cost
     }
 
     /// Adds the program to `graph`, and gives its outputs.

@@ -4,10 +4,13 @@
 //! each node that an output needs, merging chains of sums and products. `tape` orders them and
 //! assigns registers. [`Program`] runs the tape on blocks of points. `logarithm` and `gradient` add
 //! further nodes to a graph, for a pilot to climb by, and `forms` finds the directions of its ridges.
+//! `conditions` reads its edges, and `crossings` finds where a line meets those.
 //!
 //! No step reorders arithmetic or fuses a multiplication with an addition, so `+ - * /` round as
 //! they do in NumPy. Matrix products are the exception. Truth values are 0 and 1.
 
+mod conditions;
+mod crossings;
 mod evaluate;
 mod exposure;
 mod fold;
@@ -20,6 +23,9 @@ mod lower;
 mod operation;
 mod tape;
 
+pub use conditions::{Condition, Reader};
+pub use crossings::{Line, Set, Shape};
 pub use evaluate::Program;
+pub use forms::Form;
 pub use graph::{Graph, Id};
 pub use operation::{Binary, Unary};

@@ -31,6 +31,7 @@ pub struct ProblemSpec {
     log_target: Option<PyFunction>,
     centers: Vec<f64>,
     is_indicator: bool,
+    threshold: Option<f64>,
     heights: Option<[f64; 2]>,
     known: Option<(PyFunction, Vec<f64>)>,
     controls: Option<(Vec<PyFunction>, Vec<f64>, Vec<f64>)>,
@@ -66,6 +67,9 @@ impl ProblemSpec {
         let mut problem = Problem { domain, integrand, calls: 1 };
         if self.is_indicator {
             indicators::as_volume(&mut problem);
+        }
+        if let Some(threshold) = self.threshold {
+            indicators::as_event(&mut problem, threshold);
         }
         if let Some(levels) = self.heights {
             indicators::as_hit_or_miss(&mut problem, levels);

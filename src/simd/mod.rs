@@ -13,6 +13,7 @@ mod pair;
 pub mod reduce;
 pub mod square;
 mod trig;
+pub mod turn;
 pub mod vector;
 
 pub use dispatch::InstructionSet;

@@ -16,7 +16,7 @@ pub struct Tally {
     /// For each watched component, the greatest of its negated values and of its values.
     pub tails: Vec<[Tail; 2]>,
     /// The logarithm of the size of each value, in order, where a pilot asked for them. At a point
-    /// that the pilot gave, it is nan if a value was not finite.
+    /// that the pilot gave, it is nan if a value was not finite. A raw pass leaves its outputs here.
     pub log_sizes: Vec<f64>,
     pub leaders: Leaders,
     pub marks: Marks,

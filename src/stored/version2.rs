@@ -9,6 +9,7 @@ frozen_structs! {
     Part = maps::mixture::Part { channel: Channel, share: u64, weight: f64, window: Option<Window>, truncation: Truncation }
     Mixture = maps::mixture::Mixture {
         parts: Vec<Part>, is_balanced: bool, symmetry: Option<u64>, in_scores: bool,
+        #[serde(default)] guide: Option<Transports>,
     }
     Plan = engine::Plan { name: String, mixture: Mixture, replication: Replication, findings: Findings }
     Trained = super::Trained { mixture: Mixture, intervals: Vec<Interval> }
@@ -25,6 +26,18 @@ impl Thawed<maps::channel::Transports> for Transports {
 
 impl Frozen<maps::channel::Transports> for Transports {
     fn freeze(live: &maps::channel::Transports) -> Self {
+        live.clone().into()
+    }
+}
+
+impl Thawed<maps::guides::Guide> for Transports {
+    fn thaw(self) -> Option<maps::guides::Guide> {
+        self.try_into().ok()
+    }
+}
+
+impl Frozen<maps::guides::Guide> for Transports {
+    fn freeze(live: &maps::guides::Guide) -> Self {
         live.clone().into()
     }
 }

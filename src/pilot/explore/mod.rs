@@ -3,7 +3,7 @@
 //! It starts with uniform points. Where those see too little, or miss `spikes`, `search` finds the
 //! peaks: `scan` gives it starting points, and each `peak` is measured by a `profile` of each axis
 //! and by its `curvature`. Many a `climb` finds the other `modes`, and `matching` fits a Gaussian to
-//! each. A `zoom` finds peaks that share a centre, and `tail` follows mass that lies beyond an edge.
+//! each. A `zoom` finds peaks that share a centre, and `events` follows mass that lies beyond an edge.
 //! `limits` follows `rays` to the ends of the intervals, for singularities, slow tails and tails that
 //! are lost to `rounding`. `breaks` probes their insides for jumps and poles, `ranks` orders the axes,
 //! and `interaction` says whether more than splines is needed.
@@ -11,6 +11,7 @@
 mod breaks;
 pub mod climb;
 mod curvature;
+pub mod events;
 mod interaction;
 mod limits;
 mod matching;
@@ -23,20 +24,20 @@ mod rounding;
 pub mod scan;
 pub mod search;
 mod spikes;
-mod tail;
 mod zoom;
 
 use std::sync::Arc;
 
+use events::Event;
 use modes::Modes;
 use scan::StartPoint;
 use search::Search;
 
-use super::sample::resample_all;
 use super::{Pilot, Sample, train};
 use crate::error::Result;
 use crate::maps::axes::Axes;
 use crate::maps::channel::Channel;
+use crate::maps::guides::view::View;
 use crate::maps::mixture::{Mixture, Part};
 use crate::maps::pieces::{Cuts, Pieces};
 use crate::points::{Family, power_of_two_below};
@@ -69,14 +70,17 @@ pub struct Exploration {
     pub mass: Mass,
     /// Absent where no climbs were made.
     pub modes: Option<Modes>,
+    /// See [`events::natural_view`].
+    pub view: Option<View>,
+    pub event: Option<Event>,
 }
 
 /// How the mass lies.
 pub enum Mass {
     /// Over enough of a box for uniform points. With it comes the one piece cut at all its jumps.
     Spread(Option<Box<Part>>),
-    /// Far out in one direction.
-    Tail,
+    /// In a rare event.
+    Event,
     Peaks(Search),
 }
 
@@ -169,13 +173,15 @@ fn is_far_out(pilot: &mut Pilot<'_>, starts: &[StartPoint]) -> Result<bool> {
     Ok(!pilot.findings.doubts.iter().any(|doubt| matches!(doubt, Doubt::DivergentEnd { .. })))
 }
 
-/// Explores the problem, in normal scores if it needs those, and lets `choose` go on from there.
+/// Explores the problem, in normal scores if it needs those, and lets `choose` go on from there. It
+/// may choose guides if it `is_guided`.
 pub fn then(
     pilot: &mut Pilot<'_>,
+    is_guided: bool,
     choose: &dyn Fn(&Exploration, &mut Pilot<'_>) -> Result<Mixture>,
 ) -> Result<Mixture> {
     let scored = pilot.problem.in_scores();
-    match (Exploration::new(pilot, scored.is_some())?, scored) {
+    match (Exploration::new(pilot, scored.is_some(), is_guided)?, scored) {
         (Some(found), _) => choose(&found, pilot),
         (None, scored) => {
             pilot
@@ -184,7 +190,7 @@ pub fn then(
             let problem = scored.as_ref().unwrap_or(pilot.problem);
             Ok(Mixture {
                 in_scores: true,
-                ..pilot.with_problem(problem, |pilot| then(pilot, choose))?
+                ..pilot.with_problem(problem, |pilot| then(pilot, false, choose))?
             })
         }
     }
@@ -192,28 +198,53 @@ pub fn then(
 
 impl Exploration {
     /// `None` if the problem `has_scores`, and is better explored in those.
-    pub fn new(pilot: &mut Pilot<'_>, has_scores: bool) -> Result<Option<Self>> {
+    pub fn new(pilot: &mut Pilot<'_>, has_scores: bool, is_guided: bool) -> Result<Option<Self>> {
         let most = if pilot.goal.tolerance.is_some() { search::MAX_SIZE } else { MAX_SIZE };
         pilot.ledger.size = pilot.ledger.size.min(most);
         let plain = part_of(Axes::plain(pilot.dimension()));
         let is_box = pilot.problem.domain.is_bounded();
-        let mut uniform = is_box.then(|| sample_box(pilot, &plain)).transpose()?;
-        let mut starts = Vec::new();
-        if let Some(sample) = uniform.as_ref().filter(|sample| has_floor(sample)) {
-            starts = spikes::find(pilot, sample, &sample.typical_points()[0])?;
+        let uniform = is_box.then(|| sample_box(pilot, &plain)).transpose()?;
+        let (mut view, mut event) = (None, None);
+        if is_guided {
+            view = events::natural_view(pilot)?;
+            event = events::find(pilot, view.as_ref(), uniform.as_ref())?;
         }
-        let single = |part, uniform, mass| Self {
+        let found = if event.as_ref().is_some_and(|event| event.is_all) {
+            Some(Self::single(plain, uniform, Mass::Event))
+        } else {
+            Self::of_mass(pilot, plain, uniform, has_scores && event.is_none())?
+        };
+        Ok(found.map(|found| Self { view, event, ..found }.reported(pilot)))
+    }
+
+    fn single(part: Part, uniform: Option<Sample>, mass: Mass) -> Self {
+        Self {
             pieces: vec![part],
             samples: Vec::new(),
             uniform,
             mass,
             modes: None,
-        };
+            view: None,
+            event: None,
+        }
+    }
+
+    /// Of mass that is spread, or lies in peaks.
+    fn of_mass(
+        pilot: &mut Pilot<'_>,
+        plain: Part,
+        mut uniform: Option<Sample>,
+        has_scores: bool,
+    ) -> Result<Option<Self>> {
+        let mut starts = Vec::new();
+        if let Some(sample) = uniform.as_ref().filter(|sample| has_floor(sample)) {
+            starts = spikes::find(pilot, sample, &sample.typical_points()[0])?;
+        }
         if let Some(sample) = uniform.as_ref().filter(|_| starts.is_empty())
             && let Some(axes) = spread_axes(pilot, sample)?
         {
             let (part, mass) = spread_piece(pilot, axes, sample)?;
-            return Ok(Some(single(part, uniform, mass).reported(pilot)));
+            return Ok(Some(Self::single(part, uniform, mass)));
         }
         // No slope leads to a small region with edges, so only more points can find all of it.
         if uniform.as_ref().is_some_and(|sample| sample.has_edges() || sample.is_blank()) {
@@ -221,11 +252,6 @@ impl Exploration {
             if length > 1024 {
                 uniform = Some(pilot.sample(plain.clone(), 1, length)?);
             }
-        }
-        if let Some(sample) = uniform.as_ref().filter(|it| it.has_seen_some() && it.has_edges())
-            && let Some(part) = tail::follow(pilot, &plain, sample.resample(64))?
-        {
-            return Ok(Some(single(part, uniform, Mass::Tail).reported(pilot)));
         }
         starts.extend(uniform.iter().flat_map(|sample| scan::best_of(pilot, sample)));
         let has_edges = uniform.as_ref().is_some_and(|it| it.has_seen_some() && it.has_edges());
@@ -257,19 +283,19 @@ impl Exploration {
         let samples = sampled
             .map(|part| pilot.sample(part.clone(), 1, length))
             .collect::<Result<Vec<_>>>()?;
-        if uniform.as_ref().is_some_and(|sample| !sample.has_seen_some())
-            && samples.iter().any(Sample::has_edges)
-            && let Some(part) =
-                tail::follow(pilot, &plain, resample_all(&Vec::from_iter(&samples), 64))?
-        {
-            return Ok(Some(single(part, uniform, Mass::Tail).reported(pilot)));
-        }
         // A climb stops anywhere on an edge, so its summit there is no mode.
         let is_smooth = |it: &Modes| it.all.iter().any(|mode| !mode.has_edges);
         let modes = modes.filter(|it| is_smooth(it) && !samples.iter().any(Sample::has_edges));
-        Ok(Some(
-            Self { pieces, samples, uniform, modes, mass: Mass::Peaks(search) }.reported(pilot),
-        ))
+        Ok(Some(Self {
+            pieces,
+            samples,
+            modes,
+            ..Self::single(plain, uniform, Mass::Peaks(search))
+        }))
+    }
+
+    pub fn is_event(&self) -> bool {
+        matches!(self.mass, Mass::Event)
     }
 
     pub fn is_spread(&self) -> bool {
@@ -281,7 +307,7 @@ impl Exploration {
         let piece = &self.pieces[0];
         let levelled;
         let samples = match &self.mass {
-            Mass::Tail => return Ok(false),
+            Mass::Event => return Ok(false),
             Mass::Spread(_)
                 if self
                     .uniform
@@ -307,7 +333,7 @@ impl Exploration {
     pub fn has_edges(&self, piece: usize) -> bool {
         match self.mass {
             Mass::Spread(_) => self.uniform.as_ref().is_some_and(Sample::has_edges),
-            Mass::Tail => true,
+            Mass::Event => true,
             Mass::Peaks(_) => self.samples.get(piece).is_some_and(Sample::has_edges),
         }
     }
@@ -319,7 +345,7 @@ impl Exploration {
             Mass::Spread(_) => {
                 "The mass is spread widely enough for uniform points to see it.".into()
             }
-            Mass::Tail => "The mass lies beyond an edge, far out in one direction.".into(),
+            Mass::Event => "The mass lies in a rare event.".into(),
             Mass::Peaks(search) if is_charted && !search.is_blank() => {
                 search.remark() + " Along a distribution or a varying limit, a place is a fraction."
             }

@@ -6,25 +6,29 @@
 
 mod cuts;
 mod learned;
+mod lines;
 mod plain;
 mod polar;
 mod reflection;
 mod ridges;
 mod splines;
+mod ways;
 
 use super::Pilot;
 use super::explore::Exploration;
 use crate::error::Result;
 use crate::maps::mixture::{Mixture, Part};
 
-pub const FITTERS: [Fitter; 7] = [
+pub const FITTERS: [Fitter; 9] = [
     cuts::FITTER,
     learned::FITTER,
+    lines::FITTER,
     plain::FITTER,
     polar::FITTER,
     reflection::FITTER,
     ridges::FITTER,
     splines::FITTER,
+    ways::FITTER,
 ];
 pub const SPLINES: Fitter = splines::FITTER;
 

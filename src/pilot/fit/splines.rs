@@ -2,17 +2,16 @@
 
 use super::{Candidate, Fitter, Kind, Task};
 use crate::error::Result;
-use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::mixture::Part;
 use crate::pilot::explore::Mass;
 use crate::pilot::explore::search::Search;
-use crate::pilot::{Pilot, Sample, grid, train};
+use crate::pilot::{Pilot, Sample, train};
 
 pub const FITTER: Fitter = Fitter {
     name: "splines",
     kind: Kind::Learner,
     rank: 0,
-    applies: |_, task| !task.is_rivalled,
+    applies: |_, task| !task.is_rivalled && !task.found.is_event(),
     fit,
 };
 
@@ -26,12 +25,7 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
             let first = found.uniform.as_ref().filter(is_current);
             train::train(pilot, &mut part, first, size / 12)?;
         }
-        Mass::Tail => {
-            train::train(pilot, &mut part, None, pilot.ledger.room(0.6).min(size / 16))?;
-            let first = part.channel.get::<AdaptiveMap>().and_then(|map| map.spline(0));
-            part =
-                train::with_splines(&part, vec![first.and_then(|it| grid::defended(it.edges()))]);
-        }
+        Mass::Event => {}
     }
     Ok(vec![Candidate::for_piece(0, part)])
 }

@@ -72,7 +72,8 @@ pub fn lost_share(
 
 /// The share of the mass in modes that so many `points` of the mixture would seldom reach.
 pub fn lost_modes(found: &Exploration, mixture: &Mixture, points: u64) -> f64 {
-    let coverage = found.modes.iter().flat_map(|modes| modes.coverage(mixture));
+    let coverage =
+        found.modes.iter().filter(|_| mixture.guide.is_none()).flat_map(|it| it.coverage(mixture));
     coverage
         .map(|[mass, share]| mass * (-share * points as f64).exp())
         .filter(|it| it.is_finite())

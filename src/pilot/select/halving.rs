@@ -8,7 +8,7 @@ use std::f64::consts::LN_2;
 use std::sync::Arc;
 
 use super::priors::Entrants;
-use crate::engine::{Pass, Points, Recipe, Request, Sampler};
+use crate::engine::{Pass, Points, Problem, Recipe, Request, Sampler};
 use crate::error::Result;
 use crate::maps::mixture::{Mixture, Part};
 use crate::maps::warp::RandomWarp;
@@ -53,6 +53,8 @@ pub struct Standing {
 
 struct Runner {
     mixture: Arc<Mixture>,
+    /// As the mixture samples it.
+    problem: Problem,
     /// One for each part.
     samplers: Vec<Sampler>,
     tally: Tally,
@@ -104,7 +106,7 @@ impl Runner {
         Trial {
             piece,
             name: self.mixture.name(),
-            evaluations: self.tally.count(),
+            evaluations: self.mixture.evaluations(self.tally.count()),
             error: self.log_errors.last().map_or(f64::NAN, |log| log.exp()),
             forecast: self.forecast(doublings).exp(),
             won,
@@ -170,9 +172,9 @@ impl Reading {
     }
 }
 
-fn readings(pilot: &Pilot<'_>, tally: &Tally, part: &Part) -> Vec<Reading> {
+fn readings(pilot: &Pilot<'_>, tally: &Tally, part: &Part, rounding: f64) -> Vec<Reading> {
     let (pooled, length) = (tally.pooled(), tally.replicates[0].count as f64);
-    let (count, rounding) = (pooled.count as f64, pilot.problem.rounding());
+    let count = pooled.count as f64;
     let mut summary = Summary::with_pooled(tally, &pooled, &Readout::default(), rounding, false);
     let reading = |(row, component): (usize, &Component)| {
         if part.channel.family == Family::Sobol {
@@ -216,9 +218,14 @@ fn find_deficits(runners: &mut [Runner]) {
     }
 }
 
-/// The least length of a replicate in which each part of a mixture has its share.
+/// The least length of a replicate in which each part of a mixture has its share. One
+/// whose points cost more runs fewer of them.
 fn unit(mixture: &Mixture) -> u64 {
-    mixture.total_share().next_power_of_two()
+    mixture.total_share().next_power_of_two() * thinning(mixture)
+}
+
+fn thinning(mixture: &Mixture) -> u64 {
+    1 << mixture.cost().log2().round() as u32
 }
 
 /// On a tie, or with too few points to tell, the earlier candidate wins. `lost` gives the share of the
@@ -253,6 +260,8 @@ pub fn winner(
     let enter = |mixture: Mixture| {
         let (mixture, d) = (Arc::new(mixture), pilot.dimension());
         let (channel, mut samplers) = (&mixture.parts[0].channel, Vec::new());
+        let guided = mixture.guide.as_ref().and_then(|_| pilot.problem.as_sampled_by(&mixture));
+        let problem = guided.unwrap_or(pilot.problem.clone());
         for (index, part) in mixture.parts.iter().enumerate() {
             let own = |length: u64| length * part.share / unit(&mixture);
             let warp = RandomWarp::new(part.channel.family, d, REPLICATES, own(4 * heat), true);
@@ -263,16 +272,18 @@ pub fn winner(
             };
             let recipe =
                 Recipe { mixture: mixture.clone(), index, seed: pilot.next_seed(), reach, warp };
-            samplers.push(Sampler::new(recipe, &pilot.problem.domain));
+            samplers.push(Sampler::new(recipe, &problem.domain));
         }
         Runner {
             noise: RandomWarp::new(channel.family, d, final_replicates, final_length, !is_known)
                 .noise(channel.family),
             usual_rate: entrants
-                .usual_rate(channel, (2.0 * heat as f64 * final_length as f64).sqrt()),
+                .usual_rate(&mixture, (2.0 * heat as f64 * final_length as f64).sqrt()),
             standings: entrants.standings_of(&mixture),
             is_rival: piece.is_none(),
-            handicap: entrants.handicap(channel, is_known),
+            handicap: entrants.handicap(channel, is_known)
+                + 0.8 * (mixture.cost() / thinning(&mixture) as f64).ln(),
+            problem,
             samplers,
             tally: Tally::default(),
             log_errors: Vec::new(),
@@ -286,17 +297,18 @@ pub fn winner(
     let first = if is_known { heat / 2 } else { (heat / 2).min(FIRST_HEAT) };
     let mut indices = 0..first.max(shortest);
     loop {
-        for Runner { mixture, samplers, tally, log_errors, readings: own, .. } in &mut runners {
+        for Runner { mixture, problem, samplers, tally, log_errors, readings: own, .. } in
+            &mut runners
+        {
             for sampler in samplers {
                 let [start, end] = [indices.start, indices.end]
                     .map(|it| it * sampler.part().share / unit(mixture));
                 let points =
                     Points::Drawn { sampler, replicates: 0..REPLICATES, indices: start..end };
-                tally
-                    .merge(Pass::new(pilot.problem, points, Request::default()).run(pilot.engine)?);
-                pilot.ledger.spent += cost(1, end - start);
+                tally.merge(Pass::new(problem, points, Request::default()).run(pilot.engine)?);
+                pilot.ledger.spent += mixture.evaluations(cost(1, end - start));
             }
-            *own = readings(pilot, tally, &mixture.parts[0]);
+            *own = readings(pilot, tally, &mixture.parts[0], problem.rounding());
             log_errors.push(log_error(own, |reading| reading.error));
         }
         let length = indices.end;

@@ -63,8 +63,16 @@ pub fn best(
     candidates: &[Candidate],
     replication: Replication,
 ) -> Result<Mixture> {
-    let pieces = by_piece(found, candidates);
     let rivals = Vec::from_iter(candidates.iter().filter(|it| it.scope == Scope::Rival));
+    if found.is_event() && !rivals.is_empty() {
+        let (mut entrants, mut whole) =
+            (Entrants::new(pilot.dimension(), true), course(pilot, replication, 1));
+        entrants.mixtures = rivals.into_iter().map(|it| it.mixture.clone()).collect();
+        whole.budget /= 2;
+        let mixture = halving::winner(pilot, None, entrants, whole, &|_| 0.0)?.0;
+        return approve(pilot, found, mixture, 0);
+    }
+    let pieces = by_piece(found, candidates);
     let (mut own, mut winners) = (course(pilot, replication, pieces.len() as u64), Vec::new());
     let mut standings = Vec::new();
     own.budget /= if rivals.is_empty() { 1 } else { 2 };
@@ -109,6 +117,10 @@ fn approve(
     mut mixture: Mixture,
     points: u64,
 ) -> Result<Mixture> {
+    if mixture.guide.is_some() {
+        pilot.ledger.close_stage("select");
+        return Ok(mixture);
+    }
     let mut is_kept = true;
     if let Some(uniform) = found.uniform.as_ref().filter(|_| !found.is_spread()) {
         let lost = audit::lost_share(pilot, uniform, &mixture, points)?;

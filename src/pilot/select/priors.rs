@@ -63,10 +63,13 @@ impl Entrants {
     }
 
     /// The power of a replicate's length by which a channel's error usually falls, near `length`.
-    pub fn usual_rate(&self, channel: &Channel, length: f64) -> f64 {
+    pub fn usual_rate(&self, mixture: &Mixture, length: f64) -> f64 {
+        let channel = &mixture.parts[0].channel;
         // Polar coordinates leave one dimension, and a little of the others.
         let dimension = if channel.has::<Polar>() { 2.0 } else { self.dimension as f64 };
         let smoothness = match (channel.family, channel.ends) {
+            // A guide leaves kinks, and most of what varies in its first few coordinates.
+            _ if mixture.guide.is_some() && !mixture.has_ways() => 3.0f64.max(0.2 * dimension),
             _ if self.has_edges && !channel.has::<Cuts>() => return 0.78,
             _ if channel.has::<Reflection>() => 2.5,
             (Family::Lattice, Ends::Tent) => 4.8,

@@ -21,7 +21,7 @@ use crate::maps::polar::Polar;
 use crate::maps::sphere::radii;
 use crate::maps::transport::{Target, Transport};
 use crate::maps::{Interval, Weights};
-use crate::pilot::explore::{self, scan};
+use crate::pilot::explore::scan;
 use crate::pilot::sample::resample_all;
 use crate::pilot::{Pilot, Sample, greatest};
 use crate::points::{Family, Span, power_of_two_below};
@@ -209,8 +209,7 @@ impl Mass<'_> {
 }
 
 fn applies(pilot: &Pilot<'_>, task: &Task<'_>) -> bool {
-    (2..=Frame::MAX_DIMENSION).contains(&pilot.dimension())
-        && !matches!(task.found.mass, explore::Mass::Tail)
+    (2..=Frame::MAX_DIMENSION).contains(&pilot.dimension()) && !task.found.is_event()
 }
 
 fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {

@@ -1,0 +1,113 @@
+//! Recognises an integrand that is 0 but on a rare event, and takes a first look at the event.
+//!
+//! It works in normal scores, which for a density are those of a `laplace` approximation. A `gauge`
+//! reads the integrand there with the margins that lead to the event, and particles follow `levels`.
+
+pub mod gauge;
+mod laplace;
+pub mod levels;
+
+use gauge::Gauge;
+use levels::Sighting;
+
+use crate::error::Result;
+use crate::maps::guides::lines::MAX_DIMENSION;
+use crate::maps::guides::view::View;
+use crate::pilot::sample::tempered;
+use crate::pilot::{Pilot, Sample};
+
+/// An event is sampled on its own below the first of these chances, and may be below the second.
+const RARE: f64 = 1.0 / 30.0;
+const UNCOMMON: f64 = 0.25;
+
+/// The least effective share of some points whose values count as even.
+const EVEN: f64 = 0.05;
+
+/// Larger runs search as one of this size does.
+const MAX_EFFORT: [u64; 2] = [1 << 20, 1 << 17];
+
+pub struct Event {
+    pub gauge: Gauge,
+    pub sightings: Vec<Sighting>,
+    /// Whether there is nothing else to look for in the integrand.
+    pub is_all: bool,
+}
+
+/// The size of the run that searches are proportioned to.
+pub fn effort(pilot: &Pilot<'_>) -> u64 {
+    pilot.ledger.size.min(MAX_EFFORT[usize::from(pilot.goal.tolerance.is_some())])
+}
+
+/// Normal scores in which the integrand is at home: those of its distribution, of the quantiles that
+/// it takes, or of a density that it cuts off.
+pub fn natural_view(pilot: &mut Pilot<'_>) -> Result<Option<View>> {
+    let problem = pilot.problem;
+    if pilot.dimension() > MAX_DIMENSION {
+        return Ok(None);
+    }
+    let is_cube = crate::maps::transport::is_cube(&problem.domain.intervals);
+    let is_event =
+        problem.integrand.function.as_ref().is_some_and(|it| it.with_margins().is_some());
+    if is_cube && (is_event || problem.in_scores().is_some() || problem.of_scores().is_some()) {
+        return Ok(Some(View::plain(pilot.dimension())));
+    }
+    laplace::view(pilot)
+}
+
+fn is_even(logs: &[f64]) -> bool {
+    tempered(logs, 1.0).1 > EVEN * logs.len() as f64
+}
+
+/// `None` if the integrand is not 0 nearly everywhere, or the event is not found.
+pub fn find(
+    pilot: &mut Pilot<'_>,
+    natural: Option<&View>,
+    uniform: Option<&Sample>,
+) -> Result<Option<Event>> {
+    let (d, most) = (pilot.dimension(), if natural.is_some() { UNCOMMON } else { RARE });
+    let is_framed = natural.is_some_and(|view| view.frame.is_some());
+    let chance = uniform.filter(|_| !is_framed).map(|sample| {
+        let hits = sample.log_sizes().iter().filter(|&&log| log > f64::NEG_INFINITY).count();
+        if sample.has_edges() || sample.is_blank() {
+            hits as f64 / sample.sizes.len() as f64
+        } else {
+            1.0
+        }
+    });
+    if d > MAX_DIMENSION || !chance.map_or(is_framed, |chance| chance < most) {
+        return Ok(None);
+    }
+    let Some(mut gauge) = Gauge::new(pilot, natural.cloned().unwrap_or(View::plain(d))) else {
+        return Ok(None);
+    };
+    let count = levels::population(pilot, gauge.groups());
+    let nominal = gauge.calibrate(pilot, count.max(128))?;
+    // Where the margins say that the event is common, the zeros are those of a peak that underflows.
+    let inside = nominal.iter().filter(|it| it.is_hit() || it.margin() < 0.0).count();
+    let chance = chance.unwrap_or(0.0).max(inside as f64 / nominal.len() as f64 - 0.02);
+    if chance >= most {
+        return Ok(None);
+    }
+    let (end, mut sightings) = (pilot.ledger.spent + effort(pilot) / 4, Vec::<Sighting>::new());
+    for group in 0..gauge.groups() {
+        let best =
+            sightings.iter().map(|it| it.log_chance).fold(levels::LEAST_LOG_CHANCE, f64::max);
+        let floor = if gauge.is_vector() {
+            levels::LEAST_LOG_CHANCE
+        } else {
+            best + levels::NEGLIGIBLE.ln()
+        };
+        let budget = end.saturating_sub(pilot.ledger.spent) / (gauge.groups() - group) as u64;
+        sightings.extend(levels::descend(pilot, &gauge, group, &nominal, (floor, 2 * budget))?);
+    }
+    if sightings.is_empty() {
+        sightings.extend(levels::first_inflated(pilot, &gauge, effort(pilot) / 6)?);
+    }
+    gauge.rescale(sightings.iter().flat_map(Sighting::weighted));
+    let has_even_values = sightings.iter().all(|sighting| {
+        is_even(&Vec::from_iter(sighting.particles.iter().map(|it| gauge.log_size(it))))
+    });
+    let is_all = natural.is_some() && chance < RARE && has_even_values;
+    let is_found = !sightings.is_empty() && (has_even_values || gauge.groups() > 0);
+    Ok(is_found.then_some(Event { gauge, sightings, is_all }))
+}

@@ -1,0 +1,279 @@
+//! Fits a mixture with a component for each way in which a rare event comes about.
+//!
+//! Each round tries new components beside the known ones: tangent `planes`, and `shapes` that are
+//! fitted to the particles of a search. A `pool` of weighted draws then says which to keep, by a
+//! greedy `choice`. A fresh search looks for the part of the event that those leave out, and the
+//! rounds go on until it finds none.
+
+mod choice;
+mod planes;
+mod pool;
+mod shapes;
+
+use choice::Choice;
+use pool::Pool;
+use shapes::Cloud;
+
+use super::{Candidate, Fitter, Kind, Scope, Task};
+use crate::error::Result;
+use crate::maps::guides::ways::{Across, Depth, Way, Ways};
+use crate::maps::guides::{Course, Guide};
+use crate::maps::mixture::{Mixture, Part, Truncation};
+use crate::pilot::explore::events::gauge::{Gauge, Particle};
+use crate::pilot::explore::events::levels::{self, NEGLIGIBLE, Sighting};
+use crate::pilot::explore::events::{Event, effort};
+use crate::pilot::{Pilot, greatest};
+use crate::points::Family;
+use crate::rows::Rows;
+
+pub const FITTER: Fitter = Fitter { name: "ways", kind: Kind::Learner, rank: 0, applies, fit };
+
+const MAX_ROUNDS: usize = 12;
+
+/// A point whose weighted value is so many times the mean lies where the mixture does not reach.
+const SURPRISE: f64 = 40.0;
+
+/// The shares of the points that go to wider copies of the ways: while fitting, and in the end.
+const WIDER: [f64; 2] = [0.2, 0.06];
+
+/// Of a component that covers all of space, and of those on trial.
+const FLOOR: f64 = 1.0 / 128.0;
+const ON_TRIAL: f64 = 0.35;
+
+fn applies(_: &Pilot<'_>, task: &Task<'_>) -> bool {
+    task.found.event.is_some() && !task.is_rivalled
+}
+
+/// A copy with heavier tails, for where the fit has had no points.
+fn wider(way: &Way) -> Way {
+    let Depth { edge, below, above } = way.depth;
+    let depth = Depth { edge, below: 2.0 * below + above, above: 2.0 * above + below };
+    let mut new = Way { depth, ..way.clone() };
+    for Across { scale, bend, .. } in new.across.iter_mut().rev().skip(1) {
+        (*scale, *bend) = ((1.3 * *scale).max((3.0 * *scale).min(1.0)), bend.min(0.5 * *bend));
+    }
+    new
+}
+
+/// The known ways, which get more than their mass if that is small, and the `trials` in equal parts.
+fn mixture(known: &[Way], trials: &[Way], of_trials: f64, of_wider: f64, dimension: usize) -> Ways {
+    const MAX_COPIED: usize = 32;
+    let mut first = vec![0.0; dimension];
+    first[0] = 1.0;
+    let mut all = vec![Way {
+        share: FLOOR,
+        ..Way::half_space(first, Depth { edge: 0.0, below: 1.0, above: 1.0 })
+    }];
+    let known = known.iter().map(|way| (way, way.share + 0.02 * way.share.sqrt()));
+    let trials =
+        trials.iter().map(|way| (way, of_trials / (1.0 - of_trials) / trials.len() as f64));
+    let mut ways = Vec::from_iter(known.chain(trials));
+    ways.sort_by(|a, b| b.1.total_cmp(&a.1));
+    for (rank, (way, share)) in ways.into_iter().enumerate() {
+        all.push(Way { share: share * (1.0 - of_wider), ..way.clone() });
+        all.extend((rank < MAX_COPIED).then(|| Way { share: share * of_wider, ..wider(way) }));
+    }
+    all.retain(|way| way.is_valid(dimension));
+    let total: f64 = all.iter().map(|way| way.share).sum();
+    all.iter_mut().for_each(|way| way.share /= total);
+    Ways(all)
+}
+
+/// The weighted values that a mixture gives some particles, over their mean.
+fn log_values(
+    gauge: &Gauge,
+    ways: &crate::maps::guides::ways::WaySampler,
+    particles: &[Particle],
+) -> Vec<f64> {
+    let z = Rows::from_columns(&Vec::from_iter(particles.iter().map(|it| it.z.clone())));
+    let ratios = ways.ratios(z.view());
+    particles
+        .iter()
+        .zip(ratios)
+        .map(|(it, ratio)| gauge.log_size(it) - ratio.max(1e-300).ln())
+        .collect()
+}
+
+/// The share of the integral that each particle of a sighting stands for.
+fn masses(gauge: &Gauge, sighting: &Sighting) -> Vec<f64> {
+    sighting.weighted().map(|(particle, log)| (gauge.log_size(particle) + log).exp()).collect()
+}
+
+struct Learner {
+    gauge: Gauge,
+    pool: Pool,
+    known: Vec<Way>,
+    trials: Vec<Way>,
+    /// Of all the planes so far. They span the directions that matter.
+    normals: Vec<Vec<f64>>,
+    sightings: Vec<Sighting>,
+    /// Where the pilot's spending must end.
+    end: u64,
+}
+
+impl Learner {
+    fn room(&self, pilot: &Pilot<'_>) -> u64 {
+        self.end.saturating_sub(pilot.ledger.spent)
+    }
+
+    fn mixture(&self, pilot: &Pilot<'_>, of_trials: f64, of_wider: f64) -> Ways {
+        mixture(&self.known, &self.trials, of_trials, of_wider, pilot.dimension())
+    }
+
+    /// The logarithm of the least chance of a way that is not negligible.
+    fn floor(&self) -> f64 {
+        let of = |it: &Sighting| it.log_chance - masses(&self.gauge, it).iter().sum::<f64>().ln();
+        -greatest(&Vec::from_iter(self.sightings.iter().map(|it| -of(it)))) + NEGLIGIBLE.ln()
+    }
+
+    fn try_planes(&mut self, planes: Vec<Way>) -> Vec<Way> {
+        let farthest = levels::score_of(self.floor());
+        let near = Vec::from_iter(planes.into_iter().filter(|it| it.depth.edge < farthest));
+        self.normals.extend(near.iter().map(|plane| plane.axes[0].clone()));
+        self.trials.extend_from_slice(&near);
+        near
+    }
+
+    /// Puts on trial what fits the last few sightings, and the planes of some `strays`.
+    fn consider(&mut self, pilot: &mut Pilot<'_>, fresh: usize, strays: &[Particle]) -> Result<()> {
+        let first = self.sightings.len() - fresh;
+        let starts = self.sightings[first..].iter().map(|it| &it.particles[..]).chain([strays]);
+        let budget = (self.room(pilot) / 4).min(effort(pilot) / 16);
+        let planes =
+            planes::find(pilot, &self.gauge, &Vec::from_iter(starts), &self.trials, budget)?;
+        let planes = self.try_planes(planes);
+        for sighting in &self.sightings[first..] {
+            let particles = Vec::from_iter(&sighting.particles);
+            let cloud = Cloud::new(
+                &self.gauge,
+                &particles,
+                masses(&self.gauge, sighting),
+                &self.normals,
+                &[],
+            );
+            let (fitted, shells) = Choice::new(&cloud.of_chains(), planes.clone()).improved();
+            let new = fitted.into_iter().filter(|way| planes.iter().all(|it| it.axes != way.axes));
+            self.trials.extend(new.map(|way| wider(&way)).chain(shells));
+        }
+        Ok(())
+    }
+
+    /// Draws from the known ways and those on trial, and keeps the best. Gives the squared
+    /// coefficient of variation that it expects of those.
+    fn learn(&mut self, pilot: &mut Pilot<'_>, count: usize) -> Result<f64> {
+        let ways =
+            self.mixture(pilot, if self.known.is_empty() { 0.5 } else { ON_TRIAL }, WIDER[0]);
+        self.pool.draw(pilot, &self.gauge, ways, count)?;
+        if self.pool.weighted().next().is_none() {
+            return Ok(f64::INFINITY);
+        }
+        self.gauge.rescale(self.pool.weighted());
+        let (particles, weights): (Vec<_>, Vec<_>) = self
+            .pool
+            .weighted()
+            .map(|(it, log)| (it, (self.gauge.log_size(it) + log).exp()))
+            .unzip();
+        let cloud = Cloud::new(&self.gauge, &particles, weights, &self.normals, &self.known);
+        let ways = [&self.known[..], &self.trials].concat();
+        (self.known, self.trials) = Choice::new(&cloud, ways).improved();
+        let ratios = mixture(&self.known, &[], 0.0, WIDER[1], pilot.dimension())
+            .sampler()
+            .ratios(cloud.z.view());
+        let terms = cloud.weights.iter().zip(&cloud.log_sizes).zip(ratios);
+        Ok(terms.map(|((weight, log), ratio)| weight * (log - ratio.ln()).exp()).sum::<f64>() - 1.0)
+    }
+
+    /// Searches for a part of the event that the known ways do not reach. Gives its share of the
+    /// integral, and inflated points that may lead to others.
+    fn audit(&mut self, pilot: &mut Pilot<'_>, is_by_margin: bool) -> Result<(f64, Vec<Particle>)> {
+        let sampler = mixture(&self.known, &[], 0.0, WIDER[1], pilot.dimension()).sampler();
+        let (gauge, floor) = (&self.gauge, self.floor());
+        let is_lost = |particles: &[Particle]| {
+            log_values(gauge, &sampler, particles)
+                .into_iter()
+                .map(|log| log > SURPRISE.ln())
+                .collect()
+        };
+        let inflation = (levels::score_of(floor) / 2.2).max(1.3);
+        let start = levels::inflated(pilot, gauge, inflation, &is_lost)?;
+        let (strays, budget) = (start.particles.clone(), self.room(pilot) / 2);
+        let mut found =
+            levels::deflate(pilot, gauge, (start, inflation), &is_lost, (floor, budget))?;
+        // Inflation passes by a way that is narrow, and a margin may have led past it by chance.
+        if found.is_none() && is_by_margin {
+            let nominal = gauge.clone().calibrate(pilot, 128)?;
+            let again = levels::descend(pilot, gauge, 0, &nominal, (floor, self.room(pilot) / 2))?;
+            found = again.and_then(|it| it.narrowed(&is_lost));
+        }
+        let mass = found.iter().flat_map(|it| masses(gauge, it)).sum();
+        self.sightings.extend(found);
+        Ok((mass, strays))
+    }
+
+    /// The share of the integral that searches saw where so many points of a mixture would seldom go.
+    fn lost(&self, ways: &Ways, points: f64) -> f64 {
+        let sampler = ways.sampler();
+        let of = |sighting: &Sighting| {
+            let pairs = masses(&self.gauge, sighting).into_iter().zip(log_values(
+                &self.gauge,
+                &sampler,
+                &sighting.particles,
+            ));
+            // Such points come too seldom for their weight to show in the error.
+            pairs.map(|(mass, log)| mass * (-0.1 * points * (-log).exp()).exp()).sum::<f64>()
+        };
+        self.sightings.iter().map(of).sum()
+    }
+}
+
+fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
+    let Some(Event { gauge, sightings, is_all }) = &task.found.event else { return Ok(Vec::new()) };
+    let budget = pilot.ledger.room(0.55).min(effort(pilot) / if *is_all { 2 } else { 6 });
+    let count = (effort(pilot) as usize / 32).clamp(128, 4096).next_power_of_two();
+    let mut learner = Learner {
+        gauge: gauge.clone(),
+        pool: Pool::default(),
+        known: Vec::new(),
+        trials: Vec::new(),
+        normals: Vec::new(),
+        sightings: sightings.clone(),
+        end: pilot.ledger.spent + budget,
+    };
+    if gauge.leads() > gauge.groups() {
+        learner.try_planes(planes::of_leads(pilot, gauge)?);
+    }
+    learner.consider(pilot, sightings.len(), &[])?;
+    // What the last search found anew, and the searches in a row that have found nothing.
+    let (mut squared_cv, mut surprise, mut quiet) = (f64::INFINITY, 0.0, 0);
+    for round in 0..MAX_ROUNDS {
+        if learner.room(pilot) < count as u64 {
+            break;
+        }
+        let before = std::mem::replace(&mut squared_cv, learner.learn(pilot, count)?);
+        let wanted = if gauge.groups() == 0 { 2 } else { 1 };
+        if quiet >= wanted && (squared_cv > 0.7 * before || squared_cv < 0.5) {
+            break;
+        }
+        if quiet < wanted && learner.room(pilot) > count as u64 && !learner.known.is_empty() {
+            let strays;
+            (surprise, strays) = learner.audit(pilot, gauge.groups() == 1 && round < 2)?;
+            quiet = if surprise > 10.0 * NEGLIGIBLE { 0 } else { quiet + 1 };
+            learner.consider(pilot, usize::from(surprise > 0.0), &strays)?;
+        }
+    }
+    if quiet > 0 {
+        learner.trials.clear();
+    }
+    let ways = learner.mixture(pilot, if learner.known.is_empty() { 0.5 } else { 0.1 }, WIDER[1]);
+    let points = (pilot.goal.budget.saturating_sub(pilot.ledger.spent)).min(effort(pilot)) as f64;
+    // While searches still find new mass, the next might have found as much.
+    let error = learner.lost(&ways, points).max(if quiet == 0 { surprise } else { 0.0 }).min(1.0);
+    let part =
+        Part { truncation: Truncation::with_error(error, points), ..Part::direct(Family::Sobol) };
+    let guide = Some(Guide { view: Some(gauge.view.clone()), course: Course::Ways(ways) });
+    Ok(vec![Candidate {
+        scope: Scope::Rival,
+        mixture: Mixture { guide, ..Mixture::new(vec![part]) },
+        is_exact: false,
+    }])
+}
