@@ -156,6 +156,13 @@ impl Rows {
         }
     }
 
+    /// Sets the given columns of its first rows to those of `source`.
+    pub fn scatter(&mut self, source: View<'_>, columns: &[usize]) {
+        for (row, source) in self.iter_mut().zip(source.iter()) {
+            columns.iter().zip(source).for_each(|(&column, &x)| row[column] = x);
+        }
+    }
+
     /// The start of the first row, and the distance between rows.
     pub fn raw_parts(&mut self) -> (*mut f64, usize) {
         (self.data[self.offset..].as_mut_ptr(), self.stride)

@@ -4,6 +4,7 @@ use super::plan::{Findings, Replication};
 use super::run::Run;
 use super::state::State;
 use crate::maps::adaptive::AdaptiveMap;
+use crate::maps::cells::Cells;
 use crate::points::Family;
 use crate::stats::doubts::Doubt;
 use crate::stats::interval::Binomial;
@@ -38,6 +39,9 @@ impl Run {
             plan.mixture.is_learned() && self.truncation_share(pooled.count as f64) < VOUCHED;
         let levelling = match (is_vouched, is_mapped || plan.mixture.is_learned()) {
             (true, _) => Levelling::Searched,
+            _ if plan.mixture.guide.is_some() || plan.mixture.parts[0].channel.has::<Cells>() => {
+                Levelling::Defended
+            }
             (_, true) => Levelling::Mapped,
             _ => Levelling::None,
         };
@@ -80,6 +84,9 @@ impl Run {
         };
         let review = self.review(&pooled, &means);
         let mut doubts: Vec<Doubt> = findings.doubts.iter().cloned().chain(review.doubts).collect();
+        if integrand.function.as_ref().is_some_and(|function| function.with_margins().is_some()) {
+            doubts.iter_mut().for_each(Doubt::word_for_event);
+        }
         let (share, count) = (self.nonfinite_share, tally.marks.nonfinite);
         doubts
             .extend((share > Findings::WORTH_A_DOUBT).then_some(Doubt::NotFinite { count, share }));
@@ -93,7 +100,8 @@ impl Run {
             plan.mixture.is_learned() && self.truncation_share(pooled.count as f64) > ALARMING;
         let is_new = (is_short || findings.sightings.iter().any(is_lost))
             && !doubts.contains(&Doubt::LostMass);
-        doubts.extend(is_new.then_some(Doubt::LostMass));
+        let lost = if plan.mixture.has_ways() { Doubt::LostWays } else { Doubt::LostMass };
+        doubts.extend(is_new.then_some(lost));
         doubts.extend(
             findings
                 .estimate

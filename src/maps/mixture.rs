@@ -107,6 +107,10 @@ impl Mixture {
         matches!(self.guide, Some(Guide { course: Course::Ways(_), .. }))
     }
 
+    pub fn has_cases(&self) -> bool {
+        matches!(self.guide, Some(Guide { course: Course::Cases(_), .. }))
+    }
+
     /// The evaluations that one value of the integrand counts for.
     pub fn cost(&self) -> f64 {
         self.guide.as_ref().map_or(1.0, Guide::cost)
@@ -198,7 +202,7 @@ impl Mixture {
 }
 
 /// Powers of two that add up to another.
-fn dyadic_shares(weights: &[f64]) -> Vec<u64> {
+pub fn dyadic_shares(weights: &[f64]) -> Vec<u64> {
     let (mut shares, mean) =
         (vec![1; weights.len()], weights.iter().sum::<f64>() / weights.len() as f64);
     // The parts that need far less than one share each should take at most a quarter between them.

@@ -10,6 +10,7 @@
 pub mod adaptive;
 pub mod axes;
 pub mod axis;
+pub mod cells;
 pub mod channel;
 pub mod ends;
 pub mod frame;

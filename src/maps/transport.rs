@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::adaptive::AdaptiveMap;
 use super::axes::Axes;
+use super::cells::Cells;
 use super::ends::Ends;
 use super::frame::Frame;
 use super::oblique::Oblique;
@@ -22,7 +23,7 @@ use crate::rows::Rows;
 use crate::wide::Wide;
 
 /// Every kind of transport. The property suite tests each, and stored files name them.
-pub const KINDS: [Kind; 11] = [
+pub const KINDS: [Kind; 12] = [
     Ends::KIND,
     AdaptiveMap::KIND,
     Reflection::KIND,
@@ -34,6 +35,7 @@ pub const KINDS: [Kind; 11] = [
     Triangular::KIND,
     Unbounded::KIND,
     Oblique::KIND,
+    Cells::KIND,
 ];
 
 /// The numbers that define a transport. Stored files hold them, so a kind's layout never changes:

@@ -72,13 +72,3 @@ pub fn spline(mut edges: Vec<f64>) -> Option<Spline> {
 pub fn defensive_share(dimension: usize) -> f64 {
     (0.1 / dimension as f64).min(0.01)
 }
-
-/// The spline through some edges, with a share of the points spread evenly. Behind a reflection those
-/// are uniform in the whole box, so they find any other tail.
-pub fn defended(mut edges: Vec<f64>) -> Option<Spline> {
-    const SHARE: f64 = 0.25;
-    let bins = edges.len() - 1;
-    (edges[0], edges[bins]) = (0.0, 1.0);
-    let mass = |pair: &[f64]| (1.0 - SHARE) / bins as f64 + SHARE * (pair[1] - pair[0]);
-    spline(quantiles(&edges, &Vec::from_iter(edges.windows(2).map(mass)), bins))
-}

@@ -74,6 +74,14 @@ impl Sample {
         50 * zeros > self.sizes.len() && faint == zeros
     }
 
+    /// Whether it has edges, or takes so few values that it must jump between them.
+    pub fn has_jumps(&self) -> bool {
+        let mut first = self.sizes[..self.sizes.len().min(256)].to_vec();
+        first.sort_by(f64::total_cmp);
+        first.dedup();
+        self.has_edges() || (2..=16).contains(&first.len())
+    }
+
     /// Whether every value was 0.
     pub fn is_blank(&self) -> bool {
         !self.squared_cv.is_finite()

@@ -160,6 +160,24 @@ impl Graph {
         all
     }
 
+    /// Of the nests of maxima and of minima that some outputs need, the one with the most terms: its
+    /// root, whether it is of maxima, and the terms.
+    pub fn largest_extreme(&self, outputs: &[Id]) -> Option<(Id, bool, Vec<Id>)> {
+        let (mut counts, mut best) = (vec![0usize; self.len()], None);
+        for id in self.ancestry(outputs, &|_| false)[0].iter().copied() {
+            if let Node::Binary(operation @ (Maximum | Minimum), x, y) = self.nodes[id as usize] {
+                let count = |it: Id| match self.nodes[it as usize] {
+                    Node::Binary(own, ..) if own == operation => counts[it as usize],
+                    _ => usize::from(self.value(it).is_none()),
+                };
+                counts[id as usize] = count(x).saturating_add(count(y));
+                best = best.max(Some((counts[id as usize], id, operation == Maximum)));
+            }
+        }
+        let (_, root, is_maximum) = best.filter(|it| it.0 > 1)?;
+        Some((root, is_maximum, self.chain(root, if is_maximum { Maximum } else { Minimum })))
+    }
+
     /// The operands of a nest of one operation.
     fn chain(&self, root: Id, operation: Binary) -> Vec<Id> {
         let (mut waiting, mut seen, mut found) = (vec![root], FxHashSet::default(), Vec::new());

@@ -18,7 +18,7 @@ pub struct Form {
 
 impl Form {
     fn new(offset: f64, slopes: Vec<f64>) -> Self {
-        Self { offset, noise: 1e-14 * dot(&slopes, &slopes).sqrt(), slopes }
+        Self { offset, noise: 1e-13 * dot(&slopes, &slopes).sqrt(), slopes }
     }
 
     pub fn slope(&self, axis: usize) -> f64 {

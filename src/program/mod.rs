@@ -23,7 +23,7 @@ mod lower;
 mod operation;
 mod tape;
 
-pub use conditions::{Condition, Reader};
+pub use conditions::{Condition, Inequality, Reader};
 pub use crossings::{Line, Set, Shape};
 pub use evaluate::Program;
 pub use forms::Form;

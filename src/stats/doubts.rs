@@ -52,6 +52,12 @@ pub enum Doubt {
         share: f64,
     },
     LostMass,
+    LostWays,
+    /// [`Self::AllZero`], of an event.
+    NeverHappened {
+        component: Option<usize>,
+        count: u64,
+    },
     PilotDisagrees,
     NotSearched,
     OutOfRange {
@@ -96,11 +102,20 @@ pub enum Doubt {
 }
 
 impl Doubt {
+    pub fn word_for_event(&mut self) {
+        if let Self::AllZero { component, count } = *self {
+            *self = Self::NeverHappened { component, count };
+        }
+    }
+
     /// Whether more points may remove it, so that a run should not yet stop at its tolerance.
     pub fn may_pass(&self) -> bool {
         matches!(
             self,
-            Self::AllZero { component: None, .. } | Self::FewPoints { .. } | Self::FewOutliers
+            Self::AllZero { component: None, .. }
+                | Self::NeverHappened { component: None, .. }
+                | Self::FewPoints { .. }
+                | Self::FewOutliers
         )
     }
 }
@@ -197,6 +212,19 @@ impl fmt::Display for Doubt {
                 write!(
                     out,
                     "The pilot saw mass that the final stage rarely visits, so part of the integral may be missing. Split the domain so that each piece has one peak, or raise n."
+                )
+            }
+            Self::LostWays => {
+                write!(
+                    out,
+                    "The searches for the event disagree: the last one found a part that the others had missed, so more may be missing. Raise n, or give ulam.probability a margin that falls towards the event."
+                )
+            }
+            Self::NeverHappened { component, count } => {
+                let what = component.map_or("g".into(), |index| format!("component {index} of g"));
+                write!(
+                    out,
+                    "{what} was above the threshold at all {count} points, so the chance is not known: it may be 0. If the event can happen, check the sign of g, use method=\"auto\", or raise n."
                 )
             }
             Self::PilotDisagrees => {

@@ -36,6 +36,8 @@ pub enum Levelling {
     None,
     /// A map has levelled the values. What it leaves of a kink or a jump looks like a tail.
     Mapped,
+    /// A design gives a few of its points up to 16 times the weight, where it expects little.
+    Defended,
     /// A search has also found little mass at weights beyond the run's. A heavy tail then widens the
     /// error, and is no sign of a singularity.
     Searched,
@@ -47,6 +49,7 @@ impl Levelling {
         match self {
             Self::None => 0.0,
             Self::Mapped => 20.0,
+            Self::Defended => 16.0 * 20.0,
             Self::Searched => (3e-3 * count as f64).max(20.0),
         }
     }

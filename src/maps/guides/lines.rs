@@ -10,13 +10,14 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::cases::Contest;
 use super::spans::{self, FARTHEST, Measure};
 use crate::maps::frame::Frame;
 use crate::maps::sphere::Sphere;
 use crate::maps::transport::{Parameters, Transport};
 use crate::maps::{Domain, Interval};
 use crate::program::{
-    Binary, Condition, Form, Graph, Id, Line, Program, Reader, Set, Shape, Unary,
+    Binary, Condition, Form, Graph, Id, Inequality, Line, Program, Reader, Set, Shape, Unary,
 };
 use crate::simd::linear::Matrix;
 use crate::simd::turn::{self, Turn};
@@ -53,6 +54,9 @@ pub struct Lines {
     pub is_forward: bool,
     /// For the edges that have no closed form: their shape, and the number of Newton's steps.
     pub solver: Option<(Shape, usize)>,
+    /// The deviation of the normal distribution that the first score is drawn from. Above 1, it evens
+    /// out a function that grows in a tail.
+    pub spread: f64,
     /// The evaluations that a point counts for.
     pub cost: f64,
 }
@@ -65,14 +69,24 @@ pub struct Edges {
     pub support: Condition,
     /// Its other jumps, and its kinks.
     pub switches: [Vec<Condition>; 2],
+    pub outputs: Vec<Id>,
 }
 
+/// From coordinates to the intervals of a domain.
+pub type Placing<'a> = dyn Fn(&mut Graph, &[Id]) -> Vec<Id> + 'a;
+
 impl Edges {
-    /// `place` takes coordinates to the intervals of the domain. The outputs of the program may be logarithms.
-    pub fn of(
+    /// The outputs of the program may be logarithms.
+    pub fn of(domain: &Domain, program: (&Program, bool), place: &Placing<'_>) -> Option<Self> {
+        Self::of_case(domain, program, place, None)
+    }
+
+    /// Within one of so many cases of its largest [`Contest`], if it has that many.
+    pub fn of_case(
         domain: &Domain,
         (program, is_log): (&Program, bool),
-        place: &dyn Fn(&mut Graph, &[Id]) -> Vec<Id>,
+        place: &Placing<'_>,
+        case: Option<(usize, usize)>,
     ) -> Option<Self> {
         let mut graph = Graph::default();
         let y = Vec::from_iter((0..domain.dimension()).map(|axis| graph.input(axis)));
@@ -80,12 +94,28 @@ impl Edges {
         if let Some(chart) = &domain.chart {
             x = chart.inline(&mut graph, &x)?.0;
         }
-        let outputs =
+        let mut outputs =
             program.inline(&mut graph, &x).filter(|_| graph.len() * y.len() < MAX_ENTRIES)?;
+        let mut parts = Vec::new();
+        if let Some((case, count)) = case {
+            let contest = Contest::largest(&mut graph, &outputs, y.len())
+                .filter(|it| it.terms.len() == count)?;
+            parts = contest.settle(&mut graph, &mut outputs, case);
+        }
         let mut reader = Reader::new(&mut graph);
         let support = reader.support(&outputs, is_log);
         let switches = reader.switches(&outputs, &support);
-        Some(Self { graph, support, switches })
+        parts.splice(..0, support.conjuncts().iter().cloned());
+        // The difference of two affine sides may depend on fewer coordinates than they do.
+        let (forms, high) = (graph.affine_forms(y.len()), graph.constant(0.0));
+        for part in &mut parts {
+            if let Condition::Below(own) = part
+                && [own.low, own.high].iter().all(|&side| forms[side as usize].is_some())
+            {
+                *own = Inequality { low: graph.subtract(own.low, own.high), high, ..*own };
+            }
+        }
+        Some(Self { graph, support: Condition::join(true, parts), switches, outputs })
     }
 }
 
@@ -115,7 +145,14 @@ struct Builder<'a> {
 
 impl Lines {
     pub fn new(geometry: Geometry) -> Self {
-        Self { geometry, follows_edges: true, is_forward: false, solver: None, cost: 1.0 }
+        Self {
+            geometry,
+            follows_edges: true,
+            is_forward: false,
+            solver: None,
+            spread: 1.0,
+            cost: 1.0,
+        }
     }
 
     /// A row of settings, and then the geometry's.
@@ -127,13 +164,21 @@ impl Lines {
         };
         let (shape, steps) = self.solver.unwrap_or((Shape::Monotone, 0));
         let flags = [self.follows_edges, self.is_forward].map(f64::from);
-        let settings = vec![kind, flags[0], flags[1], shape as u8 as f64, steps as f64, self.cost];
+        let settings = vec![
+            kind,
+            flags[0],
+            flags[1],
+            shape as u8 as f64,
+            steps as f64,
+            self.spread,
+            self.cost,
+        ];
         [settings].into_iter().chain(rows).collect()
     }
 
     pub(super) fn read(rows: &[Vec<f64>]) -> Option<Self> {
         let (settings, rows) = rows.split_first()?;
-        let &[kind, follows_edges, is_forward, shape, steps, cost] = &settings[..] else {
+        let &[kind, follows_edges, is_forward, shape, steps, spread, cost] = &settings[..] else {
             return None;
         };
         let geometry = match kind {
@@ -143,13 +188,8 @@ impl Lines {
         };
         let solver = Some((*SHAPES.get(shape as usize)?, steps as usize)).filter(|it| it.1 > 0);
         let [follows_edges, is_forward] = [follows_edges != 0.0, is_forward != 0.0];
-        (steps <= MAX_STEPS as f64 && (1.0..1e6).contains(&cost)).then_some(Self {
-            geometry,
-            follows_edges,
-            is_forward,
-            solver,
-            cost,
-        })
+        (steps <= MAX_STEPS as f64 && (1.0..4.0).contains(&spread) && (1.0..1e6).contains(&cost))
+            .then_some(Self { geometry, follows_edges, is_forward, spread, solver, cost })
     }
 
     pub(super) fn name(&self) -> &'static str {
@@ -204,16 +244,27 @@ impl Lines {
         }
     }
 
+    pub fn placing<'a>(&'a self, domain: &'a Domain) -> impl Fn(&mut Graph, &[Id]) -> Vec<Id> + 'a {
+        |graph, y| self.place(graph, y, &domain.intervals)
+    }
+
     /// For a domain that it fits, as its view shows that. With no program it follows no edge.
     pub fn compile(&self, domain: &Domain, program: Option<(&Program, bool)>) -> Compiled {
-        let (d, intervals) = (domain.dimension(), &domain.intervals);
-        let place = |graph: &mut Graph, y: &[Id]| self.place(graph, y, intervals);
-        let edges =
-            program.filter(|_| self.follows_edges).and_then(|it| Edges::of(domain, it, &place));
-        let Edges { mut graph, support, switches } = edges.unwrap_or(Edges {
+        let program = program.filter(|_| self.follows_edges);
+        self.compile_edges(
+            domain,
+            program.and_then(|it| Edges::of(domain, it, &self.placing(domain))),
+        )
+    }
+
+    /// The same from edges that were found under its own [`Self::placing`].
+    pub fn compile_edges(&self, domain: &Domain, edges: Option<Edges>) -> Compiled {
+        let (d, intervals, place) = (domain.dimension(), &domain.intervals, self.placing(domain));
+        let Edges { mut graph, support, switches, .. } = edges.unwrap_or(Edges {
             graph: Graph::default(),
             support: Condition::ALWAYS,
             switches: Default::default(),
+            outputs: Vec::new(),
         });
         // The uniform numbers take over the inputs, since no coordinate will be left in what is drawn.
         let u = Vec::from_iter((0..d).map(|axis| graph.input(axis)));
@@ -296,11 +347,13 @@ impl Builder<'_> {
         cuts: &[Condition],
     ) -> Id {
         let (graph, d) = (&mut self.graph, u.len());
-        let mut direction = Vec::new();
+        let (mut direction, spread) = (Vec::new(), if axis == 0 { self.lines.spread } else { 1.0 });
         // The ends of the line, and where Newton's steps start: from below, amid, and from above.
         let (measure, ends, starts) = match &self.lines.geometry {
             Geometry::Axis(_) => (Measure::Even, [0.0, 1.0], [0.0, 0.5, 1.0]),
-            Geometry::Turned(_) => (Measure::Normal, [-FARTHEST, FARTHEST], [-5.0, 0.0, 5.0]),
+            Geometry::Turned(_) => {
+                (Measure::Normal(spread), [-FARTHEST, FARTHEST], [-5.0, 0.0, 5.0])
+            }
             // The radius of a solid ball whose points have a unit covariance.
             Geometry::Rays(_) => {
                 (Measure::Radial(d), [0.0; 2], [0.0, (d as f64 + 2.0).sqrt(), 0.0])
@@ -313,9 +366,9 @@ impl Builder<'_> {
             let along = graph.product(Arc::new(Matrix::new(&frame.factor, d)), &direction);
             let rooms = frame.center.iter().zip(intervals).map(|(x, it)| [x - it.low, it.high - x]);
             ends[1] = spans::reach(graph, &along, &Vec::from_iter(rooms));
-        } else if *support == Condition::ALWAYS && cuts.is_empty() {
+        } else if *support == Condition::ALWAYS && cuts.is_empty() && spread == 1.0 {
             let place = match measure {
-                Measure::Normal => graph.unary(Unary::NormalQuantile, u[axis]),
+                Measure::Normal(_) => graph.unary(Unary::NormalQuantile, u[axis]),
                 _ => u[axis],
             };
             self.drawn.push((axis, place));

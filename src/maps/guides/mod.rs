@@ -3,8 +3,9 @@
 //! A guide stands between a mixture and the problem's own chart, and makes of the problem another on
 //! the unit cube. So it needs no inverse. `ways` sends points to the ways in which a rare event comes
 //! about. `lines` sends them along lines to where the integrand is not 0, with the `spans` of each
-//! line weighed exactly. Both may work in a `view` of the domain as normal scores.
+//! line weighed exactly, and `cases` gives each term of a maximum lines of its own. All may work in a `view` of the domain as normal scores.
 
+pub mod cases;
 pub mod lines;
 mod spans;
 pub mod view;
@@ -12,6 +13,7 @@ pub mod ways;
 
 use std::sync::Arc;
 
+use cases::Cases;
 use lines::Lines;
 use serde::{Deserialize, Serialize};
 use view::View;
@@ -40,6 +42,7 @@ pub struct Guide {
 pub enum Course {
     Ways(Ways),
     Lines(Lines),
+    Cases(Cases),
 }
 
 impl TryFrom<Entries> for Guide {
@@ -56,6 +59,7 @@ impl TryFrom<Entries> for Guide {
             let course = match key.as_str() {
                 "ways" => Course::Ways(Ways::read(numbers)?),
                 "lines" => Course::Lines(Lines::read(numbers)?),
+                "cases" => Course::Cases(Cases::read(numbers)?),
                 _ => return None,
             };
             Some(Self { view, course })
@@ -70,6 +74,7 @@ impl From<Guide> for Entries {
         let course = match &guide.course {
             Course::Ways(ways) => ("ways".into(), ways.parameters()),
             Course::Lines(lines) => ("lines".into(), lines.parameters()),
+            Course::Cases(cases) => ("cases".into(), cases.parameters()),
         };
         guide.view.iter().map(|view| ("view".into(), view.parameters())).chain([course]).collect()
     }
@@ -81,17 +86,26 @@ impl Guide {
         match &self.course {
             Course::Ways(ways) => ways.name(),
             Course::Lines(lines) => lines.name().into(),
+            Course::Cases(cases) => format!("lines in {} cases", cases.0.len()),
         }
     }
 
     /// The evaluations that a point counts for.
     pub fn cost(&self) -> f64 {
-        if let Course::Lines(lines) = &self.course { lines.cost } else { 1.0 }
+        self.lines().map_or(1.0, |lines| lines.cost)
+    }
+
+    fn lines(&self) -> Option<&Lines> {
+        match &self.course {
+            Course::Ways(_) => None,
+            Course::Lines(lines) => Some(lines),
+            Course::Cases(cases) => Some(&cases.0[0].1),
+        }
     }
 
     /// Whether it is made anew from the integrand's graph, each time that it is used.
     pub fn needs_graph(&self) -> bool {
-        matches!(&self.course, Course::Lines(lines) if lines.follows_edges)
+        self.lines().is_some_and(|lines| lines.follows_edges)
     }
 
     pub fn fits(&self, intervals: &[Interval]) -> bool {
@@ -100,6 +114,9 @@ impl Guide {
             && match &self.course {
                 Course::Ways(ways) => has_view && ways.dimension() == intervals.len(),
                 Course::Lines(lines) => lines.fits(intervals, has_view),
+                Course::Cases(cases) => {
+                    has_view && cases.0.iter().all(|it| it.1.fits(intervals, true))
+                }
             }
     }
 
@@ -110,6 +127,7 @@ impl Guide {
         let steer: Shared = match &self.course {
             Course::Ways(ways) => Arc::new(ways.sampler()),
             Course::Lines(lines) => Arc::new(lines.compile(&seen, program).program),
+            Course::Cases(cases) => cases.sampler(&seen, program),
         };
         let chart = Steered { steer, intervals: seen.intervals, inner: seen.chart };
         Domain {

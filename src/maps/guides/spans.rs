@@ -12,7 +12,8 @@ pub const FARTHEST: f64 = 37.0;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Measure {
     Even,
-    Normal,
+    /// Standard normal, drawn with this deviation.
+    Normal(f64),
     /// As on a ray in so many dimensions.
     Radial(usize),
 }
@@ -38,8 +39,8 @@ impl Measure {
     fn mass_before(self, graph: &mut Graph, place: Id) -> Id {
         match self {
             Self::Even => place,
-            Self::Normal => {
-                let argument = graph.scale(place, -FRAC_1_SQRT_2);
+            Self::Normal(spread) => {
+                let argument = graph.scale(place, -FRAC_1_SQRT_2 / spread);
                 let twice = graph.unary(Unary::Erfc, argument);
                 graph.scale(twice, 0.5)
             }
@@ -50,13 +51,14 @@ impl Measure {
         }
     }
 
-    pub fn quantile(self, graph: &mut Graph, mass: Id) -> Id {
+    fn quantile(self, graph: &mut Graph, mass: Id) -> Id {
         match self {
             Self::Even => mass,
-            Self::Normal => {
+            Self::Normal(spread) => {
                 let ends = [1e-300, 1.0 - f64::EPSILON / 2.0].map(|end| graph.constant(end));
                 let inside = graph.clamp(mass, ends);
-                graph.unary(Unary::NormalQuantile, inside)
+                let score = graph.unary(Unary::NormalQuantile, inside);
+                graph.scale(score, spread)
             }
             Self::Radial(dimension) => {
                 let power = graph.constant(1.0 / dimension as f64);
@@ -68,7 +70,7 @@ impl Measure {
     fn span(self, graph: &mut Graph, [low, high]: [Id; 2]) -> Span {
         let (one, zero) = (graph.constant(1.0), graph.constant(0.0));
         let is_mirrored = match [low, high].map(|end| graph.value(end).map(f64::abs)) {
-            _ if self != Self::Normal => zero,
+            _ if !matches!(self, Self::Normal(_)) => zero,
             [Some(FARTHEST), _] if graph.value(low) < Some(0.0) => zero,
             [_, Some(FARTHEST)] => one,
             _ => {
@@ -121,13 +123,21 @@ impl Measure {
             }
             start += share;
         }
-        let (span, left, weight) = chosen;
+        let (span, left, mut weight) = chosen;
         let left = graph.binary(Minimum, left, span.mass);
         let (is_mirrored, rest) =
             (graph.binary(Less, span.sign, zero), graph.subtract(span.mass, left));
         let within = graph.select(is_mirrored, rest, left);
         let mass = graph.binary(Add, span.before, within);
         let place = self.quantile(graph, mass);
+        if let Self::Normal(spread) = self
+            && spread != 1.0
+        {
+            let square = graph.unary(Unary::Square, place);
+            let log = graph.affine(square, 0.5 / (spread * spread) - 0.5, spread.ln());
+            let ratio = graph.unary(Unary::Exp, log);
+            weight = graph.binary(Multiply, weight, ratio);
+        }
         [graph.binary(Multiply, place, span.sign), weight]
     }
 }

@@ -10,6 +10,7 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
+use super::cases::deal;
 use crate::error::Result;
 use crate::function::{Function, Pace, Scratch};
 use crate::maps::sphere::Sphere;
@@ -291,26 +292,14 @@ impl Function for WaySampler {
 
     fn evaluate(&self, u: View<'_>, out: &mut Rows, scratch: &mut Scratch) -> Result<()> {
         let (ways, d) = (&self.ways.0, u.rows());
-        let starts = Vec::from_iter(
-            ways.iter().scan(0.0, |sum, way| Some(std::mem::replace(sum, *sum + way.share))),
-        );
-        let (mut members, mut lost) = (vec![Vec::new(); ways.len()], Vec::new());
-        for (column, u) in u.row(0).iter().enumerate() {
-            members[starts[1..].partition_point(|start| start <= u)].push(column);
-        }
+        let mut lost = Vec::new();
         out.reshape(d + 1, u.len());
-        for (index, columns) in members.iter().enumerate().filter(|it| !it.1.is_empty()) {
-            scratch.with(|y, _| {
-                let way = &ways[index];
-                y.gather(u, columns);
-                linear::scale_and_shift(y.row_mut(0), 1.0 / way.share, -starts[index] / way.share);
-                lost.extend(way.place(y).into_iter().map(|k| columns[k]));
-                self.ready().1[index].apply(y);
-                for (z, y) in out.iter_mut().zip(y.iter()) {
-                    columns.iter().zip(y).for_each(|(&column, &y)| z[column] = y);
-                }
-            });
-        }
+        deal(u, ways.iter().map(|way| way.share), scratch, |index, columns, y, _| {
+            lost.extend(ways[index].place(y).into_iter().map(|k| columns[k]));
+            self.ready().1[index].apply(y);
+            out.scatter(y.view(), columns);
+            Ok(())
+        })?;
         let (ratios, weights) = (self.ratios(out.slice(0..d)), out.row_mut(d));
         for (weight, ratio) in weights.iter_mut().zip(ratios) {
             *weight = if ratio > 1e-300 { 1.0 / ratio } else { 0.0 };

@@ -4,6 +4,7 @@
 //! so their order does not matter. Those that only probe for an exact shape go before the others,
 //! which then spend nothing on a piece that is settled.
 
+mod cells;
 mod cuts;
 mod learned;
 mod lines;
@@ -19,7 +20,8 @@ use super::explore::Exploration;
 use crate::error::Result;
 use crate::maps::mixture::{Mixture, Part};
 
-pub const FITTERS: [Fitter; 9] = [
+pub const FITTERS: [Fitter; 10] = [
+    cells::FITTER,
     cuts::FITTER,
     learned::FITTER,
     lines::FITTER,

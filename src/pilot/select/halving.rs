@@ -280,9 +280,12 @@ pub fn winner(
             usual_rate: entrants
                 .usual_rate(&mixture, (2.0 * heat as f64 * final_length as f64).sqrt()),
             standings: entrants.standings_of(&mixture),
-            is_rival: piece.is_none(),
-            handicap: entrants.handicap(channel, is_known)
-                + 0.8 * (mixture.cost() / thinning(&mixture) as f64).ln(),
+            is_rival: piece.is_none() && !mixture.has_cases(),
+            handicap: if mixture.guide.is_some() {
+                0.0
+            } else {
+                entrants.handicap(channel, is_known)
+            } + 0.8 * (mixture.cost() / thinning(&mixture) as f64).ln(),
             problem,
             samplers,
             tally: Tally::default(),
@@ -332,7 +335,9 @@ pub fn winner(
         let affordable = end.saturating_sub(pilot.ledger.spent) / cost(1, length);
         let close = runners.iter().filter(|runner| runner.forecast(doublings) < cutoff).count();
         let is_exact = runners[0].log_errors.last().is_some_and(|&log| log < -32.0);
-        let kept = close.min((affordable as usize / 2).max(2)).max(1);
+        // Designs for the whole differ more than one short heat can show.
+        let least = if piece.is_none() { (affordable as usize).clamp(2, 3) } else { 2 };
+        let kept = close.min((affordable as usize / 2).max(least)).max(1);
         let is_over =
             kept == 1 || affordable < 2 || is_exact || is_near || indices.end > final_length;
         for (rank, runner) in runners.iter().enumerate().rev().filter(|it| is_over || it.0 >= kept)

@@ -75,7 +75,8 @@ pub fn best(
     let pieces = by_piece(found, candidates);
     let (mut own, mut winners) = (course(pilot, replication, pieces.len() as u64), Vec::new());
     let mut standings = Vec::new();
-    own.budget /= if rivals.is_empty() { 1 } else { 2 };
+    let is_guided = rivals.iter().any(|it| it.mixture.guide.is_some());
+    own.budget /= if is_guided { 4 } else { 1 + u64::from(!rivals.is_empty()) };
     for (piece, parts) in pieces.into_iter().enumerate() {
         let mut entrants = Entrants::new(pilot.dimension(), found.has_edges(piece));
         parts.into_iter().for_each(|part| entrants.enter(part));
@@ -92,7 +93,7 @@ pub fn best(
         entrants.mixtures.insert(1, mixture.clone());
         entrants.veteran = Option::from_iter(standings).map(|all| (mixture, all));
         let mut whole = course(pilot, replication, 1);
-        whole.budget /= 2;
+        whole.budget = whole.budget * (2 + u64::from(is_guided)) / 4;
         let lost = |mixture: &Mixture| audit::lost_modes(found, mixture, points);
         mixture = halving::winner(pilot, None, entrants, whole, &lost)?.0;
     }

@@ -6,6 +6,7 @@
 
 use super::halving::Standing;
 use crate::maps::adaptive::AdaptiveMap;
+use crate::maps::cells::Cells;
 use crate::maps::channel::Channel;
 use crate::maps::ends::Ends;
 use crate::maps::mixture::{Mixture, Part};
@@ -44,6 +45,8 @@ impl Entrants {
         let kinds: &[Kind] = match (part.channel.has::<Polar>(), part.channel.has::<Reflection>()) {
             (true, _) => &[(Family::Lattice, Ends::Kept, usize::MAX), KINDS[0]],
             (_, true) => &KINDS[..1],
+            // Easing the ends does nothing for an edge inside.
+            _ if self.has_edges && !part.channel.has::<Cuts>() => &KINDS[..2],
             _ => &KINDS,
         };
         for &(family, ends, _) in kinds.iter().filter(|kind| self.dimension <= kind.2) {
@@ -68,8 +71,11 @@ impl Entrants {
         // Polar coordinates leave one dimension, and a little of the others.
         let dimension = if channel.has::<Polar>() { 2.0 } else { self.dimension as f64 };
         let smoothness = match (channel.family, channel.ends) {
+            // Each case is smooth.
+            _ if mixture.has_cases() => return 1.05,
             // A guide leaves kinks, and most of what varies in its first few coordinates.
             _ if mixture.guide.is_some() && !mixture.has_ways() => 3.0f64.max(0.2 * dimension),
+            _ if channel.has::<Cells>() => return 0.78,
             _ if self.has_edges && !channel.has::<Cuts>() => return 0.78,
             _ if channel.has::<Reflection>() => 2.5,
             (Family::Lattice, Ends::Tent) => 4.8,

@@ -5,6 +5,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 use super::guided;
 use crate::error::Result;
 use crate::function::{Function, Scratch};
+use crate::maps::guides::Course;
 use crate::maps::guides::lines::{Edges, Geometry, Lines};
 use crate::maps::guides::view::View;
 use crate::maps::mixture::Part;
@@ -33,7 +34,7 @@ pub fn normal_points(pilot: &mut Pilot<'_>) -> Vec<Vec<f64>> {
 
 /// The unit normals of the edges, at those of the points that lie nearest to them.
 pub fn of_edges(pilot: &mut Pilot<'_>, edges: &mut Edges, points: &Rows) -> Result<Option<Rows>> {
-    let Edges { graph, support, switches } = edges;
+    let Edges { graph, support, switches, .. } = edges;
     let switch = switches.iter().find(|it| (1..=MAX_SWITCHES).contains(&it.len())).map(|it| &it[0]);
     let Some(condition) = Some(&*support).filter(|it| !it.inequalities().is_empty()).or(switch)
     else {
@@ -136,7 +137,7 @@ pub fn in_turn(mut faces: Vec<(Vec<f64>, f64)>) -> Vec<Vec<f64>> {
 /// mean products of its slopes (Liu and Owen, 2023). False if the axes would do about as well.
 pub fn add_others(pilot: &mut Pilot<'_>, view: &View, lines: &mut Lines) -> Result<bool> {
     const GAIN: f64 = 1.3;
-    let mixture = guided(Some(view), lines.clone(), Part::direct(Family::Sobol));
+    let mixture = guided(Some(view), Course::Lines(lines.clone()), Part::direct(Family::Sobol));
     let (Some(problem), Geometry::Turned(basis)) =
         (pilot.problem.as_sampled_by(&mixture), &mut lines.geometry)
     else {

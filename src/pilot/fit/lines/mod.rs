@@ -1,7 +1,9 @@
 //! Offers lines that cross a traced function's edges, and rotations of normal scores.
 //!
-//! It picks their `directions`, and the cheapest `solver` that finds the crossings.
+//! It picks their `directions`, and the cheapest `solver` that finds the crossings. A function with a
+//! maximum of many terms may be split into `cases`.
 
+mod cases;
 mod directions;
 mod solver;
 
@@ -9,14 +11,16 @@ use solver::Tuned;
 
 use super::{Candidate, Fitter, Kind, Scope, Task};
 use crate::error::Result;
+use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::ends::Ends;
 use crate::maps::frame::Frame;
+use crate::maps::guides::cases::Contest;
 use crate::maps::guides::lines::{Edges, Geometry, Lines, MAX_DIMENSION};
 use crate::maps::guides::view::View;
 use crate::maps::guides::{Course, Guide};
 use crate::maps::mixture::{Mixture, Part};
-use crate::pilot::Pilot;
 use crate::pilot::gaussian::Gaussian;
+use crate::pilot::{Pilot, train};
 use crate::points::{Family, lattice};
 use crate::program::{Condition, Shape};
 use crate::rows::Rows;
@@ -25,6 +29,9 @@ pub const FITTER: Fitter = Fitter { name: "lines", kind: Kind::Probe, rank: 1, a
 
 /// In fewer dimensions a rotation alone gains nothing.
 const LEAST_ROTATED: usize = 4;
+
+/// See [`Lines::spread`].
+const SPREAD: f64 = 1.4;
 
 fn applies(pilot: &Pilot<'_>, task: &Task<'_>) -> bool {
     let (found, is_traced) = (task.found, pilot.problem.program().is_some());
@@ -37,8 +44,8 @@ fn applies(pilot: &Pilot<'_>, task: &Task<'_>) -> bool {
         && (least..=MAX_DIMENSION).contains(&pilot.dimension())
 }
 
-fn guided(view: Option<&View>, lines: Lines, part: Part) -> Mixture {
-    let guide = Guide { view: view.cloned(), course: Course::Lines(lines) };
+fn guided(view: Option<&View>, course: Course, part: Part) -> Mixture {
+    let guide = Guide { view: view.cloned(), course };
     Mixture { guide: Some(guide), ..Mixture::new(vec![part]) }
 }
 
@@ -47,13 +54,18 @@ fn offer(view: Option<&View>, tuned: Tuned, family: Family) -> Candidate {
     if family == Family::Lattice {
         part.channel.ends = Ends::Tent;
     }
-    Candidate { scope: Scope::Rival, mixture: guided(view, tuned.lines, part), is_exact: false }
+    Candidate {
+        scope: Scope::Rival,
+        mixture: guided(view, Course::Lines(tuned.lines), part),
+        is_exact: false,
+    }
 }
 
 fn in_scores(pilot: &mut Pilot<'_>, task: &Task<'_>, view: &View) -> Result<Vec<Candidate>> {
     let (domain, mut all) = (view.of(&pilot.problem.domain), Vec::new());
     let (is_rare, is_framed) = (task.found.is_event(), view.frame.is_some());
     let edges = pilot.problem.program().and_then(|it| Edges::of(&domain, it, &|_, z| z.to_vec()));
+    let mut split = None;
     if let Some(mut edges) = edges {
         let faces = directions::faces(&edges, pilot.dimension());
         // Lines that keep to a convex event cannot miss a part of it.
@@ -75,6 +87,10 @@ fn in_scores(pilot: &mut Pilot<'_>, task: &Task<'_>, view: &View) -> Result<Vec<
                 all.push(Candidate { is_exact, ..offer(Some(view), tuned, Family::Sobol) });
             }
         }
+        let contest = Contest::largest(&mut edges.graph, &edges.outputs, pilot.dimension());
+        if let Some(contest) = contest.filter(|_| !is_rare) {
+            split = cases::fit(pilot, view, contest.terms.len())?;
+        }
         let ordered = directions::in_turn(faces);
         if ordered.len() > 1 && (is_convex || !is_rare) {
             let lines = Lines { is_forward: true, ..Lines::new(Geometry::Turned(ordered)) };
@@ -90,10 +106,11 @@ fn in_scores(pilot: &mut Pilot<'_>, task: &Task<'_>, view: &View) -> Result<Vec<
     if all.is_empty() && !is_rare && !is_framed && pilot.dimension() >= LEAST_ROTATED {
         let mut lines = Lines { follows_edges: false, ..Lines::new(Geometry::Turned(Vec::new())) };
         if directions::add_others(pilot, view, &mut lines)? {
-            let mixture = guided(Some(view), lines, Part::direct(Family::Sobol));
+            let mixture = guided(Some(view), Course::Lines(lines), Part::direct(Family::Sobol));
             all.push(Candidate { scope: Scope::Rival, mixture, is_exact: false });
         }
     }
+    all.extend(split.map(|mixture| Candidate { scope: Scope::Rival, mixture, is_exact: false }));
     Ok(all)
 }
 
@@ -144,9 +161,51 @@ fn in_box(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
         .collect())
 }
 
+/// Where the values are uneven, widens the first score, and gives the same lines with splines.
+fn evened_out(pilot: &mut Pilot<'_>, candidate: &mut Candidate) -> Result<Option<Candidate>> {
+    /// The squared coefficient of variation of values that are even already.
+    const EVEN: f64 = 0.1;
+    let (mut mixture, budget) = (candidate.mixture.clone(), pilot.ledger.size / 64);
+    if !matches!(mixture.guide, Some(Guide { course: Course::Lines(_), .. })) {
+        return Ok(None);
+    }
+    let (cost, mut part) = (mixture.cost(), mixture.parts[0].clone());
+    let Some(problem) = pilot.problem.as_sampled_by(&mixture) else { return Ok(None) };
+    let length = train::round_length(pilot).min(512);
+    if (2 * length) as f64 * cost > pilot.ledger.room(0.6).min(2 * budget) as f64 {
+        return Ok(None);
+    }
+    let sample = pilot.with_guided(&problem, cost, |it| it.sample(part.clone(), 2, length))?;
+    let Some(Guide { course: Course::Lines(lines), .. }) = &mut mixture.guide else {
+        return Ok(None);
+    };
+    if !(sample.squared_cv > EVEN) {
+        return Ok(None);
+    }
+    if matches!(lines.geometry, Geometry::Turned(_)) && !lines.is_forward {
+        lines.spread = SPREAD;
+    }
+    let budget = pilot.ledger.room(0.6).min(2 * budget) as f64 / cost;
+    candidate.mixture.clone_from(&mixture);
+    let problem = pilot.problem.as_sampled_by(&mixture).unwrap_or(problem);
+    pilot.with_guided(&problem, cost, |it| train::train(it, &mut part, None, budget as u64))?;
+    let mut splines = part.channel.get::<AdaptiveMap>().cloned().unwrap_or_default().0;
+    // The first coordinate has the edges at its simple fractions.
+    splines.iter_mut().take(1).for_each(|it| *it = None);
+    mixture.parts[0] = train::with_splines(&part, splines);
+    Ok((mixture != candidate.mixture).then_some(Candidate { mixture, ..*candidate }))
+}
+
 fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
-    match &task.found.view {
+    let mut all = match &task.found.view {
         Some(view) => in_scores(pilot, task, view),
         None => in_box(pilot, task),
+    }?;
+    let mut evened = Vec::new();
+    for candidate in
+        all.iter_mut().filter(|it| it.mixture.parts[0].channel.family == Family::Sobol).take(2)
+    {
+        evened.extend(evened_out(pilot, candidate)?);
     }
+    Ok([all, evened].concat())
 }

@@ -4,6 +4,7 @@ use super::guided;
 use crate::error::Result;
 use crate::function::{Function, Pace, Scratch};
 use crate::maps::Domain;
+use crate::maps::guides::Course;
 use crate::maps::guides::lines::{Compiled, DOUBTED, Lines, MAX_STEPS};
 use crate::maps::guides::view::View;
 use crate::maps::mixture::{Part, Truncation};
@@ -15,7 +16,7 @@ use crate::rows::Rows;
 use crate::simd::reduce::survey;
 
 /// The share of the integral that a solver may place on the wrong side of an edge.
-const MAX_ASTRAY: f64 = 0.05;
+const MAX_ASTRAY: f64 = 0.015;
 
 /// Lines that cost more evaluations than this have not been seen to pay.
 const MAX_COST: f64 = 40.0;
@@ -88,7 +89,7 @@ impl Tuner<'_> {
 
     /// The share of the integral that lies where the solver expects none, or the reverse.
     fn astray(&self, pilot: &mut Pilot<'_>, lines: &Lines, weights: &[f64]) -> Result<f64> {
-        let mixture = guided(self.view, lines.clone(), Part::direct(Family::Sobol));
+        let mixture = guided(self.view, Course::Lines(lines.clone()), Part::direct(Family::Sobol));
         let Some(problem) = pilot.problem.as_sampled_by(&mixture) else { return Ok(1.0) };
         let sizes =
             tempered(&pilot.with_guided(&problem, lines.cost, |it| it.log_sizes_at(&self.u))?, 1.0)

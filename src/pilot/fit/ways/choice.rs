@@ -5,7 +5,7 @@
 //! readily as any other.
 
 use super::shapes::{Cloud, Members};
-use crate::maps::guides::ways::{Way, squared_lengths};
+use crate::maps::guides::ways::{Way, Ways, squared_lengths};
 use crate::simd::linear::{add_scaled, multiply_by};
 use crate::simd::math;
 use crate::simd::reduce::dot;
@@ -230,4 +230,32 @@ impl<'a> Choice<'a> {
         self.prune();
         (self.entries.into_iter().map(|it| it.way).collect(), untried)
     }
+}
+
+/// Moves the shares most of the way to those of the least variance (Kleiss and Pittau, 1994). Gives
+/// the squared coefficient of variation too.
+pub fn steadiest(cloud: &Cloud, mut ways: Ways) -> (Ways, f64) {
+    const STEPS: usize = 12;
+    const KEPT: f64 = 0.4;
+    let ratios = Vec::from_iter(ways.0.iter().map(|way| cloud.ratios(way)));
+    let first = Vec::from_iter(ways.0.iter().map(|way| way.share));
+    let (mut shares, mut square) = (first.clone(), 0.0);
+    for _ in 0..STEPS {
+        let mut total = vec![LEAST; cloud.weights.len()];
+        for (((way, own), first), share) in ways.0.iter_mut().zip(&ratios).zip(&first).zip(&shares)
+        {
+            way.share = KEPT * first + (1.0 - KEPT) * share;
+            add_scaled(&mut total, way.share, own);
+        }
+        let pulls =
+            Vec::from_iter(cloud.weights.iter().zip(&total).map(|(weight, it)| weight / (it * it)));
+        square = dot(&pulls, &total);
+        shares
+            .iter_mut()
+            .zip(&ratios)
+            .for_each(|(share, own)| *share *= (dot(own, &pulls) / square).sqrt().max(1e-3));
+        let sum: f64 = shares.iter().sum();
+        shares.iter_mut().for_each(|share| *share /= sum);
+    }
+    (ways, square - 1.0)
 }

@@ -25,16 +25,21 @@ use crate::pilot::explore::events::{Event, effort};
 use crate::pilot::{Pilot, greatest};
 use crate::points::Family;
 use crate::rows::Rows;
+use crate::simd::reduce::dot;
+use crate::simd::turn::{combination, extend};
 
 pub const FITTER: Fitter = Fitter { name: "ways", kind: Kind::Learner, rank: 0, applies, fit };
 
 const MAX_ROUNDS: usize = 12;
 
 /// A point whose weighted value is so many times the mean lies where the mixture does not reach.
-const SURPRISE: f64 = 40.0;
+const SURPRISE: f64 = 20.0;
+
+/// The squared coefficient of variation that is not worth another round.
+const EVEN: f64 = 0.1;
 
 /// The shares of the points that go to wider copies of the ways: while fitting, and in the end.
-const WIDER: [f64; 2] = [0.2, 0.06];
+const WIDER: [f64; 2] = [0.15, 0.06];
 
 /// Of a component that covers all of space, and of those on trial.
 const FLOOR: f64 = 1.0 / 128.0;
@@ -52,7 +57,21 @@ fn wider(way: &Way) -> Way {
     for Across { scale, bend, .. } in new.across.iter_mut().rev().skip(1) {
         (*scale, *bend) = ((1.3 * *scale).max((3.0 * *scale).min(1.0)), bend.min(0.5 * *bend));
     }
+    new.across
+        .last_mut()
+        .into_iter()
+        .for_each(|others| others.scale = others.scale.max(others.scale.powf(0.6)));
     new
+}
+
+/// A broad half-space through the middle of a wedge, for parts of the event that lie beside it.
+fn around(way: &Way) -> Option<Way> {
+    const BREADTH: f64 = 0.6;
+    let means = [way.depth.edge].into_iter().chain(way.across.iter().map(|it| it.mean));
+    let center = (!way.is_shell()).then(|| combination(&way.axes, &Vec::from_iter(means)))?;
+    let (edge, mut axes) = (dot(&center, &center).sqrt(), Vec::new());
+    extend(&mut axes, &center, 0.0);
+    Some(Way::half_space(axes.pop()?, Depth { edge, below: BREADTH, above: BREADTH }))
 }
 
 /// The known ways, which get more than their mass if that is small, and the `trials` in equal parts.
@@ -72,6 +91,8 @@ fn mixture(known: &[Way], trials: &[Way], of_trials: f64, of_wider: f64, dimensi
     for (rank, (way, share)) in ways.into_iter().enumerate() {
         all.push(Way { share: share * (1.0 - of_wider), ..way.clone() });
         all.extend((rank < MAX_COPIED).then(|| Way { share: share * of_wider, ..wider(way) }));
+        let broad = around(way).filter(|_| rank < MAX_COPIED / 4);
+        all.extend(broad.map(|way| Way { share: share * of_wider, ..way }));
     }
     all.retain(|way| way.is_valid(dimension));
     let total: f64 = all.iter().map(|way| way.share).sum();
@@ -104,8 +125,10 @@ struct Learner {
     pool: Pool,
     known: Vec<Way>,
     trials: Vec<Way>,
-    /// Of all the planes so far. They span the directions that matter.
-    normals: Vec<Vec<f64>>,
+    /// All so far. Their normals span the directions that matter.
+    planes: Vec<Way>,
+    /// The known ways with their wider copies, at the shares that give the least variance.
+    best: Ways,
     sightings: Vec<Sighting>,
     /// Where the pilot's spending must end.
     end: u64,
@@ -129,7 +152,9 @@ impl Learner {
     fn try_planes(&mut self, planes: Vec<Way>) -> Vec<Way> {
         let farthest = levels::score_of(self.floor());
         let near = Vec::from_iter(planes.into_iter().filter(|it| it.depth.edge < farthest));
-        self.normals.extend(near.iter().map(|plane| plane.axes[0].clone()));
+        self.planes.extend_from_slice(&near);
+        let shells = if near.is_empty() { Vec::new() } else { planes::shells(&self.planes) };
+        let near = [near, shells].concat();
         self.trials.extend_from_slice(&near);
         near
     }
@@ -148,7 +173,7 @@ impl Learner {
                 &self.gauge,
                 &particles,
                 masses(&self.gauge, sighting),
-                &self.normals,
+                &self.planes,
                 &[],
             );
             let (fitted, shells) = Choice::new(&cloud.of_chains(), planes.clone()).improved();
@@ -173,20 +198,19 @@ impl Learner {
             .weighted()
             .map(|(it, log)| (it, (self.gauge.log_size(it) + log).exp()))
             .unzip();
-        let cloud = Cloud::new(&self.gauge, &particles, weights, &self.normals, &self.known);
+        let cloud = Cloud::new(&self.gauge, &particles, weights, &self.planes, &self.known);
         let ways = [&self.known[..], &self.trials].concat();
         (self.known, self.trials) = Choice::new(&cloud, ways).improved();
-        let ratios = mixture(&self.known, &[], 0.0, WIDER[1], pilot.dimension())
-            .sampler()
-            .ratios(cloud.z.view());
-        let terms = cloud.weights.iter().zip(&cloud.log_sizes).zip(ratios);
-        Ok(terms.map(|((weight, log), ratio)| weight * (log - ratio.ln()).exp()).sum::<f64>() - 1.0)
+        let squared_cv;
+        (self.best, squared_cv) =
+            choice::steadiest(&cloud, mixture(&self.known, &[], 0.0, WIDER[1], pilot.dimension()));
+        Ok(squared_cv)
     }
 
-    /// Searches for a part of the event that the known ways do not reach. Gives its share of the
-    /// integral, and inflated points that may lead to others.
+    /// Searches for a part of the event that the known ways do not reach. Gives what that adds to the
+    /// squared coefficient of variation, and inflated points that may lead to other parts.
     fn audit(&mut self, pilot: &mut Pilot<'_>, is_by_margin: bool) -> Result<(f64, Vec<Particle>)> {
-        let sampler = mixture(&self.known, &[], 0.0, WIDER[1], pilot.dimension()).sampler();
+        let sampler = self.best.sampler();
         let (gauge, floor) = (&self.gauge, self.floor());
         let is_lost = |particles: &[Particle]| {
             log_values(gauge, &sampler, particles)
@@ -205,13 +229,17 @@ impl Learner {
             let again = levels::descend(pilot, gauge, 0, &nominal, (floor, self.room(pilot) / 2))?;
             found = again.and_then(|it| it.narrowed(&is_lost));
         }
-        let mass = found.iter().flat_map(|it| masses(gauge, it)).sum();
+        let terms = |it: &Sighting| {
+            masses(gauge, it).into_iter().zip(log_values(gauge, &sampler, &it.particles))
+        };
+        let added = found.iter().flat_map(terms).map(|(mass, log)| mass * log.exp()).sum();
         self.sightings.extend(found);
-        Ok((mass, strays))
+        Ok((added, strays))
     }
 
-    /// The share of the integral that searches saw where so many points of a mixture would seldom go.
-    fn lost(&self, ways: &Ways, points: f64) -> f64 {
+    /// The share of the integral that the last few searches saw where so many points of a mixture would
+    /// seldom go.
+    fn lost(&self, ways: &Ways, points: f64, searches: usize) -> f64 {
         let sampler = ways.sampler();
         let of = |sighting: &Sighting| {
             let pairs = masses(&self.gauge, sighting).into_iter().zip(log_values(
@@ -222,7 +250,7 @@ impl Learner {
             // Such points come too seldom for their weight to show in the error.
             pairs.map(|(mass, log)| mass * (-0.1 * points * (-log).exp()).exp()).sum::<f64>()
         };
-        self.sightings.iter().map(of).sum()
+        self.sightings.iter().rev().take(searches).map(of).sum()
     }
 }
 
@@ -235,7 +263,8 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
         pool: Pool::default(),
         known: Vec::new(),
         trials: Vec::new(),
-        normals: Vec::new(),
+        planes: Vec::new(),
+        best: mixture(&[], &[], 0.0, 0.0, pilot.dimension()),
         sightings: sightings.clone(),
         end: pilot.ledger.spent + budget,
     };
@@ -243,31 +272,35 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
         learner.try_planes(planes::of_leads(pilot, gauge)?);
     }
     learner.consider(pilot, sightings.len(), &[])?;
-    // What the last search found anew, and the searches in a row that have found nothing.
-    let (mut squared_cv, mut surprise, mut quiet) = (f64::INFINITY, 0.0, 0);
+    let points = pilot.goal.budget.saturating_sub(learner.end).min(effort(pilot)) as f64;
+    // The searches in a row that have found nothing, and the mass that the last one found anew.
+    let (mut squared_cv, mut quiet, mut surprise) = (f64::INFINITY, 0, 0.0);
+    let wanted = if gauge.groups() == 0 { 3 } else { 2 };
     for round in 0..MAX_ROUNDS {
         if learner.room(pilot) < count as u64 {
             break;
         }
         let before = std::mem::replace(&mut squared_cv, learner.learn(pilot, count)?);
-        let wanted = if gauge.groups() == 0 { 2 } else { 1 };
-        if quiet >= wanted && (squared_cv > 0.7 * before || squared_cv < 0.5) {
+        if quiet >= wanted && (squared_cv > 0.85 * before || squared_cv < EVEN) {
             break;
         }
         if quiet < wanted && learner.room(pilot) > count as u64 && !learner.known.is_empty() {
-            let strays;
-            (surprise, strays) = learner.audit(pilot, gauge.groups() == 1 && round < 2)?;
-            quiet = if surprise > 10.0 * NEGLIGIBLE { 0 } else { quiet + 1 };
-            learner.consider(pilot, usize::from(surprise > 0.0), &strays)?;
+            let (added, strays) = learner.audit(pilot, gauge.groups() == 1 && round < 2)?;
+            surprise = learner.lost(&learner.best, points, usize::from(added > 0.0));
+            quiet = if added > EVEN.max(0.2 * squared_cv) { 0 } else { quiet + 1 };
+            learner.consider(pilot, usize::from(added > 0.0), &strays)?;
         }
     }
-    if quiet > 0 {
-        learner.trials.clear();
-    }
-    let ways = learner.mixture(pilot, if learner.known.is_empty() { 0.5 } else { 0.1 }, WIDER[1]);
-    let points = (pilot.goal.budget.saturating_sub(pilot.ledger.spent)).min(effort(pilot)) as f64;
+    let ways = match (learner.known.is_empty(), quiet) {
+        (true, _) => learner.mixture(pilot, 0.5, WIDER[0]),
+        (_, 0) if !learner.trials.is_empty() => learner.mixture(pilot, 0.1, WIDER[0]),
+        _ => learner.best.clone(),
+    };
     // While searches still find new mass, the next might have found as much.
-    let error = learner.lost(&ways, points).max(if quiet == 0 { surprise } else { 0.0 }).min(1.0);
+    let error = learner
+        .lost(&ways, points, usize::MAX)
+        .max(if quiet == 0 { surprise } else { 0.0 })
+        .min(1.0);
     let part =
         Part { truncation: Truncation::with_error(error, points), ..Part::direct(Family::Sobol) };
     let guide = Some(Guide { view: Some(gauge.view.clone()), course: Course::Ways(ways) });

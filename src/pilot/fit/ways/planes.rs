@@ -7,7 +7,9 @@ use crate::error::Result;
 use crate::maps::guides::ways::{Depth, Way};
 use crate::pilot::Pilot;
 use crate::pilot::explore::events::gauge::{Gauge, Particle};
+use crate::rows::Rows;
 use crate::simd::reduce::dot;
+use crate::simd::turn::{extend, leading_directions};
 
 const MAX_PLANES: usize = 24;
 const MAX_STEPS: usize = 4;
@@ -147,4 +149,31 @@ pub fn of_leads(pilot: &mut Pilot<'_>, gauge: &Gauge) -> Result<Vec<Way>> {
         tangent(&origin, margins[0][lead], margins[1..].iter().map(|it| it[lead]), step)
     };
     Ok((0..gauge.leads()).filter_map(of).map(half_space).collect())
+}
+
+/// A shell for each set of planes that lie equally far out, and that turn into one another by steps.
+pub fn shells(planes: &[Way]) -> Vec<Way> {
+    const LEAST: usize = 3;
+    let is_near = |a: &Way, b: &Way| {
+        dot(&a.axes[0], &b.axes[0]).abs() > 0.3 && (a.depth.edge / b.depth.edge - 1.0).abs() < 0.05
+    };
+    let (mut left, mut found) = (Vec::from_iter(planes), Vec::new());
+    while let Some(first) = left.pop() {
+        let (mut set, mut next) = (vec![first], 0);
+        while let Some(&own) = set.get(next) {
+            set.extend(left.extract_if(.., |other| is_near(own, other)));
+            next += 1;
+        }
+        let normals = Rows::from_columns(&Vec::from_iter(set.iter().map(|it| it.axes[0].clone())));
+        let mut axes = Vec::new();
+        for (_, axis) in
+            leading_directions(&normals, set.len().min(MAX_PLANES)).iter().filter(|it| it.0 > 0.02)
+        {
+            extend(&mut axes, axis, 0.5);
+        }
+        if set.len() >= LEAST && axes.len() > 1 {
+            found.push(Way { share: 1.0, axes, depth: first.depth, across: Vec::new() });
+        }
+    }
+    found
 }

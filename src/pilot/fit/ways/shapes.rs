@@ -112,13 +112,13 @@ fn complement(first: &[Vec<f64>]) -> Vec<Vec<f64>> {
 }
 
 impl Cloud {
-    /// The directions that matter are among the `normals` of planes and the axes of the `known` ways,
+    /// The directions that matter are among the normals of the `planes` and the axes of the `known` ways,
     /// or are those in which the particles stand out.
     pub fn new(
         gauge: &Gauge,
         particles: &[&Particle],
         mut weights: Vec<f64>,
-        normals: &[Vec<f64>],
+        planes: &[Way],
         known: &[Way],
     ) -> Self {
         let z = Rows::from_columns(&Vec::from_iter(particles.iter().map(|it| it.z.clone())));
@@ -133,7 +133,8 @@ impl Cloud {
         if d <= DIRECTIONS[0] {
             Square::identity(d).entries.chunks(d).for_each(|axis| add(axis, 0.0));
         } else {
-            if !normals.is_empty() {
+            if !planes.is_empty() {
+                let normals = &Vec::from_iter(planes.iter().map(|it| it.axes[0].clone()));
                 let leading =
                     turn::leading_directions(&Rows::from_columns(normals), DIRECTIONS[1] / 2);
                 leading.iter().filter(|it| it.0 > 0.01).for_each(|it| add(&it.1, 0.1));
