@@ -6,6 +6,7 @@ The numbered ones are from TNO's Black-box Reliability Challenge (Rozsas and Slo
 import math
 from collections.abc import Callable
 from functools import reduce
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ def mean(f: Callable[[float], float], *breaks: float) -> float:
 
     return sum(
         integrate.quad(weighted, *pair, epsabs=1e-22, epsrel=1e-10, limit=200)[0]
-        for pair in zip(ends, ends[1:], strict=False)
+        for pair in pairwise(ends)
     )
 
 

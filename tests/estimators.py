@@ -41,6 +41,20 @@ ESTIMATORS = {
     "expect": partial(
         ulam.expect, np.hypot, [Normal(), Density(np.exp, UNIT)], method="lattice", n=2**16
     ),
+    "probability": partial(
+        ulam.probability,
+        lambda z: np.minimum(4 - z[0], 25 - z[1] ** 2 - z[2] ** 2),
+        [Normal()] * 4,
+        keep=20,
+        histograms={"first": (lambda z: z[0], GRID * 6)},
+        n=2**15,
+    ),
+    "lines": partial(
+        ulam.expect,
+        lambda z: {"call": np.maximum(np.exp(z[0]) + np.exp(z[0] + z[1]) - 3, 0)},
+        [Normal(0, 0.3)] * 2,
+        n=2**16,
+    ),
     "volume": partial(ulam.volume, np.less, [UNIT] * 2, method="plain", n=10**5),
     "batch_means": partial(ulam.batch_means, np.cos, UNIT, n=10**5),
     "minimize": partial(
@@ -55,5 +69,5 @@ ESTIMATORS = {
 
 def facts(result):
     """All that must repeat, to the bit."""
-    names = ("value", "stderr", "n", "x", "weights", "dof", "warnings")
+    names = ("value", "stderr", "n", "x", "weights", "dof", "warnings", "histograms")
     return repr([result.to_dict().get(name) for name in names])

@@ -185,3 +185,35 @@ def test_an_integrand(m):
 def test_bad_input(samples, keywords, kind, text):
     with pytest.raises(kind, match=text):
         ulam.batch_means(samples, **keywords)
+
+
+def chains_of(seed, count=4, length=2000, memory=0.8):
+    noise = np.random.default_rng(seed).normal(size=(count, length + 200))
+    return signal.lfilter([1], [1, -memory], noise)[:, 200:]
+
+
+def test_chains_are_pooled_as_arviz_pools_them():
+    import arviz
+
+    results = [ulam.batch_means(chains_of(seed), chain_axis=0) for seed in range(60)]
+    ratios = [r.stderr / arviz.mcse(chains_of(k), method="mean") for k, r in enumerate(results)]
+    assert 0.95 < np.median(ratios) < 1.1 and min(ratios) > 0.7 and max(ratios) < 1.4
+    assert_rate([covers(result, 0) for result in results], 0.94)
+
+
+def test_the_axes_of_chains_may_lie_anywhere():
+    draws = np.stack([chains_of(1), chains_of(2) + 5], axis=-1)
+    first = ulam.batch_means(draws, chain_axis=0)
+    np.testing.assert_allclose(first.value, draws.mean(axis=(0, 1)))
+    moved = ulam.batch_means(draws.T, chain_axis=-1, axis=1)
+    np.testing.assert_array_equal(moved.stderr, first.stderr)
+    for keywords in ({"chain_axis": 3}, {"chain_axis": 1, "axis": 1}, {"chain_axis": 0, "axis": 2}):
+        with pytest.raises(ValueError, match="chain_axis"):
+            ulam.batch_means(draws, **keywords)
+
+
+def test_chains_that_disagree_are_warned_of():
+    draws = chains_of(1) + np.array([[0], [0], [0], [1.5]])
+    with pytest.warns(ulam.AccuracyWarning, match="chains disagree"):
+        result = ulam.batch_means(draws, chain_axis=0)
+    assert result.stderr >= 0.999 * np.std(draws.mean(axis=1), ddof=1) / 2

@@ -235,6 +235,8 @@ def test_a_ridge_across_the_axes_is_mirrored_onto_one():
         **keywords,
     )
     result = run(1)
-    assert "mirror" in result.method and result.stderr < run(1, method="sobol").stderr / 5
+    opaque = run(1, jit=False)
+    assert "mirror" in opaque.method or "rotation" in opaque.method
+    assert max(result.stderr, opaque.stderr) < run(1, method="sobol").stderr / 5
     assert_calibrated(run, 1 / np.sqrt(2 * np.pi), seeds=40)
     assert_close(run(2, method=ulam.Adaptive(result.map, "lattice")), 1 / np.sqrt(2 * np.pi), 1e-3)

@@ -84,7 +84,7 @@ def test_a_map_of_a_far_tail_can_be_used_again(tmp_path):
     assert_close(ulam.expect(g, Normal(), n=2**19, checkpoint=tmp_path / "a"), BELL.sf(9), 1e-5)
     assert_close(ulam.expect(g, Normal(), method=ulam.Adaptive(first.map), **RUN), BELL.sf(9), 1e-3)
     with pytest.raises(ValueError, match="train a new one"):
-        ulam.integrate(g, UNIT, method=ulam.Adaptive(first.map))
+        ulam.integrate(g, LINE, method=ulam.Adaptive(first.map))
 
 
 @pytest.mark.parametrize(

@@ -62,9 +62,12 @@ def digital(rng: np.random.Generator) -> Drawn:
 
 
 def barrier(rng: np.random.Generator) -> Drawn:
-    """A call that is knocked out above a level, by a recursion over the steps."""
     walk = Walk.draw(rng)
-    top = math.log(walk.strike * rng.uniform(1.25, 1.6))
+    return knocked_out(walk, math.log(walk.strike * rng.uniform(1.25, 1.6)))
+
+
+def knocked_out(walk: Walk, top: float) -> Drawn:
+    """A call that is knocked out above a level, by a recursion over the steps."""
 
     def f(u: np.ndarray) -> np.ndarray:
         logs = walk.logs(u)

@@ -9,6 +9,7 @@ from ulam._batch_means import batch_means
 from ulam._errors import AccuracyWarning, IntegrandError, Interrupted, PerformanceWarning
 from ulam._estimate import Estimate
 from ulam._grid_rule import grid_rule
+from ulam._histogram import Histogram
 from ulam._integrate import integrate, volume
 from ulam._methods import (
     Adaptive,
@@ -30,6 +31,7 @@ __all__ = [
     "Chain",
     "Curve",
     "Estimate",
+    "Histogram",
     "HitOrMiss",
     "ImportanceEstimate",
     "IntegrandError",

@@ -1,6 +1,6 @@
 """The forms in which users give limits, and points that lie within them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -82,6 +82,9 @@ def _limit(value: Any, axis: int) -> Limit:
 def read_bounds(bounds: Any, upper: Any = None) -> Bounds:
     forms = "pass (a, b), a list of (low, high) pairs, or the two corners as separate arguments"
     bounds, upper = _without_unit(bounds), _without_unit(upper)
+    for given in (bounds, upper):
+        if _is_sequence(given) and isinstance(given, Sized) and len(given) > MAX_DIMENSION:
+            raise ValueError(f"bounds has {len(given)} axes, and the most is {MAX_DIMENSION}")
     if upper is not None:
         scalar = not (_is_sequence(bounds) or _is_sequence(upper))
         corners = [list(corner) if _is_sequence(corner) else None for corner in (bounds, upper)]

@@ -93,14 +93,26 @@ class Checkpoint:
         """The name of each function that the stored run found it must slow down, and the reason."""
         return self.header.get("misread", [])  # type: ignore[no-any-return]
 
-    def claim(self, identity: dict[str, Any], args: tuple[Any, ...], changed: set[int]) -> None:
+    def claim(
+        self,
+        identity: dict[str, Any],
+        rounded: dict[str, Any],
+        args: tuple[Any, ...],
+        changed: set[int],
+    ) -> None:
         """Refuses a file from another problem. Args that `f` has `changed` do not count."""
         described = [None if k in changed else describe(arg) for k, arg in enumerate(args)]
-        identity = identity | {"args": described, "misread": self.misread}
+        identity = identity | rounded | {"args": described, "misread": self.misread}
+        for name in identity.keys() & {"histograms", "points", "threshold"} - self.header.keys():
+            if self.header:
+                raise self._refusal(f"is from another problem, which had no {name}")
         for name, stored in self.header.items():
             if name == "args":
                 if not is_same(stored, described):
                     raise self._refusal(f"is from another problem: its args are not {brief(args)}")
+            elif name in rounded:
+                if not is_same(stored, rounded[name]):
+                    raise self._refusal(f"is from another problem: its {name} differ")
             elif identity.get(name) != stored:
                 found = f"{name} is {brief(stored)} there, and {brief(identity.get(name))} here"
                 raise self._refusal(f"is from another problem: {found}")

@@ -4,19 +4,27 @@ import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ulam import _core
-from ulam._arguments import probability
+from ulam._arguments import probability, seed_digits, seed_of, whole_number
+from ulam._errors import AccuracyWarning, warn
 from ulam._explanation import Account, explain
 from ulam._format import with_error
+from ulam._histogram import Histogram
 from ulam._methods import TrainedMap
+from ulam._names import Layout, Names, joined, named, positions
 from ulam._table import Table
-from ulam._types import Array, Floats
+from ulam._types import Array, Floats, Rng
 
 PICKLE_VERSION = 2
+
+# Of the points that `Estimate.resample` gives, all together.
+MAX_RESAMPLED = 2**27
+
+Kind = TypeVar("Kind", bound="Estimate")
 
 
 class ConfidenceInterval(NamedTuple):
@@ -55,8 +63,10 @@ class Estimate:
 
     Attributes
     ----------
-    value, stderr : float, complex or ndarray
-        For a complex value, the two parts of `stderr` are the errors of its two parts.
+    value, stderr : float, complex, ndarray or dict
+        For a complex value, the two parts of `stderr` are the errors of its two parts. Where the
+        function returned a dict, these and all else of their shape are dicts, and
+        ``result["name"]`` is the `Estimate` of one part.
     unit : astropy or pint unit, or None
         That of the quantity which the function returned. `value` is its magnitude.
     dof : float
@@ -90,6 +100,11 @@ class Estimate:
         `value` overflows or underflows.
     map : TrainedMap or None
         What the pilot learned, for ``Adaptive(map=...)``.
+    histograms : mapping
+        A `Histogram` for each name in the keyword ``histograms``.
+    points, weights : ndarray or None
+        With ``keep``, some of the run's points, shaped as an integrand takes them. Their weights
+        add up to about the integral of the first output, or to 1 with ``log=True`` or a target.
     """
 
     value: Any
@@ -110,6 +125,10 @@ class Estimate:
     log_stderr: Any
     map: TrainedMap | None = None
     unit: Any = None
+    histograms: Mapping[str, Histogram] = field(default_factory=dict)
+    points: Floats | None = None
+    weights: Floats | None = None
+    _layout: Layout | None = None
     # Between the numbers of `as_reals(value)`.
     _correlation: Floats | None = field(default=None)
     _student: bool = False
@@ -125,6 +144,7 @@ class Estimate:
         if terms:
             diagnostics["error_terms"] = MappingProxyType(terms)
         object.__setattr__(self, "diagnostics", MappingProxyType(diagnostics))
+        object.__setattr__(self, "histograms", MappingProxyType(dict(self.histograms)))
         for member in (*vars(self).values(), *self.history, *diagnostics.values(), *terms.values()):
             if type(member) is np.ndarray:
                 member.setflags(write=False)
@@ -137,6 +157,29 @@ class Estimate:
     def _with_terms(self, terms: Mapping[str, Any]) -> dict[str, Any]:
         return {**self.diagnostics, **({"error_terms": dict(terms)} if terms else {})}
 
+    def _reshaped(self: Kind, change: Callable[[Any], Any], layout: Layout | None) -> Kind:
+        """With a change to all that has the shape of the value."""
+        names, (n, *rounds) = ("value", "stderr", "log_value", "log_stderr"), self.history
+        return dataclasses.replace(
+            self,
+            **{name: change(getattr(self, name)) for name in names},
+            history=History(n, *map(change, rounds)),
+            diagnostics=self._with_terms({key: change(size) for key, size in self._terms.items()}),
+            _layout=layout,
+        )
+
+    def _named(self: Kind, layout: Layout) -> Kind:
+        return self._reshaped(lambda flat: named(flat, layout), layout)
+
+    @property
+    def _flat(self) -> "Estimate":
+        """With the parts of a dict in one row."""
+        layout = self._layout
+        return self if layout is None else self._reshaped(lambda it: joined(it, layout), None)
+
+    def _shaped(self, flat: Any) -> Any:
+        return flat if self._layout is None else named(flat, self._layout)
+
     @property
     def reliable(self) -> bool:
         """False where an `AccuracyWarning` was raised."""
@@ -145,13 +188,14 @@ class Estimate:
     @property
     def probable_error(self) -> Any:
         """The half-width of the 50% interval."""
-        return self._half_width(0.5)
+        return self._shaped(self._flat._half_width(0.5))
 
     @property
     def sample_variance(self) -> Any:
         """``stderr**2`` times the evaluations that the value is made of."""
         with np.errstate(over="ignore", under="ignore"):
-            return from_reals(np.abs(self.stderr) ** 2 * self._used, np.shape(self.value), False)
+            variances = np.abs(self._flat.stderr) ** 2 * self._used
+        return self._shaped(from_reals(variances, variances.shape, False))
 
     def _half_width(self, level: float) -> Any:
         return _core.critical_value(level, self.dof if self._student else np.inf) * self.stderr
@@ -162,6 +206,10 @@ class Estimate:
         It uses the normal quantile for independent samples, Student's t for batches and
         replicates, and Wilson's formula for hits and misses.
         """
+        if self._layout is not None:
+            return ConfidenceInterval(
+                *map(self._shaped, self._flat.confidence_interval(confidence_level))
+            )
         level = self.confidence_level if confidence_level is None else confidence_level
         level = probability("confidence_level", level)
         if self._binomial is not None:
@@ -179,10 +227,10 @@ class Estimate:
         """The covariance of the flattened value, or None if it has more than 128 real numbers."""
         if self._correlation is None:
             return None
-        errors = as_reals(self.stderr)
+        errors = as_reals(self._flat.stderr)
         with np.errstate(over="ignore", under="ignore"):
             cov: Array = errors[:, None] * self._correlation * errors
-        if np.iscomplexobj(self.value):
+        if np.iscomplexobj(self._flat.value):
             cov = cov[::2, ::2] + cov[1::2, 1::2] + 1j * (cov[1::2, ::2] - cov[::2, 1::2])
         return cov
 
@@ -194,6 +242,10 @@ class Estimate:
 
     def component(self, i: Any) -> "Estimate":
         """The estimate of ``value[i]``."""
+        if self._layout is not None:
+            if not (isinstance(i, str) and i in self.value):
+                raise KeyError(f"this result has the parts {list(self.value)}, and no {i!r}")
+            return self._flat.component(positions(self._layout)[i])
         if np.ndim(self.value) == 0:
             raise ValueError("this result is a scalar, and has no components")
         chosen = np.arange(self.value.size).reshape(self.value.shape)[i]
@@ -227,19 +279,19 @@ class Estimate:
         >>> round(r.apply(lambda v: v[1] / v[0]).value, 6)
         0.666667
         """
+        if self._layout is not None:
+            return self._flat.apply(lambda flat: g(self._shaped(flat)))
         if self._correlation is None:
             raise ValueError(
                 "this result has too many outputs to keep their covariance; integrate fewer at once"
             )
         reals, errors = as_reals(self.value), as_reals(self.stderr)
 
+        names = Names("g")
+
         def at(point: Floats) -> Any:
-            return (
-                np.asarray(
-                    g(from_reals(point.copy(), np.shape(self.value), np.iscomplexobj(self.value)))
-                )
-                + 0.0
-            )
+            value = from_reals(point.copy(), np.shape(self.value), np.iscomplexobj(self.value))
+            return np.asarray(names.listed(g(value))) + 0.0
 
         center = at(reals)
         # Each column is the change in g for one standard error of one input.
@@ -267,7 +319,7 @@ class Estimate:
         }
         with np.errstate(all="ignore"):
             logs = np.log(np.abs(value)), np.abs(stderr) / np.abs(value)
-        return self._derived(
+        derived = self._derived(
             value=value,
             stderr=stderr,
             log_value=from_reals(logs[0], center.shape, False),
@@ -278,6 +330,42 @@ class Estimate:
             history=History(np.array([self.n]), np.array([value]), np.array([stderr])),
             _correlation=correlation,
         )
+        return derived if names.layout is None else derived._named(names.layout)
+
+    def resample(self, m: int, rng: Rng = None) -> Floats:
+        """`m` of the kept points with equal weights, of shape ``(m,)`` or ``(d, m)``.
+
+        It warns if the kept points are worth fewer than `m` independent ones.
+
+        Examples
+        --------
+        >>> import ulam
+        >>> r = ulam.integrate(lambda x: x, 0, 1, keep=4000, rng=1)
+        >>> round(float(r.resample(1000, rng=2).mean()), 1)
+        0.7
+        """
+        if self.points is None or self.weights is None:
+            raise ValueError("this result has no points; pass keep=, as in keep=10_000, to the run")
+        if (self.weights < 0).any():
+            raise ValueError(
+                "the kept points have signed weights, since the integrand is negative in places, "
+                "so they stand for no distribution; use .points with .weights"
+            )
+        if not 0 < (greatest := self.weights.max(initial=0)) < np.inf:
+            raise ValueError(
+                "no kept point has a weight that is positive and finite; if the integrand "
+                "underflows or overflows, return its logarithm and pass log=True"
+            )
+        m = whole_number("m", m, 1, MAX_RESAMPLED * len(self.weights) // self.points.size)
+        weights = self.weights / greatest
+        if (effective := weights.sum() ** 2 / (weights @ weights)) < 0.99 * m:
+            warn(
+                f"The kept points are worth {effective:,.0f} independent ones, and {m:,} were "
+                "asked for, so some are repeated. Raise keep, and n if that is not enough.",
+                AccuracyWarning,
+            )
+        chosen: Floats = self.points[..., _core.resample(weights, m, seed_digits(seed_of(rng)))]
+        return chosen
 
     def explain(self) -> str:
         """A short account of the run, which reads well in a terminal and in a notebook.
@@ -308,10 +396,14 @@ class Estimate:
         return 2
 
     def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, str):
+            if self._layout is None:
+                raise KeyError(f"this result has no part {index!r}: its function returned no dict")
+            return self.component(index)
         return (self.value, self.stderr)[index]
 
     def __float__(self) -> float:
-        if np.size(self.value) != 1 or np.iscomplexobj(self.value):
+        if self._layout or np.size(self.value) != 1 or np.iscomplexobj(self.value):
             raise TypeError("this result is not one real number; use .value or .component(i)")
         return float(np.ravel(self.value)[0])
 
@@ -319,6 +411,8 @@ class Estimate:
         return complex(self.value)
 
     def __str__(self) -> str:
+        if self._layout is not None:
+            return "{" + ", ".join(f"{key}: {self[key]}" for key in self.value) + "}"
         beyond = np.isfinite(self.log_value) & (np.abs(self.log_value) > 708)
         if np.any(beyond) and not np.any(np.signbit(as_reals(self.value))):
             text = f"exp({with_error(self.log_value, self.log_stderr)})"
@@ -327,6 +421,8 @@ class Estimate:
         return text if self.unit is None else f"{text} {self.unit}"
 
     def __format__(self, spec: str) -> str:
+        if self._layout is not None:
+            return "{" + ", ".join(f"{key}: {self[key]:{spec}}" for key in self.value) + "}"
         return (
             f"{self.value:{spec}} ± {self.stderr:{spec}}"
             if spec[-1:] in tuple("eEfFgG%")
@@ -339,10 +435,11 @@ class Estimate:
 
     def _repr_html_(self) -> str:
         facts = f"{self.n:,} evaluations · {self.method} · {self.backend} · {self.elapsed:.3g} s"
-        lines = [
-            ("font:600 1.15em monospace;white-space:pre-wrap", str(self)),
-            ("opacity:.75", facts),
-        ]
+        texts = [f"{key}: {self[key]}" for key in self.value] if self._layout else [str(self)]
+        lines = [("font:600 1.15em monospace;white-space:pre-wrap", text) for text in texts]
+        lines.append(("opacity:.75", facts))
+        if self.histograms:
+            lines.append(("opacity:.75", f"Histograms: {', '.join(self.histograms)}"))
         if self.backend_reason:
             lines.append(("opacity:.75", f"Not native: {self.backend_reason}"))
         lines += [
@@ -357,7 +454,8 @@ class Estimate:
         return f'<div style="{frame}">{body}</div>'
 
     def __reduce__(self) -> tuple[Any, ...]:
-        state = vars(self) | {"diagnostics": self._with_terms(self._terms)}
+        plain = {"diagnostics": self._with_terms(self._terms), "histograms": dict(self.histograms)}
+        state = vars(self) | plain
         return _restore, (type(self), PICKLE_VERSION, state)
 
 

@@ -1,65 +1,110 @@
-"""Hands the core's tasks to a `concurrent.futures.Executor` or a Dask client."""
+"""Hands the core's tasks to a `concurrent.futures.Executor`, or by `_dask` to a Dask client."""
 
 import concurrent.futures
-import pickle
+import os
+import tempfile
+import uuid
 from collections import deque
 from typing import Any
 
 from ulam import _core
-from ulam._functions import quietly
+from ulam._parcels import Parcel, packed, task
 
 # Seconds to wait for a result before the core gets its turn again.
 PATIENCE = 0.02
 
-
-def _task(work: bytes, objects: list[Any] | bytes, first: int, end: int) -> bytes:
-    with quietly():
-        return _core.run_task(
-            work, pickle.loads(objects) if isinstance(objects, bytes) else objects, first, end
-        )
-
-
-def _pickled(objects: list[Any]) -> bytes:
-    try:
-        import cloudpickle
-
-        dumps, mend = cloudpickle.dumps, "keep files, locks and connections out of it"
-    except ImportError:
-        dumps, mend = pickle.dumps, "for a lambda or a notebook's function, pip install cloudpickle"
-    try:
-        return dumps(objects)  # type: ignore[no-any-return]
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise TypeError(f"a function cannot be sent to the workers ({error}); {mend}") from error
+# An object of more bytes than this goes to each worker once, and not with each task.
+_LARGE = 2**15
 
 
 class Tasks:
     """The tasks in flight, oldest first."""
 
-    def __init__(self, workers: Any) -> None:
-        is_dask = hasattr(workers, "get_executor")
-        self.executor = workers.get_executor(pure=False) if is_dask else workers
-        size = sum(workers.nthreads().values()) if is_dask else getattr(workers, "_max_workers", 0)
-        self.size: int = size or _core.available_threads()
-        self.futures: deque[concurrent.futures.Future[bytes]] = deque()
-        self.work: tuple[bytes, list[Any] | bytes] = (b"", [])
+    def __init__(self, executor: Any) -> None:
+        self.executor, self.call, self.started = executor, uuid.uuid4().hex, 0
+        self.size: int = getattr(executor, "_max_workers", 0) or _core.available_threads()
+        self.futures: deque[tuple[Any, int, int]] = deque()
+        self.work, self.objects = b"", list[Any]()
+        # By their ids: the objects, which keeps those ids in use, and how each travels.
+        self.parcels: dict[int, tuple[Any, Parcel]] = {}
+        self.folder: tempfile.TemporaryDirectory[str] | None = None
+        self.has_lost_parcels = False
+
+    def workers(self) -> int:
+        return self.size
+
+    def _send_ahead(self, parcel: Parcel) -> Parcel:
+        """Through a file that only this user can read, since most pools run on this machine."""
+        try:
+            self.folder = self.folder or tempfile.TemporaryDirectory(prefix="ulam-")
+            with open(path := os.path.join(self.folder.name, str(parcel.number)), "wb") as file:
+                file.write(parcel.contents or b"")
+        except OSError:
+            return parcel
+        return parcel._replace(contents=None, path=path)
+
+    def _parcel(self, item: Any) -> Parcel:
+        if id(item) not in self.parcels:
+            parcel = Parcel(self.call, len(self.parcels), contents := packed(item))
+            is_large = len(contents) > _LARGE and not self.has_lost_parcels
+            self.parcels[id(item)] = item, self._send_ahead(parcel) if is_large else parcel
+        return self.parcels[id(item)][1]
 
     def begin(self, work: bytes, objects: list[Any]) -> None:
-        self.cancel()
+        self._cancel()
         is_local = isinstance(self.executor, concurrent.futures.ThreadPoolExecutor)
-        self.work = work, objects if is_local or not objects else _pickled(objects)
+        self.work, self.objects = work, objects if is_local else list(map(self._parcel, objects))
+
+    def _start(self, first: int, end: int) -> Any:
+        return self.executor.submit(task, self.work, self.objects, first, end)
 
     def submit(self, first: int, end: int) -> None:
-        self.futures.append(self.executor.submit(_task, *self.work, first, end))
+        self.futures.append((self._start(first, end), first, end))
+
+    def _wait(self, future: Any) -> bool:
+        return bool(future.done() or concurrent.futures.wait([future], PATIENCE).done)
+
+    def _has_failed(self, future: Any) -> bool:
+        return bool(future.done() and (future.cancelled() or future.exception()))
+
+    def _drop(self, future: Any) -> None:
+        future.cancel()
+
+    def _send_with_tasks(self) -> None:
+        """For workers that could not find what was sent ahead."""
+        items = {parcel.number: item for item, parcel in self.parcels.values()}
+        if not self.has_lost_parcels:
+            self.has_lost_parcels, self.parcels = True, {}
+            self.objects = [self._parcel(items[parcel.number]) for parcel in self.objects]
 
     def collect(self) -> bytes | None:
-        if concurrent.futures.wait([self.futures[0]], PATIENCE).done:
-            return self.futures.popleft().result()
-        # A later task's failure need not wait for its turn.
-        for future in self.futures:
-            if future.done():
-                future.result()
-        return None
+        future, first, end = self.futures[0]
+        if not self._wait(future):
+            # A later task's failure need not wait for its turn.
+            for other, _, _ in self.futures:
+                if self._has_failed(other):
+                    other.result()
+            return None
+        result: bytes | None = future.result()
+        self.futures.popleft()
+        if result is None:
+            self._send_with_tasks()
+            self.futures.appendleft((self._start(first, end), first, end))
+        return result
 
-    def cancel(self) -> None:
+    def _cancel(self) -> None:
         while self.futures:
-            self.futures.pop().cancel()
+            self._drop(self.futures.pop()[0])
+
+    def close(self) -> None:
+        self._cancel()
+        if self.folder is not None:
+            self.folder.cleanup()
+
+
+def tasks_for(workers: Any) -> Tasks:
+    if not hasattr(workers, "get_executor"):
+        return Tasks(workers)
+    from ulam._dask import DaskTasks
+
+    return DaskTasks(workers)

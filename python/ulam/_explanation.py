@@ -102,7 +102,7 @@ def _parts(result: Any) -> Iterator[str | Table]:
     yield f"{result}, from {result.n:,} evaluations in {result.elapsed:.3g} s."
     reason = f": {result.backend_reason}" if result.backend_reason else ""
     yield f"It ran {_BACKENDS[result.backend]}{reason}."
-    yield from _pilot(result)
+    yield from _pilot(result := result._flat)
     replicates = result.diagnostics.get("replicates")
     suffix = f", in {replicates:,} replicates" if replicates else ""
     yield f"The value comes from {result._used:,} evaluations by {result.method}{suffix}."

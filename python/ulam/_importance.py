@@ -1,26 +1,25 @@
 """Integrals over points drawn from a distribution: importance sampling, and expectations."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ulam import _core
-from ulam._arguments import whole_number
+from ulam._arguments import flag
 from ulam._bounds import read_bounds
 from ulam._estimate import Estimate
+from ulam._extras import Extras
 from ulam._functions import Prepared
-from ulam._integrate import estimate_raw
+from ulam._integrate import estimate_raw, finish
 from ulam._methods import Method, points_of
 from ulam._proposal import read_proposal
 from ulam._reduction import reduce_variance
 from ulam._results import Outputs
 from ulam._run import Run
 from ulam._specification import ProblemSpec
-from ulam._types import Floats, Layout, Progress, Rng
-
-# Of all kept points together.
-MAX_KEPT_COORDINATES = 2**24
+from ulam._types import Layout, Progress, Rng
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,15 +30,10 @@ class ImportanceEstimate(Estimate):
     ----------
     log_normalizer, log_normalizer_stderr : float or None
         With `log_target`, the logarithm of the target's integral, and its standard error.
-    points, weights : ndarray or None
-        With `keep`, some of the run's points, shaped as an integrand takes them. Their weights add
-        up to 1 with `log_target`, and else to about the integral of (the first output of) `f`.
     """
 
     log_normalizer: float | None = None
     log_normalizer_stderr: float | None = None
-    points: Floats | None = None
-    weights: Floats | None = None
 
 
 def _centers(integrand: Prepared) -> list[float]:
@@ -59,6 +53,7 @@ def importance_sample(
     control_variates: Any = None,
     known: Any = None,
     keep: int | None = None,
+    histograms: Mapping[str, Any] | None = None,
     args: Any = (),
     n: float | None = None,
     rtol: Any = None,
@@ -91,7 +86,10 @@ def importance_sample(
     control_variates, known : optional
         As for `integrate`. With `log_target`, the known values are means under the target.
     keep : int, optional
-        How many weighted points to keep, for histograms. Heavy points are the likelier to be kept.
+        How many weighted points to keep. Heavy points are the likelier to be kept.
+    histograms : mapping, optional
+        As for `integrate`. With `log_target`, the bins add up to the result: with an `f` of 1, they
+        hold the target's probabilities.
     args, n, rtol, atol, confidence_level, rng, workers, jit, layout, timeout, progress, checkpoint
         As for `integrate`.
 
@@ -113,7 +111,7 @@ def importance_sample(
     >>> round(r.value, 4), round(r.log_normalizer, 4)
     (1.0, 0.5724)
     """
-    run, spec = Run.of(locals()), points_of(method, "importance_sample")
+    run, extras, spec = Run.of(locals()), Extras(locals()), points_of(method, "importance_sample")
     source = read_proposal(proposal)
     if f is None and log_target is None:
         raise TypeError("f is None, which needs a log_target to integrate; pass one of them")
@@ -126,17 +124,15 @@ def importance_sample(
     box = None if limits is None else limits.fixed("importance_sample")
     probe = source.probe(box)
     if limits is not None and limits.is_empty:
-        return run.deliver(ImportanceEstimate, _core.exact_zero(1), Outputs())
+        raw = _core.exact_zero(1)
+        return run.deliver(ImportanceEstimate, raw, Outputs(), **extras.members(raw, run, probe))
     run.doubts += [] if box is None else source.gaps(box)
-    run.keep = (
-        0 if keep is None else whole_number("keep", keep, 1, MAX_KEPT_COORDINATES // len(probe.x))
-    )
 
     pairs = [] if box is None else list(map(tuple, box.tolist()))
     problem, outputs = ProblemSpec(pairs, None, proposal=source.natives), Outputs()
     if f is not None:
-        integrand = run.prepare(f, "f", probe)
-        outputs = Outputs(integrand.shape, integrand.is_complex)
+        integrand = run.prepare(f, "f", probe, takes_names=True)
+        outputs = Outputs.of(integrand)
         problem = problem._replace(
             function=integrand.function, complex=integrand.is_complex, centers=_centers(integrand)
         )
@@ -148,7 +144,9 @@ def importance_sample(
     problem = reduce_variance(run, problem, f, probe, control_variates, known)
     run.functions += source.functions
 
-    raw, members = estimate_raw(run, problem, spec, outputs), dict[str, Any]()
+    problem = extras.added_to(problem, spec, run, probe, log_target if f is None else f)
+    raw = estimate_raw(run, problem, spec, outputs)
+    members = extras.members(raw, run, probe)
     if log_target is not None:
         log, log_error = raw["log_values"][-1], raw["log_errors"][-1]
         if log == -np.inf:
@@ -158,12 +156,6 @@ def importance_sample(
         members |= {
             "log_normalizer": float(log),
             "log_normalizer_stderr": float(np.exp(log_error - log)),
-        }
-    if run.keep and "kept" in raw:
-        points, weights = raw["kept"]
-        members |= {
-            "points": points if probe.scalar else points.reshape(-1, len(probe.x)).T,
-            "weights": weights,
         }
     return run.deliver(ImportanceEstimate, raw, outputs, **members)
 
@@ -175,6 +167,10 @@ def expect(
     method: Method = "auto",
     control_variates: Any = None,
     known: Any = None,
+    log: bool = False,
+    keep: int | None = None,
+    histograms: Mapping[str, Any] | None = None,
+    points: Any = None,
     args: Any = (),
     n: float | None = None,
     rtol: Any = None,
@@ -201,6 +197,11 @@ def expect(
         The points that go through the quantile function.
     control_variates, known : optional
         As for `integrate`, with means in place of integrals.
+    log : bool
+        Whether `g` returns a logarithm. For a log-likelihood and priors, `Estimate.log_value` is
+        then the log evidence, and the kept points are of the posterior.
+    keep, histograms, points : optional
+        As for `integrate`.
     args, n, rtol, atol, confidence_level, rng, workers, jit, layout, timeout, progress, checkpoint
         As for `integrate`.
 
@@ -210,13 +211,17 @@ def expect(
     >>> round(ulam.expect(lambda x: x**2, ulam.distributions.Normal(1, 2), rng=1).value, 5)
     5.0
     """
-    run, spec, source = Run.of(locals()), points_of(method, "expect"), read_proposal(distribution)
+    run, extras, spec = Run.of(locals()), Extras(locals()), points_of(method, "expect")
+    source, log = read_proposal(distribution), flag("log", log)
     probe = source.probe(None)
-    integrand = run.prepare(g, "g", probe)
+    integrand = run.prepare(g, "g", probe, takes_names=True)
+    if log and integrand.is_complex:
+        raise TypeError(
+            "g must return real logarithms, with log=True, and it returned complex ones"
+        )
     problem = ProblemSpec(
-        [], integrand.function, integrand.is_complex, proposal=source.natives, weighted=False
+        [], integrand.function, integrand.is_complex, log, proposal=source.natives, weighted=False
     )
     problem = reduce_variance(run, problem, g, probe, control_variates, known)
     run.functions += source.functions
-    outputs = Outputs(integrand.shape, integrand.is_complex)
-    return run.deliver(Estimate, estimate_raw(run, problem, spec, outputs), outputs)
+    return finish(run, extras, problem, spec, probe, g)

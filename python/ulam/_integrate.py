@@ -1,5 +1,6 @@
 """Integration over a region given by limits."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from ulam import _core
 from ulam._arguments import flag
 from ulam._bounds import read_bounds, region_of
 from ulam._estimate import Estimate
-from ulam._functions import is_function
+from ulam._extras import Extras
+from ulam._functions import Probe, is_function
 from ulam._methods import Method, method_of
 from ulam._reduction import reduce_variance
 from ulam._results import Outputs
@@ -27,6 +29,9 @@ def integrate(
     control_variates: Any = None,
     known: Any = None,
     log: bool = False,
+    keep: int | None = None,
+    histograms: Mapping[str, Any] | None = None,
+    points: Any = None,
     args: Any = (),
     n: float | None = None,
     rtol: Any = None,
@@ -46,8 +51,9 @@ def integrate(
     ----------
     f : callable
         Takes points ``x`` of shape ``(d, n)``, or ``(n,)`` with scalar limits, and returns
-        ``(n,)`` values, or ``(k, n)`` for k integrals at once. They may be complex. Also
-        accepted: an argument for each coordinate, rows as points, one point at a time, a
+        ``(n,)`` values, or ``(k, n)`` for k integrals at once. They may be complex, or in a
+        dict with a name for each. Also accepted:
+        an argument for each coordinate, rows as points, one point at a time, a
         built-in from `ulam.integrands`, and a `scipy.LowLevelCallable`.
     bounds, upper
         ``(a, b)``, a sequence of such pairs, or the lower and the upper corner. A limit may be
@@ -62,6 +68,16 @@ def integrate(
         ``(inside, C)``: the indicator of a part of the region, and the known integral over it.
     log : bool
         Whether `f` returns the logarithm of the integrand. See `Estimate.log_value`.
+    keep : int, optional
+        How many points to keep, weighted by (the first output of) `f`: up to 2**24 coordinates in
+        all. See `Estimate.points` and `Estimate.resample`.
+    histograms : mapping, optional
+        From each name to ``(g, edges)``: an observable, which takes points as `f` does, and rising
+        edges. The result has a `Histogram` of (the first output of) `f` for each, from every point
+        of the final stage. There may be a million bins in all.
+    points : array_like, optional
+        Up to 256 places that matter, such as narrow peaks, jumps and poles: numbers in one
+        dimension, and else a row for each. The default method looks at each on every scale.
     args : tuple
         Extra arguments for `f`, after the point.
     n : int, optional
@@ -101,8 +117,10 @@ def integrate(
     >>> round(r.value, 6)
     0.125
     """
-    run, spec = Run.of(locals()), method_of(method)._spec()
-    return over_region(run, f, bounds, upper, spec, control_variates, known, log=flag("log", log))
+    run, extras, spec = Run.of(locals()), Extras(locals()), method_of(method)._spec()
+    return over_region(
+        run, extras, f, bounds, upper, spec, control_variates, known, log=flag("log", log)
+    )
 
 
 def volume(
@@ -110,6 +128,9 @@ def volume(
     bounds: Any,
     *,
     method: Method = "auto",
+    keep: int | None = None,
+    histograms: Mapping[str, Any] | None = None,
+    points: Any = None,
     args: Any = (),
     n: float | None = None,
     rtol: Any = None,
@@ -133,6 +154,8 @@ def volume(
         Of a region that holds it, as for `integrate`.
     method : str or method object
         With "plain", or where all points agree, the interval is Wilson's for a proportion.
+    keep, histograms, points : optional
+        As for `integrate`.
     args, n, rtol, atol, confidence_level, rng, workers, jit, layout, timeout, progress, checkpoint
         As for `integrate`.
 
@@ -142,9 +165,8 @@ def volume(
     >>> round(ulam.volume(lambda x, y: x**2 + y**2 < 1, [(-1, 1)] * 2, rng=1).value, 2)
     3.14
     """
-    return over_region(
-        Run.of(locals()), inside, bounds, None, method_of(method)._spec(), is_indicator=True
-    )
+    run, extras, spec = Run.of(locals()), Extras(locals()), method_of(method)._spec()
+    return over_region(run, extras, inside, bounds, None, spec, is_indicator=True)
 
 
 def estimate_raw(run: Run, problem: ProblemSpec, method: MethodSpec, outputs: Outputs) -> Raw:
@@ -157,8 +179,18 @@ def estimate_raw(run: Run, problem: ProblemSpec, method: MethodSpec, outputs: Ou
     )
 
 
+def finish(
+    run: Run, extras: Extras, problem: ProblemSpec, method: MethodSpec, probe: Probe, f: Any
+) -> Estimate:
+    """Runs a problem whose integrand `f` is the run's main function."""
+    outputs = Outputs.of(run.functions[0])
+    raw = estimate_raw(run, extras.added_to(problem, method, run, probe, f), method, outputs)
+    return run.deliver(Estimate, raw, outputs, **extras.members(raw, run, probe))
+
+
 def over_region(
     run: Run,
+    extras: Extras,
     f: Any,
     bounds: Any,
     upper: Any,
@@ -174,9 +206,10 @@ def over_region(
         raise TypeError(f"{name} must be a function, and got a {type(f).__name__}")
     limits = read_bounds(f.bounds if bounds is None and isinstance(f, Integrand) else bounds, upper)
     if limits.is_empty:
-        return run.deliver(Estimate, _core.exact_zero(1), Outputs())
+        raw = _core.exact_zero(1)
+        return run.deliver(Estimate, raw, Outputs(), **extras.members(raw, run, Probe.of_cube(1)))
     region = region_of(limits, run.usage)
-    integrand = run.prepare(f, name, region.probe)
+    integrand = run.prepare(f, name, region.probe, takes_names=True)
     run.functions += region.functions
     if integrand.is_complex and (log or is_indicator or method.heights):
         wanted = "real logarithms, with log=True" if log else "real values here"
@@ -197,5 +230,4 @@ def over_region(
         heights=method.heights,
     )
     problem = reduce_variance(run, problem, f, region.probe, control_variates, known)
-    outputs = Outputs(integrand.shape, integrand.is_complex)
-    return run.deliver(Estimate, estimate_raw(run, problem, method, outputs), outputs)
+    return finish(run, extras, problem, method, region.probe, f)

@@ -1,17 +1,18 @@
 """The chance of an event, however rare."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ulam._arguments import real_number
 from ulam._estimate import Estimate
+from ulam._extras import Extras
 from ulam._functions import Prepared
-from ulam._integrate import estimate_raw
+from ulam._integrate import finish
 from ulam._methods import Method, points_of
 from ulam._proposal import read_proposal
-from ulam._results import Outputs
 from ulam._run import Run
 from ulam._specification import ProblemSpec
 from ulam._types import Floats, Layout, Progress, Rng
@@ -31,6 +32,9 @@ def probability(
     *,
     threshold: float = 0.0,
     method: Method = "auto",
+    keep: int | None = None,
+    histograms: Mapping[str, Any] | None = None,
+    points: Any = None,
     args: Any = (),
     n: float | None = None,
     rtol: Any = None,
@@ -60,6 +64,8 @@ def probability(
         The value of `g` at and below which the event happens.
     method : str or method object
         Any but the default sends its points through the quantile function, with no search.
+    keep, histograms, points : optional
+        As for `integrate`. The kept points show how the event comes about.
     args, n, rtol, atol, confidence_level, rng, workers, jit, layout, timeout, progress, checkpoint
         As for `integrate`.
 
@@ -71,13 +77,13 @@ def probability(
     >>> print(f"{ulam.probability(margin, loads, n=2**16, rng=1).value:.2e}")
     7.43e-07
     """
-    run, spec = Run.of(locals()), points_of(method, "probability")
+    run, extras, spec = Run.of(locals()), Extras(locals()), points_of(method, "probability")
     level = real_number("threshold", threshold)
     if not math.isfinite(level):
         raise ValueError(f"threshold must be finite, and got {level}")
     source = read_proposal(distribution)
     probe = source.probe(None)
-    margin = run.prepare(g, "g", probe)
+    margin = run.prepare(g, "g", probe, takes_names=True)
     if margin.is_complex:
         raise TypeError("g must return real numbers, and it returned complex ones")
     if _gives_truth(margin, probe.x):
@@ -94,5 +100,4 @@ def probability(
     )
     run.functions += source.functions
     run.measured = []
-    outputs = Outputs(margin.shape)
-    return run.deliver(Estimate, estimate_raw(run, problem, spec, outputs), outputs)
+    return finish(run, extras, problem, spec, probe, g)

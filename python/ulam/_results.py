@@ -6,7 +6,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ulam._estimate import Estimate, History, from_reals
+from ulam._functions import Prepared
 from ulam._methods import TrainedMap
+from ulam._names import Layout
 from ulam._types import Floats
 
 Result = TypeVar("Result", bound=Estimate)
@@ -19,6 +21,15 @@ class Outputs(NamedTuple):
 
     shape: tuple[int, ...] = ()
     is_complex: bool = False
+    layout: Layout | None = None
+
+    @classmethod
+    def of(cls, function: Prepared) -> "Outputs":
+        layout = None if function.call is None else function.call.names.layout
+        shape = (
+            (function.function.outputs // (1 + function.is_complex),) if layout else function.shape
+        )
+        return cls(shape, function.is_complex, layout)
 
     @property
     def reals(self) -> int:
@@ -51,7 +62,7 @@ def _log_sizes(logs: Floats, log_errors: Floats, is_complex: bool) -> tuple[Floa
 
 
 def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: Any) -> Result:
-    (shape, is_complex), count, total = outputs, outputs.reals, len(raw["values"])
+    (shape, is_complex, layout), count, total = outputs, outputs.reals, len(raw["values"])
     logs, log_errors = raw["log_values"][:count], raw["log_errors"][:count]
     logs, relative = _log_sizes(logs, log_errors, is_complex)
     spent, *rounds = raw["history"]
@@ -63,7 +74,7 @@ def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: 
         name: from_reals(sizes[:count], shape, is_complex) for name, sizes in raw["error_terms"]
     }
     correlations = raw["correlations"]
-    return kind(
+    flat = kind(
         value=from_reals(raw["values"][:count], shape, is_complex),
         stderr=from_reals(raw["errors"][:count], shape, is_complex),
         log_value=from_reals(logs, shape, False),
@@ -85,3 +96,4 @@ def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: 
         _binomial=raw["binomial"],
         **members,
     )
+    return flat if layout is None else flat._named(layout)

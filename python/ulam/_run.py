@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ulam import _arguments, _progress
+from ulam import _arguments, _core, _progress
 from ulam._errors import AccuracyWarning, Interrupted, brief, warn
 from ulam._estimate import Estimate
 from ulam._functions import Prepared, Probe, Usage, prepare, same_parameters, until_sound
@@ -23,6 +23,10 @@ DEFAULT_CAP = 2**26
 Raw = dict[str, Any]
 
 _BACKENDS = ("native", "numpy", "python")
+
+
+def _is_future(arg: object) -> bool:
+    return type(arg).__name__ == "Future" and type(arg).__module__.startswith("distributed")
 
 
 class Run:
@@ -56,7 +60,11 @@ class Run:
         if layout is not None:
             _arguments.choice("layout", layout, "dn", "nd", "args", "point")
         jit = None if jit is None else _arguments.flag("jit", jit)
-        self.usage = Usage(args if isinstance(args, tuple) else (args,), layout, jit, self.budget)
+        args = args if isinstance(args, tuple) else (args,)
+        if hasattr(workers, "gather"):
+            # A function is studied here, on the data itself.
+            args = tuple(arg.result() if _is_future(arg) else arg for arg in args)
+        self.usage = Usage(args, layout, jit, self.budget)
         self.timeout = None if timeout is None else _arguments.positive("timeout", timeout, np.inf)
         if not (progress is None or callable(progress) or isinstance(progress, bool)):
             raise TypeError(
@@ -71,6 +79,10 @@ class Run:
             self.checkpoint = Checkpoint(checkpoint)
             if rng is None and self.checkpoint.seed is not None:
                 self.seed = self.checkpoint.seed
+            if jit is False and _core.follows_edges(self.checkpoint.state or b""):
+                self.usage = self.usage._replace(needs_edges=True)
+        # What a checkpoint compares to within rounding.
+        self.described: dict[str, Any] = {}
         # How many weighted points to keep.
         self.keep = 0
         # The user's functions that the run calls, and the doubts that are known beforehand.
@@ -85,9 +97,10 @@ class Run:
         names = cls.__init__.__kwdefaults__ or ()
         return cls(**{name: arguments[name] for name in names if name in arguments})
 
-    def prepare(self, f: Any, name: str, probe: Probe) -> Prepared:
+    def prepare(self, f: Any, name: str, probe: Probe, takes_names: bool = False) -> Prepared:
         """The run's main function, which takes `args` and `layout`."""
-        self.functions.insert(0, prepare(f, name, probe, self.usage))
+        usage = self.usage._replace(takes_names=takes_names)
+        self.functions.insert(0, prepare(f, name, probe, usage))
         self.measured = self.functions[:1]
         return self.functions[0]
 
@@ -148,9 +161,9 @@ class Run:
 
         with self.checkpoint.held():
             changed = {k for function in self.functions for k in function.changed_args}
-            shape = [*outputs.shape, *["complex"] * outputs.is_complex]
+            shape = [*outputs.shape, *["complex"] * outputs.is_complex, *dict(outputs.layout or ())]
             identity |= {"seed": str(self.seed), "keep": self.keep, "outputs": shape}
-            self.checkpoint.claim(identity, self.usage.args, changed)
+            self.checkpoint.claim(identity, self.described, self.usage.args, changed)
             for name, reason in self.checkpoint.misread:
                 for function in self.functions:
                     if function.name == name and function.call is not None:
@@ -179,11 +192,9 @@ class Run:
 
                 save = write, INTERVAL, checkpoint.state
             if self.executor is not None:
-                from ulam._executor import Tasks
+                from ulam._executor import tasks_for
 
-                queue = Tasks(self.executor)
-                stack.callback(queue.cancel)
-                tasks = queue, queue.size
+                tasks = stack.enter_context(contextlib.closing(tasks_for(self.executor)))
             spec = RunSpec(
                 budget=self.budget,
                 tolerance=self.tolerance_of(outputs),
@@ -193,6 +204,7 @@ class Run:
                 keep=self.keep,
                 # The levels of mlmc are prepared as the run comes to them.
                 has_tapes=not self.functions or any(function.check for function in self.functions),
+                seconds_per_point=sum(function.seconds for function in self.functions),
                 timeout=self.timeout
                 and max(0.0, self.timeout - (time.perf_counter() - self.started)),
                 report=self._reporter(outputs, stack),

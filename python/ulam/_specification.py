@@ -18,6 +18,9 @@ class ProblemSpec(NamedTuple):
     is_indicator: bool = False
     # Of an event: the function is at most this.
     threshold: float | None = None
+    # Places that matter; and for each histogram its name in messages, its function and its edges.
+    points: Sequence[Sequence[float]] = ()
+    histograms: Sequence[tuple[str, _core.Function, list[float]]] = ()
     # The range of hit or miss.
     heights: tuple[float, float] | None = None
     # An indicator, and the integral over its region.
@@ -32,7 +35,8 @@ class ProblemSpec(NamedTuple):
         ]
         constants = [self.known and self.known[1], self.controls and self.controls[1:]]
         event = {} if self.threshold is None else {"threshold": repr(self.threshold)}
-        return {"bounds": limits, "control_variates or known": repr(constants)} | event
+        hints = {"points": repr(self.points)} if self.points else {}
+        return {"bounds": limits, "control_variates or known": repr(constants)} | event | hints
 
 
 class MethodSpec(NamedTuple):
@@ -79,7 +83,9 @@ class RunSpec(NamedTuple):
     keep: int
     # Whether a function has a tape that is to be compared with its original.
     has_tapes: bool
+    # The most that a point should take the functions, from their calls so far.
+    seconds_per_point: float
     timeout: float | None
     report: tuple[Callable[[dict[str, Any], int], None], float] | None
     save: tuple[Callable[[bytes], None], float, bytes | None] | None
-    tasks: tuple[Any, int] | None
+    tasks: Any

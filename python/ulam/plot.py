@@ -1,7 +1,7 @@
 """Plots of results, with matplotlib (``pip install "ulam[plot]"``).
 
-Each function draws on `ax`, or on a new figure, and returns the Axes. None changes the global
-style.
+Each function draws on `ax`, or on a new figure, and returns the Axes; `corner` makes its own
+figure. None changes the global style.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,8 +14,10 @@ from ulam._arguments import choice, real_array, whole_number
 from ulam._batch_means import batch_means as _batch_means
 from ulam._bounds import read_bounds, region_of
 from ulam._curve import Curve
+from ulam._errors import brief
 from ulam._estimate import Estimate
 from ulam._functions import Usage, prepare
+from ulam._histogram import Histogram
 from ulam._importance import ImportanceEstimate
 from ulam._methods import TrainedMap
 from ulam._mlmc import MultilevelEstimate
@@ -27,12 +29,15 @@ from ulam.distributions import Uniform
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 __all__ = [
     "adaptive_map",
     "batch_means",
     "convergence",
+    "corner",
     "curve",
+    "histogram",
     "hit_or_miss",
     "levels",
     "plan",
@@ -46,15 +51,19 @@ _COLORS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9")
 _BLUE, _ORANGE, _GREY = _COLORS[0], _COLORS[1], "#777777"
 
 
+def _pyplot() -> Any:
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError:
+        raise ImportError(
+            'ulam.plot needs matplotlib: pip install "ulam[plot]", or pip install matplotlib'
+        ) from None
+    return plt
+
+
 def _axes(ax: "Axes | None", **settings: Any) -> "Axes":
     if ax is None:
-        try:
-            import matplotlib.pyplot as plt
-        except ImportError:
-            raise ImportError(
-                'ulam.plot needs matplotlib: pip install "ulam[plot]", or pip install matplotlib'
-            ) from None
-        ax = plt.subplots(figsize=(6.4, 4), layout="constrained")[1]
+        ax = _pyplot().subplots(figsize=(6.4, 4), layout="constrained")[1]
     ax.set(**settings)
     return ax
 
@@ -348,3 +357,77 @@ def search(result: SearchResult, *, exact: float | None = None, ax: "Axes | None
     ax.step(n, best if exact is None else abs(best - exact), where="post", color=_BLUE)
     ax.set_yscale("linear" if exact is None else "log")
     return ax
+
+
+def histogram(h: Histogram, ax: "Axes | None" = None) -> "Axes":
+    """A histogram with error bars. Bins of unequal widths are drawn per unit of the observable."""
+    if not isinstance(h, Histogram):
+        raise TypeError(
+            f'h must be a Histogram, such as result.histograms["name"], and got {brief(h)}'
+        )
+    widths = np.diff(h.edges)
+    is_even = np.allclose(widths, widths[0], rtol=1e-6, atol=0)
+    heights, errors = (x if is_even else x / widths for x in (h.value, h.stderr))
+    ax = _axes(ax, xlabel=_literal(h.name), ylabel=f"integral per {'bin' if is_even else 'unit'}")
+    color = _style(len(ax.patches))["color"]
+    ax.stairs(heights, h.edges, color=color, linewidth=1.5)
+    ax.errorbar(h.edges[:-1] + widths / 2, heights, errors, fmt="none", color=color, linewidth=1)
+    return ax
+
+
+def corner(result: Estimate, labels: Sequence[str] | None = None) -> "Figure":
+    """The marginals and the pairs of a result's kept points, in up to 16 dimensions.
+
+    Dashed lines mark the 16%, 50% and 84% quantiles, and contours hold 68% and 95% of the weight.
+    """
+    if result.points is None or result.weights is None:
+        raise ValueError("this result has no points; pass keep=, as in keep=10_000, to the run")
+    points, weights = np.atleast_2d(result.points), result.weights
+    d = len(points)
+    names = [f"x[{axis}]" for axis in range(d)] if labels is None else list(map(_literal, labels))
+    if len(names) != d:
+        raise ValueError(f"labels has {len(names)} names, and the points have {d} coordinates")
+    if d > 16:
+        raise ValueError(f"corner draws at most 16 coordinates, and got {d}; plot some of .points")
+    if (weights < 0).any() or not 0 < weights.sum() < np.inf:
+        raise ValueError("corner needs weights that are positive, and these are signed or all 0")
+    weights = weights / weights.sum()
+    count = int(np.clip(2 * (weights @ weights) ** (-1 / 3), 8, 50))
+    marks = [_quantiles(x, weights, [0.002, 0.16, 0.5, 0.84, 0.998]) for x in points]
+    spans = [(own[0], own[-1]) if own[0] < own[-1] else (own[0] - 1, own[0] + 1) for own in marks]
+    figure: Figure = _pyplot().figure(figsize=(1.2 + 1.7 * d,) * 2, layout="constrained")
+    grid = figure.add_gridspec(d, d)
+    for row, column in ((row, column) for row in range(d) for column in range(row + 1)):
+        ax = figure.add_subplot(grid[row, column], xlim=spans[column])
+        if row == column:
+            ax.stairs(*np.histogram(points[row], count, spans[row], weights=weights), color=_BLUE)
+            for mark in marks[row][1:-1]:
+                ax.axvline(mark, color=_GREY, linestyle="--", linewidth=0.8)
+            ax.set_yticks([])
+        else:
+            pair = [column, row]
+            _draw_pair(ax, points[pair], weights, count, [spans[axis] for axis in pair])
+            ax.set(ylim=spans[row], ylabel=names[row] if column == 0 else "")
+            ax.locator_params(axis="y", nbins=4)
+        ax.set_xlabel(names[column] if row == d - 1 else "")
+        ax.locator_params(axis="x", nbins=4)
+        ax.tick_params(labelbottom=bool(row == d - 1), labelleft=bool(column == 0), labelsize=8)
+    return figure
+
+
+def _quantiles(x: Floats, weights: Floats, levels: list[float]) -> Any:
+    order = np.argsort(x)
+    return np.interp(levels, np.cumsum(weights[order]) - weights[order] / 2, x[order])
+
+
+def _draw_pair(ax: "Axes", pair: Floats, weights: Floats, count: int, spans: list[Any]) -> None:
+    masses, *edges = np.histogram2d(pair[0], pair[1], count, spans, weights=weights)
+    for axis in (0, 1):
+        masses = np.apply_along_axis(np.convolve, axis, masses, [0.25, 0.5, 0.25], "same")
+    ax.pcolormesh(*edges, masses.T, cmap="Blues", vmin=0, rasterized=True)
+    falling = np.sort(masses, axis=None)[::-1]
+    levels = np.unique(
+        falling[np.searchsorted(np.cumsum(falling), falling.sum() * np.r_[0.95, 0.68])]
+    )
+    centers = [(own[1:] + own[:-1]) / 2 for own in edges]
+    ax.contour(*centers, masses.T, levels, colors=_BLUE, linewidths=0.8)

@@ -30,7 +30,7 @@ impl Run {
     }
 
     /// All the shares of the integral of |f| that are in doubt after so many points.
-    fn shares(&self, count: f64) -> Vec<(Term, f64)> {
+    pub(super) fn shares(&self, count: f64) -> Vec<(Term, f64)> {
         let truncated = self.truncation_share(count);
         let others =
             [(Term::TruncatedMass, truncated), (Term::NonfiniteValues, self.nonfinite_share)];

@@ -1,5 +1,6 @@
 //! The estimate that a run has reached, and what speaks against its error.
 
+use super::goal::Goal;
 use super::plan::{Findings, Replication};
 use super::run::Run;
 use super::state::State;
@@ -11,7 +12,7 @@ use crate::stats::interval::Binomial;
 use crate::stats::moments::Moments;
 use crate::stats::review::{Levelling, Review, effective_size};
 use crate::stats::terms::Terms;
-use crate::stats::{Estimate, Growth, Readout, Summary};
+use crate::stats::{Estimate, Growth, Readout, Summary, Tally};
 
 /// The greatest allowance for rare weights that stands in for a warning, and the least that is one.
 const VOUCHED: f64 = 3e-3;
@@ -169,6 +170,16 @@ impl Run {
             diagnostics,
             binomial,
         }
+    }
+
+    /// From the points of a first round that was stopped, as if they were independent.
+    pub(super) fn rough_estimate(&self, goal: &Goal) -> Option<Estimate> {
+        let pooled = self.glimpse.as_ref().filter(|it| it.count() >= 2)?.pooled();
+        let spent = (self.state.plan.findings.spent + pooled.count) * self.problem.calls;
+        let tally = Tally { replicates: vec![pooled], ..Tally::default() };
+        let summary = Summary::new(&tally, &self.problem.readout(), self.problem.rounding(), false);
+        let rough = Estimate::stopped_early(Some(summary), self.problem.components(), spent);
+        Some(Estimate { converged: goal.tolerance.is_none(), ..rough })
     }
 
     /// The power of the number of points by which a component's error has lately been falling.

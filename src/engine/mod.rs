@@ -6,13 +6,16 @@
 //! machines. Their tallies merge in a fixed order, so the result does not depend on who ran them.
 //! A [`Run`] grows pass by pass under a frozen [`Plan`], until `rounds` finds its [`Goal`] met.
 //! It may then `inspect` a few of its points again, among them those that were `nonfinite`.
+//! A slow function is called in `slices`, and a `journal` holds the passes of a pilot under way.
 
 mod allowances;
 mod assess;
 mod each;
 pub mod fingerprint;
 mod goal;
+mod histograms;
 mod inspect;
+pub mod journal;
 pub mod merger;
 mod nonfinite;
 mod notes;
@@ -25,12 +28,14 @@ pub mod rounds;
 mod run;
 mod sampler;
 mod schedule;
+mod slices;
 pub mod state;
 pub mod supervisor;
 pub mod task;
 mod weigh;
 
 pub use goal::{Goal, Tolerance};
+pub use histograms::Binning;
 pub use notes::Request;
 pub use pass::{Pass, Points};
 pub use plan::{Findings, Plan, Replication};

@@ -4,6 +4,7 @@ use std::f64::consts::LN_2;
 
 use serde::{Deserialize, Serialize};
 
+use super::histograms::Binning;
 use super::weigh::Values;
 use crate::function::Scratch;
 use crate::points::{Seed, Span, hashed_uniform};
@@ -24,6 +25,10 @@ pub struct Request {
     pub scales: Option<Vec<Wide>>,
     /// Asks for nothing but [`note_outputs`].
     pub is_raw: bool,
+    /// In place of the length that suits the functions.
+    pub block_len: Option<u64>,
+    /// Asks for the sums in these bins.
+    pub binnings: Vec<Binning>,
     /// Asks for the best points.
     pub ranking: Option<Ranking>,
     /// Asks for [`Marks`], of the design with this number in its plan.

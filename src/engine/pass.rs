@@ -8,14 +8,16 @@ use super::merger::Merger;
 use super::notes::{Request, note_leaders, note_nonfinite, note_outputs, note_sizes, note_tails};
 use super::pool::lock;
 use super::problem::Problem;
-use super::remote::distribute;
+use super::remote::{self, distribute};
 use super::sampler::{Sampler, Workspace};
 use super::schedule::{Engine, Job};
+use super::slices::Slices;
 use super::supervisor::Current;
-use super::task::{Outcome, OwnedPoints, Work};
+use super::task::{Executor, Outcome, OwnedPoints, Work};
 use super::weigh::Values;
-use crate::error::Result;
-use crate::function::Pace;
+use super::{histograms, journal};
+use crate::error::{Error, Result};
+use crate::function::{Pace, Scratch, Shared};
 use crate::maps::symmetry;
 use crate::points::{Seed, Span, power_of_two_below};
 use crate::rows::{Rows, View};
@@ -23,6 +25,7 @@ use crate::stats::Tally;
 use crate::stats::moments::Moments;
 use crate::wide::Wide;
 
+#[derive(Clone)]
 pub enum Points<'a> {
     /// The same stretch of each of some replicates.
     Drawn { sampler: &'a Sampler, replicates: Range<usize>, indices: Range<u64> },
@@ -30,6 +33,10 @@ pub enum Points<'a> {
     /// last row.
     Given(View<'a>),
 }
+
+/// Calls a function, and counts the points that have their values.
+type Counting<'a> =
+    dyn Fn(&Shared, (View<'_>, &mut Rows), &mut Scratch, &mut usize) -> Result<()> + 'a;
 
 pub struct Pass<'a> {
     problem: &'a Problem,
@@ -44,6 +51,8 @@ pub struct Pass<'a> {
     group_size: u64,
     block_len: u64,
     blocks_per_chunk: u64,
+    /// Of the points that had their values in blocks which a stop cut short.
+    cut_short: Mutex<Vec<Tally>>,
 }
 
 #[derive(Debug, Default)]
@@ -52,6 +61,8 @@ pub struct Block {
     first: u64,
     spans: Vec<Span>,
     values: Values,
+    /// For each histogram.
+    observed: Vec<Rows>,
     work: Workspace,
     moments: Moments,
     found: Vec<f64>,
@@ -63,6 +74,7 @@ impl<'a> Pass<'a> {
         const CHUNK_NANOSECONDS: f64 = 50_000.0;
         let sampler = if let Points::Drawn { sampler, .. } = points { Some(sampler) } else { None };
         let pace = problem.pace().and(Pace::Native(sampler.map_or(0.0, Sampler::cost)));
+        let pace = request.binnings.iter().fold(pace, |pace, it| pace.and(it.pace()));
         let rows = (problem.domain.dimension() + problem.components()) as u64;
         let wanted = match pace {
             Pace::Native(cost) if cost > 20_000.0 => 64,
@@ -74,14 +86,15 @@ impl<'a> Pass<'a> {
         };
         let group_size = sampler.map_or(1, Sampler::group_size);
         let block_len = power_of_two_below(wanted.min((1 << 22) / rows).max(16) / group_size);
+        let block_len = request.block_len.unwrap_or(block_len);
         let chunk_len = if let Pace::Native(cost) = pace {
             (CHUNK_NANOSECONDS / cost) as u64 / group_size
         } else {
             block_len
         };
         let blocks_per_chunk = power_of_two_below(chunk_len / block_len);
-        // Scores must not stand in for points that are kept.
-        let may_skip = request.ranking.is_none();
+        // Scores must not stand in for points that are kept or observed.
+        let may_skip = request.ranking.is_none() && request.binnings.is_empty();
         let of_scores =
             sampler.filter(|it| may_skip && it.ends_in_scores()).and_then(|_| problem.of_scores());
         let shortcut = may_skip.then(|| problem.shortcut()).flatten();
@@ -95,6 +108,7 @@ impl<'a> Pass<'a> {
             group_size,
             block_len,
             blocks_per_chunk,
+            cut_short: Mutex::default(),
         }
     }
 
@@ -107,11 +121,133 @@ impl<'a> Pass<'a> {
         outcome.map(|()| tally)
     }
 
-    /// The tally of as many chunks as were done before any error.
+    /// The tally of as many points as were done before any error.
     pub fn attempt(&self, engine: &Engine<'_>) -> (Tally, Result<()>) {
-        let merger = Arc::default();
+        let journal = &engine.supervisor.journal;
+        let (stored, is_due) = match journal.borrow().is_open().then(|| self.hash()) {
+            Some(hash) => journal.borrow_mut().recall(hash),
+            None => Default::default(),
+        };
+        if is_due && stored.chunks() > 0 && !self.repeats(stored.clone().total()).unwrap_or(true) {
+            journal.borrow_mut().is_foreign = true;
+            return (
+                Tally::default(),
+                Err(Error::Invalid("the pilot is of another function".into())),
+            );
+        }
+        let merger = Arc::new(Mutex::new(stored));
         let outcome = self.resume(engine, None, &merger);
-        (std::mem::take(&mut *lock(&merger)).total(), outcome)
+        let merger = std::mem::take(&mut *lock(&merger));
+        journal.borrow_mut().note(&merger, outcome.is_ok());
+        (self.with_cut_short(merger.total()), outcome)
+    }
+
+    /// For a rough estimate: the replicates may then be any.
+    pub(super) fn with_cut_short(&self, mut tally: Tally) -> Tally {
+        for part in lock(&self.cut_short).drain(..) {
+            tally.add(tally.first, &part.pooled());
+        }
+        tally
+    }
+
+    fn hash(&self) -> u64 {
+        let Work { points, request, .. } = self.to_work();
+        journal::hash(
+            &postcard::to_allocvec(&(points, request, self.chunk_len())).unwrap_or_default(),
+        )
+    }
+
+    /// Whether the functions still give the heaviest point of a stored tally its value, or are noisy.
+    fn repeats(&self, stored: Tally) -> Result<bool> {
+        let width = if self.request.is_raw { self.problem.components() + 1 } else { 1 };
+        let rows = stored.log_sizes.chunks(width).zip(0..).filter(|it| !it.0[0].is_nan());
+        let Some((old, position)) = rows.max_by(|a, b| a.0[0].total_cmp(&b.0[0])) else {
+            return Ok(true);
+        };
+        let again = || {
+            let (mut block, mut tally) = (Block::default(), Tally::default());
+            self.place(position..position + 1, &mut block);
+            self.evaluate(&mut block)?;
+            self.reduce(&mut block, &mut tally).map(|()| tally.log_sizes)
+        };
+        let is_alike = |a: &[f64], b: &[f64]| {
+            a.iter().zip(b).all(|(a, b)| {
+                a.total_cmp(b).is_eq()
+                    || a.is_nan() && b.is_nan()
+                    || ((a - b).abs() <= 1e-8 * (1.0 + a.abs().min(b.abs())) && a.is_finite())
+            })
+        };
+        let new = again()?;
+        Ok(is_alike(old, &new) || !is_alike(&new, &again()?))
+    }
+
+    /// Evaluates a block with another way to call the functions, which counts the points that it has
+    /// done. A stop leaves those in `cut_short`.
+    fn evaluate_counting(&self, block: &mut Block, call: &Counting<'_>) -> Result<()> {
+        let (problem, mut done) = (self.as_evaluated(), 0);
+        let mut caller = |function: &Shared, x: View<'_>, out: &mut Rows, scratch: &mut Scratch| {
+            call(function, (x, out), scratch, &mut done)
+        };
+        let outcome = block.values.evaluate_by(problem, &mut block.work.scratch, &mut caller);
+        if outcome.is_err()
+            && done > 0
+            && self.group_size == 1
+            && problem.integrand.target.is_none()
+        {
+            block.spans.retain(|span| span.column < done);
+            block.spans.iter_mut().for_each(|span| span.len = span.len.min(done - span.column));
+            let mut tally = Tally::default();
+            Self::new(self.problem, self.points.clone(), Request::default())
+                .reduce(block, &mut tally)?;
+            lock(&self.cut_short).push(tally);
+        }
+        outcome.and_then(|()| self.observe(block))
+    }
+
+    fn observe(&self, Block { values, observed, work, .. }: &mut Block) -> Result<()> {
+        observed.resize_with(self.request.binnings.len(), Rows::default);
+        let mut pairs = self.request.binnings.iter().zip(observed);
+        pairs
+            .try_for_each(|(it, out)| it.function.evaluate(values.x.view(), out, &mut work.scratch))
+    }
+
+    fn as_evaluated(&self) -> &Problem {
+        self.of_scores.as_ref().or(self.shortcut.as_ref()).unwrap_or(self.problem)
+    }
+
+    /// Whether an executor would get too few chunks for its workers, or too long ones. It then
+    /// shares the points of each block.
+    fn is_coarse(&self, slices: &Slices, workers: usize) -> bool {
+        /// The seconds from which that pays, and those of a chunk that is too long.
+        const LIMITS: [f64; 2] = [0.004, 1.0];
+        let (points, workers) = (self.block_len.min(self.layout().2), workers as u64);
+        let seconds =
+            if let Pace::Native(_) = self.pace { 0.0 } else { slices.seconds() * points as f64 };
+        seconds > LIMITS[0] && self.chunks() < 2 * workers
+            || seconds > LIMITS[1] && points >= 16 * workers
+    }
+
+    fn share_blocks(
+        &self,
+        engine: &Engine<'_>,
+        executor: &dyn Executor,
+        merger: &Mutex<Merger>,
+    ) -> Result<()> {
+        let (mut block, first) = (Block::default(), lock(merger).chunks());
+        for index in first..self.chunks() {
+            let mut tally = Tally::default();
+            self.prepare(index, &mut block);
+            self.evaluate_counting(
+                &mut block,
+                &|function, (x, out), scratch, done| match function.pace() {
+                    Pace::Native(_) => function.evaluate(x, out, scratch),
+                    _ => remote::evaluate(engine, executor, function, (x, out), done),
+                },
+            )?;
+            self.reduce(&mut block, &mut tally)?;
+            lock(merger).push(1, tally);
+        }
+        Ok(())
     }
 
     /// Runs the chunks that `merger` still lacks. `key` names the run that a checkpoint should
@@ -130,8 +266,12 @@ impl<'a> Pass<'a> {
             evaluations_per_point,
         }));
         let outcome = match supervisor.host.executor() {
+            _ if first >= self.chunks() => Ok(()),
+            Some(executor) if self.is_coarse(&supervisor.slices, executor.workers()?) => {
+                self.share_blocks(engine, executor, merger)
+            }
             Some(executor) => {
-                distribute(engine, executor, &self.to_work(), first..self.chunks(), |later| {
+                distribute(engine, executor, &self.to_work(), first..self.chunks(), |later, _| {
                     lock(merger).append(later)
                 })
             }
@@ -151,6 +291,37 @@ impl<'a> Pass<'a> {
             Points::Given(given) => OwnedPoints::Given(given.to_flat()),
         };
         Work { problem: self.problem.clone(), points, request: self.request.clone() }
+    }
+
+    /// Makes a block of the points at some positions.
+    fn place(&self, Range { start: first, end }: Range<u64>, block: &mut Block) {
+        block.first = first;
+        let Block { spans, values: Values { x, weights, .. }, work, .. } = block;
+        let (first_replicate, indices, _) = self.layout();
+        let (length, mut position) = (indices.end - indices.start, first);
+        spans.clear();
+        while position < end {
+            let len = (end - position).min(length - position % length);
+            spans.push(Span {
+                replicate: first_replicate + (position / length) as usize,
+                start: indices.start + position % length,
+                len: len as usize,
+                column: (position - first) as usize,
+            });
+            position += len;
+        }
+        match &self.points {
+            Points::Drawn { sampler, .. } if self.of_scores.is_some() => {
+                sampler.score(spans, x, weights, work)
+            }
+            Points::Drawn { sampler, .. } => sampler.place(spans, x, weights, work),
+            Points::Given(given) => {
+                let given = given.columns(first as usize..end as usize);
+                x.copy_from(given.leading(given.rows() - 1));
+                weights.reset(x.len());
+                weights.log_mut().copy_from_slice(given.row(x.rows()));
+            }
+        }
     }
 
     /// The first replicate, the indices in each, and the number of points.
@@ -182,44 +353,47 @@ impl Job for Pass<'_> {
         self.pace.needs_caller()
     }
 
+    fn is_slow(&self, slices: &Slices) -> bool {
+        slices.is_slow(self.pace, (self.block_len * self.group_size) as usize)
+    }
+
     fn prepare(&self, index: u64, block: &mut Block) {
-        block.first = index * self.block_len;
-        let Block { spans, values: Values { x, weights, .. }, work, .. } = block;
-        let (first_replicate, indices, total) = self.layout();
-        let (length, first) = (indices.end - indices.start, index * self.block_len);
-        let (mut position, end) = (first, total.min(first + self.block_len));
-        spans.clear();
-        while position < end {
-            let len = (end - position).min(length - position % length);
-            spans.push(Span {
-                replicate: first_replicate + (position / length) as usize,
-                start: indices.start + position % length,
-                len: len as usize,
-                column: (position - first) as usize,
-            });
-            position += len;
-        }
-        match &self.points {
-            Points::Drawn { sampler, .. } if self.of_scores.is_some() => {
-                sampler.score(spans, x, weights, work)
-            }
-            Points::Drawn { sampler, .. } => sampler.place(spans, x, weights, work),
-            Points::Given(given) => {
-                let given = given.columns(first as usize..end as usize);
-                x.copy_from(given.leading(given.rows() - 1));
-                weights.reset(x.len());
-                weights.log_mut().copy_from_slice(given.row(x.rows()));
-            }
-        }
+        self.place(
+            index * self.block_len..self.layout().2.min((index + 1) * self.block_len),
+            block,
+        );
     }
 
     fn evaluate(&self, block: &mut Block) -> Result<()> {
-        let problem = self.of_scores.as_ref().or(self.shortcut.as_ref()).unwrap_or(self.problem);
-        block.values.evaluate(problem, &mut block.work.scratch)
+        block.values.evaluate(self.as_evaluated(), &mut block.work.scratch)?;
+        self.observe(block)
+    }
+
+    fn evaluate_watched(
+        &self,
+        block: &mut Block,
+        slices: &Slices,
+        watch: &dyn Fn() -> Result<()>,
+    ) -> Result<()> {
+        if !slices.is_slow(self.pace, block.values.x.len()) {
+            return self.evaluate(block);
+        }
+        self.evaluate_counting(block, &|function, (x, out), scratch, done| match function.pace() {
+            Pace::Native(_) => function.evaluate(x, out, scratch),
+            _ => slices.evaluate(&**function, (x, out), scratch, watch, done),
+        })
     }
 
     fn reduce(&self, block: &mut Block, tally: &mut Tally) -> Result<()> {
-        let Block { first, spans, values, work: Workspace { scratch, .. }, moments, found } = block;
+        let Block {
+            first,
+            spans,
+            values,
+            observed,
+            work: Workspace { scratch, .. },
+            moments,
+            found,
+        } = block;
         let (constant, seed) = match &self.points {
             Points::Drawn { sampler, .. } => (sampler.constant, sampler.recipe.seed),
             Points::Given(_) => (Wide::ONE, Seed::new(&[])),
@@ -231,6 +405,9 @@ impl Job for Pass<'_> {
         values.weigh(&self.problem.integrand, constant, scratch);
         if let Some(part) = self.request.part {
             note_nonfinite(values, spans, part, &mut tally.marks);
+        }
+        if !self.request.binnings.is_empty() {
+            histograms::note(&self.request.binnings, observed, values, spans, &mut tally.bins)?;
         }
         if let Some(scales) = &self.request.scales {
             let first = tally.log_sizes.len();

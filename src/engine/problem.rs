@@ -6,6 +6,7 @@ use crate::function::{Pace, Shared};
 use crate::maps::Domain;
 use crate::maps::mixture::Mixture;
 use crate::program::Program;
+use crate::simd::math;
 use crate::stats::Readout;
 
 /// An unnormalised density that weights the integrand.
@@ -43,6 +44,9 @@ pub struct Problem {
     pub integrand: Integrand,
     /// The evaluations of a user's function that one point counts for.
     pub calls: u64,
+    /// Places in the intervals that the user knows to matter.
+    #[serde(skip)]
+    pub hints: Vec<Vec<f64>>,
 }
 
 impl Problem {
@@ -51,6 +55,7 @@ impl Problem {
             domain,
             integrand: Integrand { function: Some(function), ..Integrand::default() },
             calls: 1,
+            hints: Vec::new(),
         }
     }
 
@@ -77,7 +82,13 @@ impl Problem {
     /// The same integral with whole lines of normal scores in place of a distribution's uniforms,
     /// where its tails are as near as its middle. `None` if there is no distribution with tails.
     pub fn in_scores(&self) -> Option<Self> {
-        Some(Self { domain: self.domain.in_scores()?, ..self.clone() })
+        let (mut hints, rows) = (self.hints.clone(), self.domain.takes_complements());
+        for (u, _) in
+            hints.iter_mut().flat_map(|point| point.iter_mut().zip(&rows)).filter(|it| *it.1)
+        {
+            *u = math::at(math::normal_quantile, *u);
+        }
+        Some(Self { domain: self.domain.in_scores()?, hints, ..self.clone() })
     }
 
     /// The form of the problem that a mixture was made for. `None` if it has no such form.

@@ -77,5 +77,5 @@ pub fn finish(
     }
     let concluded = run.conclude(engine);
     engine.supervisor.unless_stopped(concluded)?;
-    Ok((run.state.size.points() >= 2).then(|| progress(run).0))
+    Ok((run.state.size.points() >= 2).then(|| progress(run).0).or_else(|| run.rough_estimate(goal)))
 }

@@ -5,6 +5,7 @@
 use std::sync::{Arc, Mutex};
 
 use super::fingerprint::{Fingerprint, refusal};
+use super::histograms::{self, Binning};
 use super::merger::Merger;
 use super::plan::{Plan, Replication};
 use super::pool::lock;
@@ -14,9 +15,9 @@ use crate::error::{Result, require};
 use crate::maps::guides::Guide;
 use crate::maps::mixture::Part;
 use crate::maps::warp::RandomWarp;
-use crate::points::{Reach, Seed, power_of_two_below};
-use crate::stats::Tally;
+use crate::points::{Family, Reach, Seed, power_of_two_below};
 use crate::stats::leaders::{Merit, Ranking};
+use crate::stats::{Summary, Tally};
 
 /// Tails are watched for this many components.
 const MAX_WATCHED: usize = 64;
@@ -24,9 +25,13 @@ const MAX_WATCHED: usize = 64;
 /// Each replicate keeps its moments, so their number is bounded.
 const MAX_ADDED: u64 = 1 << 18;
 
+/// The most replicates times outputs, and times dimensions. Each pair takes up to 500 bytes.
+const MAX_MOMENTS: u64 = 1 << 24;
+const MAX_SCRAMBLES: u64 = 1 << 22;
+
 /// How far a run may go, and what it keeps.
 #[derive(Clone, Copy)]
-pub struct Scope {
+pub struct Scope<'a> {
     /// Evaluations, the pilot's included.
     pub budget: u64,
     /// Whether the run may well stop far short of its budget, which then must not shape it.
@@ -35,6 +40,7 @@ pub struct Scope {
     pub first_round: u64,
     /// How many points to keep, and which.
     pub leaders: Option<(usize, Merit)>,
+    pub binnings: &'a [Binning],
 }
 
 pub struct Run {
@@ -42,17 +48,25 @@ pub struct Run {
     pub problem: Problem,
     pub state: State,
     pub(super) samplers: Vec<Sampler>,
-    scope: Scope,
+    scope: Scope<'static>,
+    pub(super) binnings: Vec<Binning>,
     first: Size,
     judged: Size,
     pub limit: Size,
     /// See [`super::nonfinite::share`]. It is known once the run has concluded.
     pub(super) nonfinite_share: f64,
+    /// The points of a first round that was stopped.
+    pub(super) glimpse: Option<Tally>,
 }
 
 /// The first size of a run, the first at which it is judged, and the last. A point takes `each`
 /// evaluations.
-fn sizes(plan: &Plan, each: u64, scope: Scope, stored: Option<Size>) -> [Size; 3] {
+fn sizes(
+    plan: &Plan,
+    [each, components]: [u64; 2],
+    scope: Scope<'_>,
+    stored: Option<Size>,
+) -> [Size; 3] {
     let spent = plan.findings.spent;
     let points = plan.mixture.values_within(scope.budget.saturating_sub(spent)) / each;
     let (filled, longest) = plan.replication.fill(points);
@@ -60,7 +74,7 @@ fn sizes(plan: &Plan, each: u64, scope: Scope, stored: Option<Size>) -> [Size; 3
         Replication::Added(least) => {
             let length = longest.min(if scope.is_open { Run::OPEN_LENGTH } else { 1 << 16 });
             let length = stored.map_or(length, |size| size.length);
-            let most = (points / length).min(MAX_ADDED) as usize;
+            let most = (points / length).min(MAX_ADDED).min(MAX_MOMENTS / components) as usize;
             return [if scope.is_open { least } else { 4 }, least, most]
                 .map(|count| Size { replicates: count.min(most), length });
         }
@@ -106,7 +120,7 @@ impl Run {
         problem: Problem,
         plan: Plan,
         seed: Seed,
-        scope: Scope,
+        scope: Scope<'_>,
     ) -> Result<Self> {
         let stored = engine.supervisor.stored(key, State::clone);
         let size = stored
@@ -118,16 +132,16 @@ impl Run {
             stored.is_none()
                 || problem.program().is_some()
                 || !plan.mixture.guide.as_ref().is_some_and(Guide::needs_graph),
-            "the checkpoint's run follows the edges of a traced function, and this one is not traced. Resume it as it was begun, without jit=False, or pass another path"
+            "the checkpoint's run follows the edges of a traced function, and this one is not traced. Resume it with the function that it was begun with, or pass another path"
         );
         let problem = problem
             .as_sampled_by(&plan.mixture)
             .ok_or_else(|| refusal("its maps do not fit this domain"))?;
         if let Some(state) = &stored {
-            state.verify(&problem)?;
+            state.verify(&problem, histograms::count(scope.binnings))?;
         }
         let each = plan.evaluations_per_point(problem.domain.dimension());
-        let [first, judged, limit] = sizes(&plan, each, scope, size);
+        let [first, judged, limit] = sizes(&plan, [each, problem.components() as u64], scope, size);
         let least = 2 * each + plan.findings.spent;
         require!(
             size.is_some() || scope.budget >= least && limit.points() >= 2,
@@ -140,6 +154,21 @@ impl Run {
             length: limit.length.max(reached.length),
             is_open: scope.is_open,
         };
+        let is_scrambled = plan
+            .mixture
+            .parts
+            .iter()
+            .any(|it| matches!(it.channel.family, Family::Sobol | Family::Lattice));
+        let (replicates, components) =
+            (plan.replication.least() as u64, problem.components() as u64);
+        require!(
+            replicates * components <= MAX_MOMENTS,
+            "{replicates} replicates or batches of {components} outputs need too much memory: their product may be at most {MAX_MOMENTS}; pass fewer of either"
+        );
+        require!(
+            !is_scrambled || replicates * dimension as u64 <= MAX_SCRAMBLES,
+            "{replicates} replicates in {dimension} dimensions need too much memory: their product may be at most {MAX_SCRAMBLES}; pass fewer replicates"
+        );
         let may_grow = scope.is_open || matches!(plan.replication, Replication::Added(_));
         let warps = plan.mixture.parts.iter().map(|Part { channel, share, .. }| {
             RandomWarp::new(
@@ -161,6 +190,7 @@ impl Run {
             witness: None,
             fingerprint: None,
             round: None,
+            overall: Vec::new(),
         });
         let (mut samplers, mixture) = (Vec::new(), Arc::new(state.plan.mixture.clone()));
         for (index, (part, &warp)) in mixture.parts.iter().zip(&state.warps).enumerate() {
@@ -180,11 +210,13 @@ impl Run {
             problem,
             state,
             samplers,
-            scope,
+            scope: Scope { binnings: &[], ..scope },
+            binnings: scope.binnings.to_vec(),
             first,
             judged,
             limit,
             nonfinite_share: 0.0,
+            glimpse: None,
         };
         run.store(engine)?;
         Ok(run)
@@ -202,6 +234,12 @@ impl Run {
         }
         engine.supervisor.store(&self.key, &self.state);
         Ok(())
+    }
+
+    /// Adds to [`State::overall`].
+    pub fn remember(&mut self, engine: &Engine<'_>, entry: (u64, Summary)) {
+        self.state.overall.push(entry);
+        engine.supervisor.store(&self.key, &self.state);
     }
 
     /// Whether the run is long enough for its error to be relied on.
@@ -266,6 +304,8 @@ impl Run {
             tail_levels: tally.tail_levels(components.min(MAX_WATCHED)),
             scales: None,
             is_raw: false,
+            block_len: None,
+            binnings: self.binnings.clone(),
             ranking,
             part: None,
             heavy_levels: tally.marks.levels(),
@@ -290,6 +330,9 @@ impl Run {
             let outcome = pass.resume(engine, Some(&self.key), &merger);
             round.merger = std::mem::take(&mut *lock(&merger));
             if outcome.is_err() {
+                if size.points() == 0 && sampler.is_whole() {
+                    self.glimpse = Some(pass.with_cut_short(round.merger.clone().total()));
+                }
                 self.state.round = Some(round);
                 engine.supervisor.store(&self.key, &self.state);
                 return outcome;

@@ -8,6 +8,7 @@ use std::sync::{Mutex, mpsc};
 use std::time::{Duration, Instant};
 
 use super::pool::{linger, lock, with_pool};
+use super::slices::Slices;
 use super::supervisor::Supervisor;
 use crate::error::{Error, Result};
 
@@ -27,9 +28,24 @@ pub trait Job: Sync {
     /// Whether `evaluate` must run on the calling thread. Then a chunk is one block.
     fn needs_caller(&self) -> bool;
 
+    /// Whether evaluating takes so long that the rest is not worth other threads.
+    fn is_slow(&self, _slices: &Slices) -> bool {
+        false
+    }
+
     fn prepare(&self, index: u64, block: &mut Self::Block);
 
     fn evaluate(&self, block: &mut Self::Block) -> Result<()>;
+
+    /// The same for a job that may take long, and lets `watch` end it.
+    fn evaluate_watched(
+        &self,
+        block: &mut Self::Block,
+        _slices: &Slices,
+        _watch: &dyn Fn() -> Result<()>,
+    ) -> Result<()> {
+        self.evaluate(block)
+    }
 
     /// Adds the block to its chunk's output.
     fn reduce(&self, block: &mut Self::Block, output: &mut Self::Output) -> Result<()>;
@@ -118,9 +134,10 @@ impl<'a> Engine<'a> {
     ) -> Result<()> {
         let helpers =
             (self.threads as u64).min(chunks.end - chunks.start).saturating_sub(1) as usize;
-        if job.needs_caller() && helpers > 0 {
+        if job.needs_caller() && helpers > 0 && !job.is_slow(&self.supervisor.slices) {
             return self.overlap(job, chunks, take);
         }
+        let helpers = if job.needs_caller() { 0 } else { helpers };
         let progress = Progress {
             next: AtomicU64::new(chunks.start),
             merged: AtomicU64::new(chunks.start),
@@ -130,7 +147,10 @@ impl<'a> Engine<'a> {
         };
         // Results wait for a slow chunk only so far ahead, which bounds their memory.
         let lead = 32 * self.threads as u64;
-        let work = |watch: &dyn Fn() -> Result<()>| work(job, &progress, chunks.end, lead, watch);
+        let slices = &self.supervisor.slices;
+        let work = |watch: &dyn Fn() -> Result<()>| {
+            work(job, &progress, [chunks.end, lead], slices, watch)
+        };
         if helpers == 0 {
             work(&|| self.watch());
         } else {
@@ -210,8 +230,15 @@ impl<'a> Engine<'a> {
                         take(output?);
                     }
                     if index < chunks.end {
-                        self.watch()?;
-                        job.evaluate(&mut block)?;
+                        let (slices, watch) = (&self.supervisor.slices, || self.watch());
+                        if let Err(error) =
+                            watch().and_then(|()| job.evaluate_watched(&mut block, slices, &watch))
+                        {
+                            // Blocks that have their values are not lost.
+                            let outputs = pending.iter().filter_map(|it| it.1.recv().ok()?.1);
+                            outputs.map_while(Result::ok).for_each(take);
+                            return Err(error);
+                        }
                         pending.push_back((index + depth, hand_over(block, true, index + depth)));
                     }
                 }
@@ -225,8 +252,8 @@ impl<'a> Engine<'a> {
 fn work<J: Job, F: FnMut(J::Output)>(
     job: &J,
     progress: &Progress<J::Output, F>,
-    end: u64,
-    lead: u64,
+    [end, lead]: [u64; 2],
+    slices: &Slices,
     watch: &dyn Fn() -> Result<()>,
 ) {
     let _guard = CancelOnPanic(&progress.cancelled);
@@ -244,7 +271,13 @@ fn work<J: Job, F: FnMut(J::Output)>(
                 return Ok(None);
             }
             job.prepare(index, &mut block);
-            job.evaluate(&mut block)?;
+            let is_cancelled = || progress.cancelled.load(Relaxed);
+            let between = || if is_cancelled() { Err(Error::TimedOut) } else { watch() };
+            match job.evaluate_watched(&mut block, slices, &between) {
+                // The thread that cancelled this one has the reason.
+                Err(Error::TimedOut) if is_cancelled() => return Ok(None),
+                outcome => outcome?,
+            }
             job.reduce(&mut block, &mut output)?;
         }
         Ok(Some(output))

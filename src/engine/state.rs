@@ -46,6 +46,8 @@ pub struct State {
     pub witness: Option<Witness>,
     pub fingerprint: Option<Fingerprint>,
     pub round: Option<Round>,
+    /// The history of an estimate that is made of several runs, which the first of them holds.
+    pub overall: Vec<(u64, Summary)>,
 }
 
 impl State {
@@ -108,18 +110,19 @@ impl State {
             && self
                 .tallies()
                 .all(|tally| tally.first.saturating_add(tally.replicates.len()) <= reached)
+            && self.overall.iter().all(|it| [it.1.values.len(), it.1.errors.len()] == [1; 2])
             && self.round.iter().all(is_round)
     }
 
     /// Refuses a problem other than the one that it was stored for.
-    pub(super) fn verify(&self, problem: &Problem) -> Result<()> {
+    pub(super) fn verify(&self, problem: &Problem, bins: usize) -> Result<()> {
         let components = problem.components();
         let has_outputs =
             |summary: &Summary| [summary.values.len(), summary.errors.len()] == [components; 2];
-        if !self.tallies().all(|tally| tally.fits(components))
+        if !self.tallies().all(|tally| tally.fits(components) && tally.bins.fits(bins))
             || !self.history.iter().all(|round| has_outputs(&round.1))
         {
-            return Err(refusal("it has another number of outputs"));
+            return Err(refusal("it has another number of outputs or of bins"));
         }
         if !self.plan.mixture.fits(&problem.domain.intervals) {
             return Err(refusal("its maps do not fit this domain"));

@@ -5,8 +5,10 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use super::journal::Journal;
 use super::merger::Merger;
 use super::pool::lock;
+use super::slices::Slices;
 use super::state::State;
 use super::task::Executor;
 use crate::error::{Error, Result};
@@ -39,7 +41,7 @@ pub trait Host {
         Ok(())
     }
 
-    fn save(&self, _saved: &Saved) -> Result<()> {
+    fn save(&self, _saved: &Saved, _journal: &Journal) -> Result<()> {
         Ok(())
     }
 }
@@ -51,6 +53,9 @@ pub struct Settings {
     pub report_after: Option<Duration>,
     /// The least time between checkpoints, and what the last one held.
     pub checkpoint: Option<(Duration, Saved)>,
+    pub journal: Journal,
+    /// The most that a point should take the functions, from what is known of them.
+    pub seconds_per_point: f64,
 }
 
 /// The pass under way.
@@ -71,6 +76,8 @@ pub struct Supervisor<'a> {
     save_interval: Option<Duration>,
     next_save: Cell<Duration>,
     saved: RefCell<Saved>,
+    pub(super) journal: RefCell<Journal>,
+    pub(super) slices: Slices,
     /// Whether a run has accepted what was stored. Until then the file is left as it is.
     is_claimed: Cell<bool>,
     pub(super) current: RefCell<Option<Current>>,
@@ -91,6 +98,8 @@ impl<'a> Supervisor<'a> {
             save_interval,
             next_save: Cell::new(save_interval.unwrap_or_default()),
             saved: RefCell::new(saved.unwrap_or_default()),
+            journal: RefCell::new(settings.journal),
+            slices: Slices::new(settings.seconds_per_point),
             is_claimed: Cell::new(false),
             current: RefCell::default(),
             stop: RefCell::default(),
@@ -166,7 +175,31 @@ impl<'a> Supervisor<'a> {
         {
             round.merger = lock(merger).clone();
         }
-        if self.is_claimed.get() { self.host.save(&saved) } else { Ok(()) }
+        let mut journal = self.journal.borrow_mut();
+        if let Some(Current { key: None, merger, .. }) = &*self.current.borrow() {
+            journal.note(&lock(merger), false);
+        }
+        let is_due = self.is_claimed.get() || journal.is_open() && !journal.is_empty();
+        if is_due { self.host.save(&saved, &journal) } else { Ok(()) }
+    }
+
+    /// Runs a pilot, with its passes noted in the checkpoint if it `is_costly`. It runs once more if
+    /// the stored ones turn out to be of another function.
+    pub fn journaled<T>(&self, is_costly: bool, mut pilot: impl FnMut() -> Result<T>) -> Result<T> {
+        if !(is_costly && self.is_saving()) {
+            return pilot();
+        }
+        self.journal.borrow_mut().open();
+        let mut outcome = pilot();
+        if self.journal.borrow().is_foreign {
+            self.journal.take();
+            self.journal.borrow_mut().open();
+            outcome = pilot();
+        }
+        if !matches!(outcome, Err(Error::TimedOut | Error::Interrupted(_) | Error::Foreign(_))) {
+            self.journal.take();
+        }
+        outcome
     }
 
     /// Turns a timeout or an interrupt into `None`, so that the caller can return what it has.

@@ -12,7 +12,8 @@ use super::sampler::Recipe;
 use crate::error::Result;
 
 pub trait Executor {
-    fn workers(&self) -> usize;
+    /// At present.
+    fn workers(&self) -> Result<usize>;
 
     /// Sets what later tasks work on.
     fn begin(&self, work: &Work) -> Result<()>;

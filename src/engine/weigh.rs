@@ -4,12 +4,14 @@ use std::f64::consts::LN_2;
 
 use super::problem::{Integrand, Problem};
 use crate::error::{Error, Result};
-use crate::function::{Route, Scratch};
+use crate::function::{Route, Scratch, Shared};
 use crate::maps::{Fault, Weights};
-use crate::rows::Rows;
+use crate::rows::{Rows, View};
 use crate::simd::vector::*;
 use crate::simd::{kernel, linear, math, reduce};
 use crate::wide::Wide;
+
+pub type Caller<'a> = dyn FnMut(&Shared, View<'_>, &mut Rows, &mut Scratch) -> Result<()> + 'a;
 
 /// A block from its points to its weighted values.
 #[derive(Debug, Default)]
@@ -46,14 +48,26 @@ impl Values {
 
     /// Sends the points through the chart and the functions.
     pub fn evaluate(&mut self, problem: &Problem, scratch: &mut Scratch) -> Result<()> {
+        self.evaluate_by(problem, scratch, &mut |function, x, out, scratch| {
+            function.evaluate(x, out, scratch)
+        })
+    }
+
+    /// The same, with another way to `call` the functions.
+    pub fn evaluate_by(
+        &mut self,
+        problem: &Problem,
+        scratch: &mut Scratch,
+        call: &mut Caller<'_>,
+    ) -> Result<()> {
         if let Some(chart) = &problem.domain.chart {
             chart.apply(&mut self.x, &mut self.weights, scratch)?;
         }
         if let Some(target) = &problem.integrand.target {
-            target.log_density.evaluate(self.x.view(), &mut self.log_target, scratch)?;
+            call(&target.log_density, self.x.view(), &mut self.log_target, scratch)?;
         }
         match &problem.integrand.function {
-            Some(function) => function.evaluate(self.x.view(), &mut self.outputs, scratch),
+            Some(function) => call(function, self.x.view(), &mut self.outputs, scratch),
             None => {
                 self.outputs.reshape(0, self.x.len());
                 Ok(())

@@ -21,6 +21,7 @@ pub mod nested;
 pub mod oblique;
 pub mod pieces;
 pub mod polar;
+mod preimage;
 pub mod proposal;
 pub mod reflection;
 pub mod scores;

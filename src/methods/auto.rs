@@ -5,7 +5,7 @@ use crate::engine::{Plan, Replication};
 use crate::error::{Result, require};
 use crate::maps::mixture::Mixture;
 use crate::pilot::explore::{self, LEAST_SIZE};
-use crate::pilot::{Pilot, fit, select};
+use crate::pilot::{Pilot, fit, hints, select};
 use crate::points::Family;
 use crate::stored::Trained;
 
@@ -29,7 +29,8 @@ pub fn plan(pilot: &mut Pilot<'_>) -> Result<Plan> {
     }
     let mixture = explore::then(pilot, true, &|found, pilot| {
         let candidates = fit::candidates(pilot, found, &fit::FITTERS)?;
-        select::best(pilot, found, &candidates, replication)
+        let mixture = select::best(pilot, found, &candidates, replication)?;
+        hints::join(pilot, mixture)
     })?;
     Ok(Plan { name: mixture.name(), mixture, replication, findings: pilot.finish() })
 }

@@ -8,8 +8,6 @@ use crate::simd::linear;
 use crate::stats::moments::Moments;
 use crate::wide::Wide;
 
-const BLOCK: u64 = 2048;
-
 #[derive(Clone, Copy, PartialEq)]
 pub enum Rule {
     /// At the left end of each cell.
@@ -36,6 +34,10 @@ struct Block {
 }
 
 impl Grid<'_> {
+    fn block_len(&self) -> u64 {
+        ((1 << 22) / self.function.outputs() as u64).clamp(4, 2048)
+    }
+
     fn points(&self) -> u64 {
         self.nodes.pow(self.limits.len() as u32)
     }
@@ -58,7 +60,7 @@ impl Job for Grid<'_> {
     type Output = Moments;
 
     fn blocks(&self) -> u64 {
-        self.points().div_ceil(BLOCK)
+        self.points().div_ceil(self.block_len())
     }
 
     fn blocks_per_chunk(&self) -> u64 {
@@ -70,11 +72,15 @@ impl Job for Grid<'_> {
     }
 
     fn prepare(&self, index: u64, Block { x, weights, .. }: &mut Block) {
-        x.reshape(self.limits.len(), BLOCK.min(self.points() - index * BLOCK) as usize);
+        x.reshape(
+            self.limits.len(),
+            self.block_len().min(self.points() - index * self.block_len()) as usize,
+        );
         *weights = vec![1.0; x.len()];
         let mut period = 1;
         for (row, [low, high]) in x.iter_mut().zip(self.limits) {
-            for ((x, weight), point) in row.iter_mut().zip(weights.iter_mut()).zip(index * BLOCK..)
+            for ((x, weight), point) in
+                row.iter_mut().zip(weights.iter_mut()).zip(index * self.block_len()..)
             {
                 let (u, factor) = self.node(point / period % self.nodes);
                 (*x, *weight) = (low * (1.0 - u) + high * u, *weight * factor);

@@ -2,8 +2,9 @@
 
 use super::Method;
 use super::controls::Controls;
-use crate::engine::{Engine, Goal, Plan, Problem, Run, Scope, rounds};
+use crate::engine::{Binning, Engine, Goal, Plan, Problem, Run, Scope, rounds};
 use crate::error::Result;
+use crate::function::Pace;
 use crate::pilot::Pilot;
 use crate::points::Seed;
 use crate::stats::Estimate;
@@ -13,12 +14,16 @@ use crate::wide::Wide;
 /// Evaluations in the first round.
 const FIRST_ROUND: u64 = 512;
 
+/// The nanoseconds a point from which a pilot's passes are worth saving.
+const COSTLY: f64 = 2000.0;
+
 pub struct Integral<'a> {
     /// Its name in a checkpoint.
     pub key: &'a str,
     pub problem: &'a Problem,
     pub method: &'a Method,
     pub controls: Option<&'a Controls>,
+    pub binnings: &'a [Binning],
     /// Whether its estimate is that of the whole call, to be shown as progress.
     pub is_shown: bool,
 }
@@ -28,7 +33,7 @@ pub type Outcome = (Estimate, Option<Run>);
 
 impl<'a> Integral<'a> {
     pub fn new(problem: &'a Problem, method: &'a Method) -> Self {
-        Self { key: "integral", problem, method, controls: None, is_shown: true }
+        Self { key: "integral", problem, method, controls: None, binnings: &[], is_shown: true }
     }
 
     /// The stored plan or a new one, and what to report if the run gets no further.
@@ -41,18 +46,21 @@ impl<'a> Integral<'a> {
         let planned = self
             .controls
             .map_or_else(|| self.problem.clone(), |controls| controls.with_fixed(self.problem));
-        let mut pilot = Pilot::new(engine, &planned, goal, seed.child(0));
-        let plan = engine
-            .supervisor
-            .stored(self.key, |state| Ok(state.plan.clone()))
-            .unwrap_or_else(|| {
+        let new = || Pilot::new(engine, &planned, goal, seed.child(0));
+        let mut pilot = new();
+        let stored = engine.supervisor.stored(self.key, |state| Ok(state.plan.clone()));
+        let is_costly = !matches!(planned.pace(), Pace::Native(cost) if cost < COSTLY);
+        let plan = stored.unwrap_or_else(|| {
+            engine.supervisor.journaled(is_costly, || {
+                pilot = new();
                 let mut plan = self.method.plan(&mut pilot)?;
                 if let Some(controls) = self.controls {
                     controls.fit(engine, self.problem, &mut plan, goal, seed.child(2))?;
                     plan.findings.close_stage("control variates");
                 }
                 Ok(plan)
-            });
+            })
+        });
         let plan = engine.supervisor.unless_stopped(plan)?;
         let spent = plan.as_ref().map_or(pilot.ledger.spent, |plan| plan.findings.spent)
             * self.problem.calls;
@@ -75,6 +83,7 @@ impl<'a> Integral<'a> {
             is_open: goal.tolerance.is_some(),
             first_round: FIRST_ROUND,
             leaders,
+            binnings: self.binnings,
         };
         let run = Run::open(engine, self.key, problem, plan, seed.child(1), scope);
         let Some(mut run) = engine.supervisor.unless_stopped(run)? else {
@@ -85,18 +94,13 @@ impl<'a> Integral<'a> {
 }
 
 /// The points that [`Goal::keep`] asked for, one after another, and their weights. With a target
-/// those add up to 1, and else to about the integral.
+/// or a logarithm those add up to 1, and else to about the integral.
 pub fn kept_points(run: &mut Run) -> (Vec<f64>, Vec<f64>) {
-    let total =
-        Wide::from((run.evaluations(run.state.size) - run.state.plan.findings.spent) as f64);
-    let mean = run
-        .state
-        .tally
-        .pooled()
-        .components
-        .last()
-        .filter(|_| run.problem.integrand.target.is_some())
-        .map(|weight| weight.wide(weight.mean));
+    let total = Wide::from((run.state.size.points() * run.evaluations_per_point()) as f64);
+    let (pooled, integrand) = (run.state.tally.pooled(), &run.problem.integrand);
+    let weight = pooled.components.last().filter(|_| integrand.target.is_some());
+    let mean =
+        weight.or(pooled.components.first().filter(|_| integrand.log)).map(|it| it.wide(it.mean));
     let sample = run.state.tally.leaders.priority_sample(total * mean.unwrap_or(Wide::ONE));
     let sum = if mean.is_some() { sample.iter().map(|entry| entry.1).sum() } else { 1.0 };
     (

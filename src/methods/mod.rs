@@ -37,7 +37,7 @@ pub enum Sampling {
     Adaptive {
         family: Family,
         replication: Replication,
-        trained: Option<Trained>,
+        trained: Option<Box<Trained>>,
     },
 }
 
@@ -70,7 +70,7 @@ impl Method {
             Sampling::Auto => auto::plan(pilot),
             Sampling::Direct { family, replication } => direct::plan(pilot, *family, *replication),
             Sampling::Adaptive { family, replication, trained } => {
-                auto::plan_adaptive(pilot, *family, *replication, trained.as_ref())
+                auto::plan_adaptive(pilot, *family, *replication, trained.as_deref())
             }
         }?;
         plan.mixture.symmetry = self.symmetry;

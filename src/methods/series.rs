@@ -6,7 +6,9 @@ use crate::rows::Rows;
 use crate::simd::reduce;
 use crate::stats::Estimate;
 use crate::stats::batch_means::{Batched, Partition};
+use crate::stats::doubts::Doubt;
 use crate::stats::moments::{Component, Moments};
+use crate::stats::terms::Terms;
 use crate::wide::scaled;
 
 /// The most cells that the autocorrelation is judged from.
@@ -165,4 +167,55 @@ pub fn batch_means(
         batched = scan.run(engine)?;
     }
     Ok(batches.map_or_else(|| batched.automatic(), |batches| batched.as_given(batches)))
+}
+
+/// The same for equally long `chains` that lie one after another. Where their means differ by more
+/// than their own errors explain, the error is at least that from the spread of those means.
+pub fn pooled(
+    engine: &Engine<'_>,
+    series: &Series<'_>,
+    batches: Option<u64>,
+    chains: u64,
+) -> Result<Estimate> {
+    /// The score of a chi-squared statistic that chance gives once in 30,000 times.
+    const SCORE: f64 = 4.0;
+    let (mut whole, len) = (batch_means(engine, series, batches)?, series.len / chains);
+    if chains == 1 {
+        return Ok(whole);
+    }
+    // For each column, the sums of the squares of the chains' distances and of their errors, over its error.
+    let (mut sums, mut own_dof) = (vec![[0.0; 2]; series.columns], 0.0);
+    for chain in 0..chains {
+        engine.watch()?;
+        let read =
+            |start: usize, rows: &mut Rows| (series.read)((chain * len) as usize + start, rows);
+        let own = batch_means(engine, &Series { len, read: &read, ..*series }, None)?.summary;
+        for (column, [distances, errors]) in sums.iter_mut().enumerate() {
+            let unit = whole.summary.errors[column];
+            let [value, mean, error] =
+                [own.values[column], whole.summary.values[column], own.errors[column]]
+                    .map(|it| (it / unit).to_f64());
+            (*distances, *errors) = (*distances + (value - mean).powi(2), *errors + error * error);
+        }
+        own_dof += own.dof;
+    }
+    let (count, dof, mut worst) = (chains as f64, (chains - 1) as f64, 0f64);
+    let score = SCORE.hypot((2.0 * (series.columns as f64).ln()).sqrt());
+    for (error, [distances, errors]) in whole.summary.errors.iter_mut().zip(sums) {
+        // The cube root of a ratio of variances is nearly normal (Paulson, 1942).
+        let (ratio, [a, b]) =
+            (distances / dof / (errors / count), [dof, own_dof].map(|it| 2.0 / (9.0 * it)));
+        let root = ratio.min(1e30).cbrt();
+        if ratio.is_finite() && (1.0 - b) * root - (1.0 - a) > score * (a + b * root * root).sqrt()
+        {
+            *error = *error * (distances / dof / count).sqrt().max(1.0).into();
+            worst = worst.max(ratio.sqrt());
+        }
+    }
+    if worst > 0.0 {
+        whole.terms = Terms::of_sampling(&whole.summary);
+        whole.history = vec![(whole.spent, whole.summary.without_correlations())];
+        whole.doubts.insert(0, Doubt::ChainsDisagree { factor: worst });
+    }
+    Ok(whole)
 }

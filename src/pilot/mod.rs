@@ -1,7 +1,7 @@
 //! The first stage of a run: it learns about the integrand, and its points are then discarded.
 //!
 //! It has three steps. `explore` finds where the mass lies, and cuts it into pieces. Each fitter in
-//! `fit` offers candidates for those. `select` picks among them, and audits the winners. One
+//! `fit` offers candidates for those. `select` picks among them, and audits the winners, to which `hints` may add. One
 //! `ledger` hands out the budget, and nothing here looks at the clock.
 //!
 //! The steps share some tools: a `sample` of a channel, the `direction` along which one varies, the
@@ -13,6 +13,7 @@ pub mod explore;
 pub mod fit;
 mod gaussian;
 mod grid;
+pub mod hints;
 mod landscape;
 mod ledger;
 mod sample;

@@ -154,6 +154,7 @@ fn run(problem: Problem, mixture: Mixture, goal: &Goal) -> Estimate {
         is_open: goal.tolerance.is_some(),
         first_round: 512,
         leaders: None,
+        binnings: &[],
     };
     let engine = engine();
     let mut run = Run::open(&engine, "", problem, plan, Seed::new(&[2]), scope).unwrap();

@@ -124,6 +124,9 @@ impl Condition {
     }
 }
 
+/// One side of an inequality, the other, and whether the first is the lower.
+type Sides = (Id, Id, bool);
+
 /// Finds conditions. Each holds wherever the fact that it stands for does, and perhaps elsewhere.
 pub struct Reader<'a> {
     graph: &'a mut Graph,
@@ -350,7 +353,7 @@ impl<'a> Reader<'a> {
 
     /// Takes the last operation off the `own` side of an inequality. Gives whether all of the new
     /// ones must hold, and the same three things of each.
-    fn undo(&mut self, own: Id, other: Id, is_low: bool) -> Option<(bool, Vec<(Id, Id, bool)>)> {
+    fn undo(&mut self, own: Id, other: Id, is_low: bool) -> Option<(bool, Vec<Sides>)> {
         let graph = &mut *self.graph;
         let (node, level) = (graph.nodes[own as usize], graph.value(other));
         let (inner, level, is_rising) = match node {

@@ -208,6 +208,12 @@ impl Line {
                 self.half(graph, root, is_rising)
             }
             [c, b, a] => self.solve_quadratic(graph, [c, b, a]),
+            [c] => {
+                let zero = graph.constant(0.0);
+                let fails =
+                    graph.binary(if own.is_strict { Binary::LessEqual } else { Less }, zero, c);
+                vec![[self.ends[0], graph.select(fails, self.ends[0], self.ends[1])]]
+            }
             _ => self.whole(),
         }
     }

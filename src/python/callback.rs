@@ -1,6 +1,8 @@
 //! Functions that the core does not own: Python callables and C function pointers.
 
 use std::ffi::{c_int, c_void};
+use std::hash::{BuildHasher, RandomState};
+use std::sync::LazyLock;
 
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
@@ -45,12 +47,18 @@ impl Function for Callback {
     }
 }
 
+/// Its id, which a fork changes, and a random number, since processes in two containers may share an id.
+pub fn this_process() -> (u32, u64) {
+    static TOKEN: LazyLock<u64> = LazyLock::new(|| RandomState::new().hash_one(0));
+    (std::process::id(), *TOKEN)
+}
+
 /// A function with one of the signatures that SciPy's `quad` and `nquad` take.
 #[derive(Serialize, Deserialize)]
 pub struct Pointer {
     pub address: usize,
     /// The process in which the address means something.
-    pub process: u32,
+    pub process: (u32, u64),
     pub user_data: usize,
     /// Whether it takes `(int n, double *x)` rather than `(double x)`.
     pub takes_array: bool,
@@ -72,7 +80,7 @@ impl Function for Pointer {
     fn evaluate(&self, x: View<'_>, out: &mut Rows, _: &mut Scratch) -> Result<()> {
         use std::mem::transmute;
         require!(
-            self.process == std::process::id(),
+            self.process == this_process(),
             "a C function cannot be sent to another process; pass a number of threads as workers"
         );
         out.reshape(1, x.len());

@@ -3,19 +3,20 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use pyo3::prelude::*;
-use serde::ser::SerializeStruct;
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::function::PyFunction;
+use super::messages::Object;
 use super::to_array;
 use crate::error::Result;
 use crate::function::{Function, Pace, Route, Scratch, Shared};
 use crate::rows::{Rows, View};
 
 #[derive(Deserialize)]
+#[serde(try_from = "Sent")]
 pub struct Checked {
     tape: Shared,
     /// It stays in the process that traced it.
-    #[serde(skip)]
     original: Option<Original>,
 }
 
@@ -24,16 +25,27 @@ struct Original {
     /// Takes `(d, n)` points, and raises if the tape differs from the callback there.
     compare: Py<PyAny>,
     has_taken_over: AtomicBool,
+    /// Whether the tape may still be read, for the edges that a stored run follows.
+    is_readable: AtomicBool,
+    /// The tape as a Python object, which an executor sends to each worker once.
+    parcel: Py<PyAny>,
 }
 
 impl Checked {
-    pub fn new(tape: Shared, callback: Shared, compare: Py<PyAny>) -> Self {
-        Self { tape, original: Some(Original { callback, compare, has_taken_over: false.into() }) }
+    pub fn new(tape: Shared, parcel: Py<PyAny>, callback: Shared, compare: Py<PyAny>) -> Self {
+        let (has_taken_over, is_readable) = (false.into(), true.into());
+        Self {
+            tape,
+            original: Some(Original { callback, compare, has_taken_over, is_readable, parcel }),
+        }
     }
 
     /// From now on it is the callback, in everything that holds it.
-    pub fn drop_tape(&self) {
-        self.original.iter().for_each(|original| original.has_taken_over.store(true, Relaxed));
+    pub fn drop_tape(&self, is_readable: bool) {
+        if let Some(original) = &self.original {
+            original.has_taken_over.store(true, Relaxed);
+            original.is_readable.store(is_readable, Relaxed);
+        }
     }
 
     pub fn in_use(&self) -> &Shared {
@@ -42,11 +54,36 @@ impl Checked {
     }
 }
 
+/// How it travels.
+#[derive(Serialize, Deserialize)]
+enum Sent {
+    Parcel(Object),
+    Whole(Shared),
+}
+
 impl Serialize for Checked {
     fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
-        let mut fields = serializer.serialize_struct("Checked", 1)?;
-        fields.serialize_field("tape", self.in_use())?;
-        fields.end()
+        match self.original.as_ref().filter(|it| !it.has_taken_over.load(Relaxed)) {
+            Some(original) => {
+                Sent::Parcel(Object(Python::attach(|py| original.parcel.clone_ref(py))))
+            }
+            None => Sent::Whole(self.in_use().clone()),
+        }
+        .serialize(serializer)
+    }
+}
+
+impl TryFrom<Sent> for Checked {
+    type Error = &'static str;
+
+    fn try_from(sent: Sent) -> std::result::Result<Self, Self::Error> {
+        let tape = match sent {
+            Sent::Parcel(parcel) => {
+                Python::attach(|py| parcel.0.extract::<PyFunction>(py).map_err(|_| "no tape"))?.0
+            }
+            Sent::Whole(function) => function,
+        };
+        Ok(Self { tape, original: None })
     }
 }
 
@@ -78,7 +115,8 @@ impl Function for Checked {
     }
 
     fn as_run(&self) -> Option<&dyn Function> {
-        Some(&**self.in_use())
+        let is_readable = self.original.as_ref().is_some_and(|it| it.is_readable.load(Relaxed));
+        Some(&**if is_readable { &self.tape } else { self.in_use() })
     }
 
     fn of_scores(&self) -> Option<Shared> {

@@ -1,7 +1,7 @@
 //! The entry points of the estimators.
 
 use numpy::ndarray::s;
-use numpy::{IntoPyArray, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -21,8 +21,9 @@ use crate::methods::multilevel::{Approximation, Multilevel, Row};
 use crate::methods::quadrature::Quadrature;
 use crate::methods::series::{self, Series};
 use crate::methods::{Sampling, forecast};
-use crate::points::Family;
+use crate::points::{Family, Seed};
 use crate::rows::Rows;
+use crate::stats::leaders as priority;
 use crate::stats::{Growth, Summary};
 use crate::stored::Trained;
 use crate::wide::Wide;
@@ -36,14 +37,23 @@ fn intervals(pairs: &[[f64; 2]]) -> Vec<Interval> {
 #[pyfunction]
 pub fn integrate(
     py: Python<'_>,
-    problem: ProblemSpec,
+    mut problem: ProblemSpec,
     method: MethodSpec,
     run: RunSpec,
 ) -> Dict<'_> {
+    let binnings = &problem.take_binnings();
     let ((problem, controls), method) = (problem.build()?, method.build()?);
-    let integral = Integral { controls: controls.as_ref(), ..Integral::new(&problem, &method) };
+    let integral =
+        Integral { controls: controls.as_ref(), binnings, ..Integral::new(&problem, &method) };
     let (dict, run) = supervised(py, run, |engine, goal, seed| integral.run(engine, goal, seed))?;
     if let Some(mut run) = run {
+        if !binnings.is_empty() && run.state.size.points() >= 2 {
+            let bins = run.histograms();
+            dict.set_item(
+                "bins",
+                PyArray1::from_iter(py, bins.as_flattened().iter().map(|it| it.to_f64())),
+            )?;
+        }
         let (points, weights) = kept_points(&mut run);
         dict.set_item("kept", (points.into_pyarray(py), weights.into_pyarray(py)))?;
         if !matches!(method.sampling, Sampling::Direct { .. }) {
@@ -54,12 +64,24 @@ pub fn integrate(
     Ok(dict)
 }
 
-/// `samples` has a row for each observation.
+/// The positions of points that stand for equal shares of some weights, in a random order.
+#[pyfunction]
+pub fn resample<'py>(
+    py: Python<'py>,
+    weights: PyReadonlyArray1<'py, f64>,
+    count: usize,
+    seed: Vec<u64>,
+) -> Bound<'py, PyArray1<usize>> {
+    priority::resample(&weights.as_array().to_vec(), count, Seed::new(&seed)).into_pyarray(py)
+}
+
+/// `samples` has a row for each observation, of one chain after another.
 #[pyfunction]
 pub fn batch_means<'py>(
     py: Python<'py>,
     samples: PyReadonlyArray2<'py, f64>,
     batches: Option<u64>,
+    chains: u64,
     threads: usize,
 ) -> Dict<'py> {
     let samples = samples.as_array();
@@ -67,7 +89,7 @@ pub fn batch_means<'py>(
         super::copy_rows(samples.slice(s![start..start + rows.len(), ..]).t(), rows)
     };
     let series = Series { len: samples.nrows() as u64, columns: samples.ncols(), read: &read };
-    to_dict(py, &detached(py, threads, |engine| series::batch_means(engine, &series, batches))?)
+    to_dict(py, &detached(py, threads, |engine| series::pooled(engine, &series, batches, chains))?)
 }
 
 /// A short run: its evaluations, values and errors, and the degrees of freedom if it uses Student's t.

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use numpy::{PyArray2, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use super::callback::{Callback, Pointer};
+use super::callback::{Callback, Pointer, this_process};
 use super::checked::Checked;
 use super::host::detached;
-use super::messages::Object;
+use super::messages::{Object, decode_with_objects, encode_with_objects};
 use super::{to_array, to_rows};
 use crate::function::{Function, Pace, Scratch, Shared};
 use crate::program::Program;
@@ -57,17 +57,28 @@ impl PyFunction {
             takes_array,
             takes_data,
             arguments,
-            process: std::process::id(),
+            process: this_process(),
         })
     }
 
     /// This tape, with the `callback` that it stands for. See [`Checked`].
-    fn checked(&self, callback: Self, compare: Py<PyAny>) -> Self {
-        Self::new(Checked::new(self.0.clone(), callback.0, compare))
+    fn checked(own: Bound<'_, Self>, callback: Self, compare: Py<PyAny>) -> Self {
+        Self::new(Checked::new(own.get().0.clone(), own.into_any().unbind(), callback.0, compare))
     }
 
-    fn drop_tape(&self) {
-        self.checked_tape().into_iter().for_each(Checked::drop_tape);
+    #[pyo3(signature = (is_readable=false))]
+    fn drop_tape(&self, is_readable: bool) {
+        self.checked_tape().into_iter().for_each(|it| it.drop_tape(is_readable));
+    }
+
+    /// For a task's message alone: another release cannot read it.
+    fn pack(&self) -> PyResult<(Vec<u8>, Vec<Py<PyAny>>)> {
+        Ok(encode_with_objects(&self.0)?)
+    }
+
+    #[staticmethod]
+    fn unpack(bytes: &[u8], objects: Vec<Py<PyAny>>) -> PyResult<Self> {
+        Ok(Self(decode_with_objects(bytes, objects)?))
     }
 
     /// The logarithm of this function, which is a density.

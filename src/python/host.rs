@@ -12,10 +12,13 @@ use pyo3::types::PyDict;
 
 use super::estimate::to_dict;
 use super::messages::{decode, decode_with_objects, encode, encode_with_objects};
+use crate::engine::journal::Journal;
+use crate::engine::state::State;
 use crate::engine::supervisor::{Host, Saved, Settings, Supervisor};
 use crate::engine::task::{Executor, Outcome, Work};
 use crate::engine::{Engine, Goal, Tolerance};
 use crate::error::{Error, Result};
+use crate::maps::guides::Guide;
 use crate::points::Seed;
 use crate::stats::Estimate;
 use crate::stored;
@@ -31,13 +34,14 @@ pub struct RunSpec {
     threads: usize,
     keep: usize,
     has_tapes: bool,
+    seconds_per_point: f64,
     timeout: Option<f64>,
     /// What to call, and after how many seconds to begin.
     report: Option<(Py<PyAny>, f64)>,
     /// What to call, the least seconds between calls, and what the last call got.
     save: Option<(Py<PyAny>, f64, Option<PyBackedBytes>)>,
-    /// A `Tasks` of `ulam/_executor.py`, and its number of workers.
-    tasks: Option<(Py<PyAny>, usize)>,
+    /// A `Tasks` of `ulam/_executor.py`.
+    tasks: Option<Py<PyAny>>,
 }
 
 #[derive(Default)]
@@ -48,7 +52,7 @@ struct PythonHost {
     has_tapes: bool,
 }
 
-struct Tasks(Py<PyAny>, usize);
+struct Tasks(Py<PyAny>);
 
 impl Host for PythonHost {
     fn check_signals(&self) -> Result<()> {
@@ -71,8 +75,9 @@ impl Host for PythonHost {
         })?)
     }
 
-    fn save(&self, saved: &Saved) -> Result<()> {
-        let bytes = stored::write_runs(saved)?;
+    fn save(&self, saved: &Saved, journal: &Journal) -> Result<()> {
+        let mut bytes = stored::write_runs(saved)?;
+        journal.append_to(&mut bytes);
         Ok(Python::attach(|py| {
             self.save.iter().try_for_each(|save| save.call1(py, (&bytes[..],)).map(drop))
         })?)
@@ -80,8 +85,8 @@ impl Host for PythonHost {
 }
 
 impl Executor for Tasks {
-    fn workers(&self) -> usize {
-        self.1
+    fn workers(&self) -> Result<usize> {
+        Ok(Python::attach(|py| self.0.call_method0(py, "workers")?.extract(py))?)
     }
 
     fn begin(&self, work: &Work) -> Result<()> {
@@ -154,16 +159,19 @@ pub fn supervised<'py, T: Send>(
     let mut settings = Settings {
         timeout: run.timeout.map(seconds),
         report_after: run.report.as_ref().map(|report| seconds(report.1)),
-        checkpoint: None,
+        seconds_per_point: run.seconds_per_point,
+        ..Settings::default()
     };
     if let Some((_, interval, saved)) = &run.save {
-        let saved = saved.as_ref().map(|bytes| stored::read_runs(bytes)).transpose()?;
+        let (saved, journal) = saved.as_ref().map(|bytes| Journal::split_from(bytes)).unzip();
+        let saved = saved.map(stored::read_runs).transpose()?;
+        settings.journal = journal.unwrap_or_default();
         settings.checkpoint = Some((seconds(*interval), saved.unwrap_or_default()));
     }
     let host = PythonHost {
         report: run.report.map(|report| report.0),
         save: run.save.map(|save| save.0),
-        tasks: run.tasks.map(|(tasks, workers)| Tasks(tasks, workers)),
+        tasks: run.tasks.map(Tasks),
         has_tapes: run.has_tapes,
     };
     let ((estimate, extra), stop) = with_engine(py, run.threads, host, settings, |engine| {
@@ -188,4 +196,11 @@ pub fn run_task(
 ) -> PyResult<Vec<u8>> {
     let work: Work = decode_with_objects(work, objects)?;
     detached(py, 1, |engine| encode(&work.run(engine, first..end)?))
+}
+
+/// Whether a checkpoint's state has a run that follows the edges of a traced function.
+#[pyfunction]
+pub fn follows_edges(state: &[u8]) -> bool {
+    let needs_graph = |state: &State| state.plan.mixture.guide.iter().any(Guide::needs_graph);
+    stored::read_runs(Journal::split_from(state).0).is_ok_and(|runs| runs.values().any(needs_graph))
 }

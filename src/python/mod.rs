@@ -125,14 +125,14 @@ mod _core {
     #[pymodule_export]
     use super::estimators::{
         batch_means, grid_rule, integrate, integrate_out, integrate_parametric, minimize, mlmc,
-        predict, solve_fredholm,
+        predict, resample, solve_fredholm,
     };
     #[pymodule_export]
     use super::function::PyFunction;
     #[pymodule_export]
     use super::graph::PyGraph;
     #[pymodule_export]
-    use super::host::run_task;
+    use super::host::{follows_edges, run_task};
     #[pymodule_export]
     use super::trained::map_densities;
     #[pymodule_export]

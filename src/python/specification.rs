@@ -5,7 +5,7 @@ use pyo3::pybacked::PyBackedBytes;
 
 use super::distributions::PyDistribution;
 use super::function::PyFunction;
-use crate::engine::{Integrand, Problem, Replication, Target};
+use crate::engine::{Binning, Integrand, Problem, Replication, Target};
 use crate::error::Result;
 use crate::maps::Domain;
 use crate::maps::nested::Limit;
@@ -32,12 +32,22 @@ pub struct ProblemSpec {
     centers: Vec<f64>,
     is_indicator: bool,
     threshold: Option<f64>,
+    points: Vec<Vec<f64>>,
+    /// What messages call each observable, its function and its edges.
+    histograms: Vec<(String, PyFunction, Vec<f64>)>,
     heights: Option<[f64; 2]>,
     known: Option<(PyFunction, Vec<f64>)>,
     controls: Option<(Vec<PyFunction>, Vec<f64>, Vec<f64>)>,
 }
 
 impl ProblemSpec {
+    pub fn take_binnings(&mut self) -> Vec<Binning> {
+        self.histograms
+            .drain(..)
+            .map(|(name, function, edges)| Binning::new(name, function.0, edges))
+            .collect()
+    }
+
     pub fn build(self) -> Result<(Problem, Option<Controls>)> {
         let limit = |spec| match spec {
             LimitSpec::Fixed(value) => Limit::Fixed(value),
@@ -64,7 +74,8 @@ impl ProblemSpec {
             target,
             ..Integrand::default()
         };
-        let mut problem = Problem { domain, integrand, calls: 1 };
+        let hints = domain.preimages(&self.points)?;
+        let mut problem = Problem { domain, integrand, calls: 1, hints };
         if self.is_indicator {
             indicators::as_volume(&mut problem);
         }
@@ -113,7 +124,8 @@ impl MethodSpec {
     }
 
     pub fn build(&self) -> Result<Method> {
-        let trained = self.trained.as_ref().map(|bytes| Trained::read(bytes)).transpose()?;
+        let trained =
+            self.trained.as_ref().map(|bytes| Trained::read(bytes).map(Box::new)).transpose()?;
         let sampling = match self.family() {
             None => Sampling::Auto,
             Some((family, replication)) if self.adaptive => {

@@ -74,6 +74,9 @@ pub enum Doubt {
     ShortBatches {
         shortfall: f64,
     },
+    ChainsDisagree {
+        factor: f64,
+    },
     StoppedEarly,
     WrongControl {
         index: usize,
@@ -214,6 +217,12 @@ impl fmt::Display for Doubt {
                     "The pilot saw mass that the final stage rarely visits, so part of the integral may be missing. Split the domain so that each piece has one peak, or raise n."
                 )
             }
+            Self::ChainsDisagree { factor } => {
+                write!(
+                    out,
+                    "The chains disagree: their means lie {factor:.1} times as far apart as their own errors explain, so they have not mixed. Run them for longer, or drop more of their start."
+                )
+            }
             Self::LostWays => {
                 write!(
                     out,
@@ -261,7 +270,7 @@ impl fmt::Display for Doubt {
             Self::StoppedEarly => {
                 write!(
                     out,
-                    "The run was stopped before its final stage had a result, so this is the pilot's rough estimate, or nan if it had none. Allow more time, or pass method=\"sobol\", which has no pilot in a box."
+                    "The run was stopped before its final stage had a result, so this is a rough estimate from its first points, or nan if it had none. Allow more time, or pass method=\"sobol\", which has no pilot in a box."
                 )
             }
             Self::WrongControl { index, stated, sampled } => {

@@ -19,7 +19,16 @@ pub fn critical_value(confidence_level: f64, dof: f64) -> f64 {
             / 92160.0;
         return z * (1.0 + (first + (second + (third + fourth / dof) / dof) / dof) / dof);
     }
-    StudentsT::new(0.0, 1.0, dof).map_or(f64::INFINITY, |law| -law.inverse_cdf(tail))
+    let Ok(law) = StudentsT::new(0.0, 1.0, dof) else { return f64::INFINITY };
+    if tail > 1e-4 {
+        return -law.inverse_cdf(tail);
+    }
+    // Its own inverse fails far out, where its distribution function does not.
+    let halve = |[low, high]: [f64; 2], _| {
+        let middle = (low * high).sqrt();
+        if law.cdf(-middle) > tail { [middle, high] } else { [low, middle] }
+    };
+    (0..56).fold([z, 1e18], halve)[1]
 }
 
 /// An estimate that lies between two ends, by the share of its trials that were hits.

@@ -1,7 +1,10 @@
 //! The best points of a run, in bounded memory.
 
+use rand::RngExt;
+use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
+use crate::points::Seed;
 use crate::wide::Wide;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -77,4 +80,21 @@ impl Leaders {
             .map(|leader| (&leader.point[..], weight(leader.value)))
             .collect()
     }
+}
+
+/// The positions of `count` points that stand for equal shares of the weights, none of which is
+/// negative, in a random order: systematic resampling.
+pub fn resample(weights: &[f64], count: usize, seed: Seed) -> Vec<usize> {
+    let (mut random, step) = (seed.generator(), weights.iter().sum::<f64>() / count as f64);
+    let (mut chosen, mut total, offset) = (Vec::with_capacity(count), 0.0, random.random::<f64>());
+    for (index, weight) in weights.iter().enumerate() {
+        total += weight;
+        while chosen.len() < count && total > (chosen.len() as f64 + offset) * step {
+            chosen.push(index);
+        }
+    }
+    // Rounding may leave the last place open.
+    chosen.resize(count, chosen.last().copied().unwrap_or(0));
+    chosen.shuffle(&mut random);
+    chosen
 }

@@ -2,6 +2,7 @@
 
 pub mod account;
 pub mod batch_means;
+pub mod bins;
 pub mod doubts;
 mod estimate;
 pub mod interval;

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::bins::Bins;
 use super::leaders::Leaders;
 use super::marks::Marks;
 use super::moments::Moments;
@@ -20,6 +21,7 @@ pub struct Tally {
     pub log_sizes: Vec<f64>,
     pub leaders: Leaders,
     pub marks: Marks,
+    pub bins: Bins,
 }
 
 impl Tally {
@@ -48,6 +50,7 @@ impl Tally {
         self.log_sizes.extend(later.log_sizes);
         self.leaders.merge(later.leaders);
         self.marks.merge(later.marks);
+        self.bins.merge(later.bins);
     }
 
     /// Whether it is of so many components, as one from a file may not be.

@@ -34,9 +34,11 @@ frozen_structs! {
     Leaders = stats::leaders::Leaders { count: usize, entries: Vec<Leader> }
     Place = stats::marks::Place { part: usize, replicate: usize, index: u64, member: usize }
     Marks = stats::marks::Marks { heaviest: Vec<Picks>, nonfinite: u64, sampled: Picks, nearest: Picks }
+    Sums = stats::bins::Sums { exponent: i64, rows: Vec<[f64; 2]>, listed: Vec<(usize, f64)> }
+    Bins = stats::bins::Bins { count: usize, groups: Vec<Sums> }
     Tally = stats::Tally {
         replicates: Vec<Moments>, first: usize, tails: Vec<[Tail; 2]>, log_sizes: Vec<f64>,
-        leaders: Leaders, #[serde(default)] marks: Marks,
+        leaders: Leaders, #[serde(default)] marks: Marks, #[serde(default)] bins: Bins,
     }
     Summary = stats::Summary {
         values: Vec<Wide>, errors: Vec<Wide>, correlations: Vec<f64>, dof: f64, student: bool,
@@ -158,6 +160,8 @@ pub struct State<Plan> {
     #[serde(default)]
     fingerprint: Option<Fingerprint>,
     round: Option<Round>,
+    #[serde(default)]
+    overall: Vec<(u64, Summary)>,
 }
 
 impl<Plan: Thawed<engine::Plan>> Thawed<engine::state::State> for State<Plan> {
@@ -172,6 +176,7 @@ impl<Plan: Thawed<engine::Plan>> Thawed<engine::state::State> for State<Plan> {
             witness: self.witness.thaw()?,
             fingerprint: self.fingerprint.thaw()?,
             round: self.round.thaw()?,
+            overall: self.overall.thaw()?,
         })
     }
 }
@@ -188,6 +193,7 @@ impl<Plan: Frozen<engine::Plan>> Frozen<engine::state::State> for State<Plan> {
             witness: Frozen::freeze(&live.witness),
             fingerprint: Frozen::freeze(&live.fingerprint),
             round: Frozen::freeze(&live.round),
+            overall: Frozen::freeze(&live.overall),
         }
     }
 }

@@ -1,5 +1,6 @@
 """A function with its form: from (d, n) points to (k, n) doubles."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ulam._core import discrepancy
 from ulam._errors import PerformanceWarning, brief, warn
 from ulam._functions.forms import Form
+from ulam._names import Names
 from ulam._types import Array, Floats, UserFunction
 from ulam._units import Gauge
 
@@ -19,6 +21,9 @@ _FIRST_SPOT_CHECK, _SPOT_CHECK_FACTOR = 4096, 3
 # An iterative solver may stop a little sooner or later, depending on its batch.
 SOLVER_TOLERANCE = 1e-4
 
+# Of the numbers in one value.
+MAX_OUTPUTS = 2**20
+
 _PLAIN = {float, int, bool, np.float64}
 
 
@@ -28,6 +33,10 @@ class MisreadError(Exception):
     def __init__(self, call: "Call", reason: str) -> None:
         super().__init__(reason)
         self.call = call
+
+
+class TooManyOutputsError(ValueError):
+    """No other form of the function is worth trying."""
 
 
 def numbers(value: Any, gauge: Gauge) -> Array:
@@ -66,6 +75,8 @@ def is_range_error(error: Exception) -> bool:
 
 def may_be_about_form(error: Exception) -> bool:
     kinds = (TypeError, ValueError, IndexError, AttributeError, AssertionError)
+    if isinstance(error, TooManyOutputsError):
+        return False
     return isinstance(error, kinds) or type(error).__module__.startswith(("numba", "ctypes"))
 
 
@@ -74,7 +85,9 @@ class Call:
         self, f: UserFunction, name: str, args: tuple[Any, ...], form: Form, dimension: int
     ) -> None:
         self.f, self.name, self.args, self.form, self.dimension = f, name, args, form, dimension
-        self.gauge = Gauge(name)
+        self.gauge, self.names = Gauge(name), Names(name)
+        # The least that a point has taken it, once it has been timed.
+        self.seconds = np.inf
         # Of the value at one point.
         self.shape: tuple[int, ...] = ()
         self.points_first = self.is_complex = False
@@ -96,12 +109,33 @@ class Call:
 
     def at_point(self, point: Floats) -> Any:
         arguments = point.tolist() if self.form.packing == "apart" else self.form.pack(point)
-        return self.f(*arguments, *self.args)
+        return self.listed(self.f(*arguments, *self.args))
+
+    def listed(self, value: Any, count: int = 0) -> Any:
+        """See `Names.listed`."""
+        return self.names.listed(value, self._shape_of, count)
+
+    def _shape_of(self, part: Any) -> tuple[int, ...]:
+        if isinstance(part, list | tuple):
+            return (len(part), *max(map(self._shape_of, part), key=len, default=()))
+        return tuple(np.shape(part))
 
     def raw(self, x: Floats) -> Any:
         """The values as the function arranges them. Pointwise ones have the points first."""
-        if not self.form.pointwise:
-            return numbers(self.f(*self.form.pack(x), *self.args), self.gauge)
+        start, count = time.perf_counter(), x.shape[1]
+        if self.form.pointwise:
+            values = self._point_by_point(x)
+        else:
+            values = numbers(self.listed(self.f(*self.form.pack(x), *self.args), count), self.gauge)
+        self.seconds = min(self.seconds, (time.perf_counter() - start) / max(count, 1))
+        if values.size > MAX_OUTPUTS * count:
+            raise TooManyOutputsError(
+                f"{self.name} returned {values.size // count:,} numbers for each point, and the "
+                f"most is {MAX_OUTPUTS:,}; integrate fewer at once"
+            )
+        return values
+
+    def _point_by_point(self, x: Floats) -> Any:
         f, args, values, is_plain = self.f, self.args, [], True
         for arguments in (
             x.T.tolist() if self.form.packing == "apart" else map(self.form.pack, x.T.copy())
@@ -113,9 +147,9 @@ class Call:
                 if not is_range_error(error):
                     raise
                 value = np.nan
-            if type(value) not in _PLAIN:
+            if type(value) not in _PLAIN or (self.names.layout and value == value):
                 # The function may fill the same array each time.
-                value, is_plain = numbers(value, self.gauge).copy(), False
+                value, is_plain = numbers(self.listed(value), self.gauge).copy(), False
             values.append(value)
         if not is_plain:
             self.gauge.magnitude(np.array([value for value in values if type(value) in _PLAIN]))

@@ -13,6 +13,9 @@ _SIGNATURES = {
     "double (int, double *)": (True, False),
     "double (int, double *, void *)": (True, True),
 }
+if ctypes.sizeof(ctypes.c_long) == ctypes.sizeof(ctypes.c_int):
+    # As on Windows, where ctypes then gives an int the name of a long.
+    _SIGNATURES |= {key.replace("int", "long"): value for key, value in _SIGNATURES.items()}
 
 
 def from_low_level(f: Any, name: str, dimension: int, args: tuple[Any, ...]) -> _core.Function:

@@ -47,6 +47,13 @@ class Prepared:
     def unit(self) -> Any:
         return None if self.call is None else self.call.gauge.unit
 
+    @property
+    def seconds(self) -> float:
+        """The most that a point should take. A C function is slow until it has been timed."""
+        if self.call is None:
+            return 0.0 if self.owner is None else 1.0
+        return 0.0 if self.backend == "native" else min(self.call.seconds, 1e3)
+
     def real_scalar(self) -> "Prepared":
         if self.function.outputs != 1:
             found = "complex values" if self.is_complex else f"shape {self.shape}"
@@ -156,11 +163,17 @@ def prepare(f: Any, name: str, probe: Probe, usage: Usage) -> Prepared:
             traced = study.trace(reading)
     if call.is_alone or (call.is_pointwise and study.complaint and (reason or study.is_guard)):
         reason = f"{name} {study.complaint or 'mixes different points'}"
+    if call.names.layout and not usage.takes_names:
+        raise TypeError(f"{name} returned a dict, which it may not here; return a number or a list")
     callback = _core.Function.callback(call, len(reading.values), call.is_pointwise)
     ready = Prepared(callback, name, call.shape, call.is_complex, values=reading.values, call=call)
     if isinstance(traced, Trace):
         ready.check = TapeCheck(traced.function, call, study.settings)
         ready.function = ready.checked = traced.function.checked(callback, ready.check)
+        if usage.jit is False:
+            ready.checked.drop_tape(is_readable=True)
+            ready.check = ready.checked = None
+            ready.backend, ready.reason = _backend(call), "jit=False was passed"
         return ready
     ready.backend, ready.reason = _backend(call), reason or f"{name} {traced}"
     if usage.jit:

@@ -40,7 +40,7 @@ def _watch(
         value = watched(
             watch, call.f, call.form.pack(reading.x[:, :count].copy()), call.args, may_catch
         )
-        array = numbers(value, call.gauge)
+        array = numbers(call.listed(value), call.gauge)
     except (Exception, SystemExit, UnsafeError, UntraceableError) as error:
         return watch, error
     try:

@@ -34,10 +34,14 @@ class Usage(NamedTuple):
     layout: Layout | None = None
     jit: bool | None = None
     budget: int = 2**20
+    # Whether it may return a dict.
+    takes_names: bool = False
+    # Whether it is traced in spite of `jit`, for the edges that a stored run follows.
+    needs_edges: bool = False
 
     def bare(self) -> "Usage":
         """For a function other than the integrand."""
-        return self._replace(args=(), layout=None)
+        return self._replace(args=(), layout=None, takes_names=False, needs_edges=False)
 
 
 def _same_values(one: Reading, other: Reading) -> bool:
@@ -71,7 +75,7 @@ class Study:
 
     @property
     def reason_not_to_trace(self) -> str | None:
-        if self.usage.jit is False:
+        if self.usage.jit is False and not self.usage.needs_edges:
             return "jit=False was passed"
         is_short = self.usage.jit is None and self.usage.budget < LEAST_TRACED
         return "n is too small to repay tracing" if is_short else None
@@ -97,7 +101,7 @@ class Study:
             )
         takes_floats = form.pointwise and form.packing == "apart"
         options = form.pointwise, call.is_complex, takes_floats, self.before.may_catch
-        subject = Subject(self.f, form.pack, call.args, call.dimension, *options)
+        subject = Subject(self.f, form.pack, call.args, call.dimension, *options, call.listed)
         if not (name := self.before.first_change(self.after)):
             try:
                 traced = trace(subject, bool(self.usage.jit))

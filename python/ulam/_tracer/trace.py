@@ -81,6 +81,8 @@ class Subject(NamedTuple):
     takes_floats: bool = False
     # Whether any code that it reaches has a `try` or a `with`.
     may_catch: bool = False
+    # Makes a list of a dict that it returns.
+    listed: Callable[[Any], Any] = lambda value: value
 
 
 def _record(subject: Subject, recorder: Recorder) -> Trace:
@@ -94,7 +96,8 @@ def _record(subject: Subject, recorder: Recorder) -> Trace:
     for error in (*FAILURES.get(), *caught):
         raise error
     margins = recorder.graph.compile_margins(_MAX_MARGINS)
-    return Trace(_compile(recorder, value, subject.is_complex), recorder.reduces_scalar, margins)
+    function = _compile(recorder, subject.listed(value), subject.is_complex)
+    return Trace(function, recorder.reduces_scalar, margins)
 
 
 def trace(subject: Subject, is_forced: bool = False) -> Trace:

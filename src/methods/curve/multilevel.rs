@@ -216,6 +216,7 @@ pub fn run(
             is_open: true,
             first_round: levels::FIRST_ROUND / 2,
             leaders: None,
+            binnings: &[],
         };
         let run = Run::open(
             engine,

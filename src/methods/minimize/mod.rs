@@ -121,8 +121,13 @@ impl RandomSearch {
             replication: Replication::None,
             findings: Findings::default(),
         };
-        let scope =
-            Scope { budget, is_open: true, first_round: 16, leaders: Some((KEPT, Merit::Lowest)) };
+        let scope = Scope {
+            budget,
+            is_open: true,
+            first_round: 16,
+            leaders: Some((KEPT, Merit::Lowest)),
+            binnings: &[],
+        };
         let mut run = Run::open(
             engine,
             "search",

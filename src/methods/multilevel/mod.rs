@@ -106,7 +106,8 @@ impl Multilevel<'_> {
         } else {
             levels::FIRST_ROUND
         };
-        let scope = Scope { budget: self.budget, is_open: true, first_round, leaders: None };
+        let scope =
+            Scope { budget: self.budget, is_open: true, first_round, leaders: None, binnings: &[] };
         Ok(Level {
             run: Run::open(
                 engine,
@@ -120,7 +121,7 @@ impl Multilevel<'_> {
         })
     }
 
-    fn estimate(&self, levels: &[Level], history: &[(u64, Summary)]) -> (Estimate, Table) {
+    fn estimate(&self, levels: &[Level]) -> (Estimate, Table) {
         let begun = levels.iter().take_while(|level| level.run.state.size.points() > 0);
         let table = Table::new(begun.map(Row::of).collect());
         let spent = levels::spent(levels);
@@ -142,12 +143,13 @@ impl Multilevel<'_> {
             doubts: table.doubts(),
             ..Estimate::new(summary, spent, &format!("multilevel {}", self.family.name()))
         };
+        let history = &levels[0].run.state.overall;
         estimate.history.splice(0..0, history.iter().filter(|entry| entry.0 < spent).cloned());
         (estimate, table)
     }
 
     pub fn run(&self, engine: &Engine<'_>, seed: Seed) -> Result<(Estimate, Table)> {
-        let (mut levels, mut rows, mut history) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut levels, mut rows) = (Vec::new(), Vec::new());
         let allowed = self.rmse * (1.0 - BIAS_SHARE * BIAS_SHARE).sqrt();
         let mut advance = || -> Result<()> {
             loop {
@@ -177,20 +179,15 @@ impl Multilevel<'_> {
                 levels[index].run.grow(engine, size)?;
                 rows[index] = Row::of(&levels[index]);
                 let spent = levels::spent(&levels);
-                if have_begun
-                    && history
-                        .last()
-                        .is_none_or(|last: &(u64, Summary)| spent >= last.0 + last.0 / 2)
-                {
-                    history.push((
-                        spent,
-                        self.estimate(&levels, &[]).0.summary.without_correlations(),
-                    ));
+                let last = levels[0].run.state.overall.last().map_or(0, |last| last.0);
+                if have_begun && spent >= last.saturating_add(last / 2) {
+                    let summary = self.estimate(&levels).0.summary.without_correlations();
+                    levels[0].run.remember(engine, (spent, summary));
                 }
                 if have_begun {
                     engine.supervisor.publish(|| {
                         (
-                            self.estimate(&levels, &history).0,
+                            self.estimate(&levels).0,
                             ((spent as f64 * excess * excess) as u64).min(self.budget),
                         )
                     })?;
@@ -200,7 +197,7 @@ impl Multilevel<'_> {
         engine.supervisor.unless_stopped(advance())?;
         levels::conclude(engine, &mut levels)?;
 
-        let (mut estimate, table) = self.estimate(&levels, &history);
+        let (mut estimate, table) = self.estimate(&levels);
         if estimate.converged && table.error().hypot(table.bias) > self.rmse {
             estimate.converged = false;
             estimate.doubts.push(if table.error() > allowed {

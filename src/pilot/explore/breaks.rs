@@ -199,6 +199,44 @@ impl Break {
 /// The pieces for these axes of the domain. The `anchors` are two typical points: a break must
 /// show on the lines through both, or else it lies aslant.
 pub fn find(pilot: &mut Pilot<'_>, axes: &Axes, anchors: [&[f64]; 2]) -> Result<Vec<Pieces>> {
+    let found = search(pilot, axes, anchors)?;
+    named(pilot, axes, found)
+}
+
+/// In one dimension, the pieces with a cut at each place that the user has named.
+pub fn named(pilot: &mut Pilot<'_>, axes: &Axes, mut found: Vec<Pieces>) -> Result<Vec<Pieces>> {
+    /// It crowds points at a cut on all scales down to 1e-10.
+    const POWER: f64 = 6.0;
+    let (hints, intervals) = (&pilot.problem.hints, &pilot.problem.domain.intervals);
+    if hints.is_empty() || pilot.dimension() > 1 {
+        return Ok(found);
+    }
+    let axes = Vec::from_iter(axes.each(intervals));
+    let mut pieces = found.pop().unwrap_or(Pieces { axis: 0, edges: vec![0.0, 1.0], power: POWER });
+    pieces.power = pieces.power.max(POWER);
+    for hint in hints {
+        let s = axes[0].invert(hint[0]);
+        if pieces.edges.iter().all(|edge| (edge - s).abs() > 1e-14) && (0.0..1.0).contains(&s) {
+            pieces.edges.insert(pieces.edges.partition_point(|&edge| edge < s), s);
+            let lines = Lines { axes: &axes, anchor: hint };
+            let log_mean =
+                log_mean(&lines.logs(pilot, &[0.13, 0.37, 0.61, 0.89].map(|it| (0, it)))?);
+            let bracket = Bracket { axis: 0, ends: [s; 2], log_bend: 0.0, log_mean };
+            // A narrow peak rises as a pole does, but only until it is level.
+            let pole = lines
+                .examine(pilot, &bracket)?
+                .filter(|it| it.exponent < 0.99 && log_mean.is_finite());
+            if let Some(pole) = pole.filter(|it| it.unresolved < 0.1) {
+                pole.report(&mut pilot.findings);
+                pieces.power = pieces.power.max((3.0 / (1.0 - pole.exponent)).min(MAX_POWER));
+            }
+        }
+    }
+    pilot.findings.estimate = None;
+    Ok(vec![pieces])
+}
+
+fn search(pilot: &mut Pilot<'_>, axes: &Axes, anchors: [&[f64]; 2]) -> Result<Vec<Pieces>> {
     let (d, budget) = (pilot.dimension(), (pilot.ledger.size / 12).min(pilot.ledger.room(0.5)));
     if d > MAX_DIMENSION || budget < 4 * (FIRST_NODES * d) as u64 {
         return Ok(Vec::new());

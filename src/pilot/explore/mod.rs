@@ -253,6 +253,7 @@ impl Exploration {
                 uniform = Some(pilot.sample(plain.clone(), 1, length)?);
             }
         }
+        starts.extend(super::hints::starts(pilot)?);
         starts.extend(uniform.iter().flat_map(|sample| scan::best_of(pilot, sample)));
         let has_edges = uniform.as_ref().is_some_and(|it| it.has_seen_some() && it.has_edges());
         let is_climbable = (2..=modes::MAX_DIMENSION).contains(&pilot.dimension()) && !has_edges;
@@ -275,7 +276,10 @@ impl Exploration {
         }
         let search = Search::from_sightings(pilot, starts, modes.as_mut())?;
         let mut pieces = search.parts(pilot, true)?;
-        pieces.extend(pieces.is_empty().then(|| plain.clone()));
+        if pieces.is_empty() {
+            let named = breaks::named(pilot, &Axes::plain(pilot.dimension()), Vec::new())?;
+            pieces.push(with_cuts(&plain, named));
+        }
 
         let length = train::round_length(pilot).min(1024);
         let is_affordable = pilot.ledger.room(0.55) >= 3 * pieces.len() as u64 * length;

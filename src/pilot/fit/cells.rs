@@ -84,7 +84,7 @@ fn fit(pilot: &mut Pilot<'_>, _: &Task<'_>) -> Result<Vec<Candidate>> {
         needs.iter().map(|&need| need.powf(2.0 / POWER) * share(need).powf(-4.0 / 3.0)).sum()
     };
     let share = |need: f64| (1.0 - EVEN) * need / total + EVEN / count;
-    if !(variance(&|_| 1.0 / count) > LEAST_GAIN.powi(2) * variance(&share)) {
+    if total == 0.0 || variance(&|_| 1.0 / count) < LEAST_GAIN.powi(2) * variance(&share) {
         return Ok(Vec::new());
     }
     // The greatest factor on all shares that leaves the least ones theirs, once each is rounded down.

@@ -17,7 +17,8 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
     let unmapped = open
         .map(|(index, part)| Candidate::for_piece(index, train::with_splines(part, Vec::new())));
     // What looked like a peak may be a ridge right across the box.
-    let uniform = found.uniform.iter().filter(|sample| sample.has_seen_some());
+    let uniform =
+        found.uniform.iter().filter(|it| it.has_seen_some() && pilot.problem.hints.is_empty());
     Ok(unmapped
         .chain(uniform.map(|sample| Candidate::new(Scope::Spare, sample.part().clone())))
         .collect())

@@ -22,6 +22,10 @@ pub const NEGLIGIBLE: f64 = 1e-5;
 
 pub const LEAST_LOG_CHANCE: f64 = -600.0;
 
+/// Below this logarithm of a chance, a population shrinks towards the fewest particles.
+const DEEP: f64 = -36.0;
+const FEWEST: usize = 40;
+
 /// The inflated points that are drawn for each particle.
 const DRAWS: usize = 4;
 
@@ -52,8 +56,8 @@ impl Sighting {
 
 /// Of each of so many searches.
 pub fn population(pilot: &Pilot<'_>, searches: usize) -> usize {
-    ((super::effort(pilot) as f64 / 256.0).min(768.0) / (searches.max(1) as f64).sqrt()).max(40.0)
-        as usize
+    ((super::effort(pilot) as f64 / 256.0).min(768.0) / (searches.max(1) as f64).sqrt())
+        .max(FEWEST as f64) as usize
 }
 
 /// The score beyond which a normal distribution has this chance, but at least a half.
@@ -139,6 +143,9 @@ pub fn descend(
         let test = |particles: &[Particle]| particles.iter().map(|it| key(it) <= level).collect();
         let seeds = chosen(all, &test);
         log_chance += (seeds.len() as f64 / keys.len() as f64).ln();
+        if log_chance < DEEP {
+            chains.count = (chains.count * 4 / 5).max(FEWEST);
+        }
         all = chains.regrow(pilot, seeds, 1.0, &test)?;
     }
     let (count, test) =
@@ -149,6 +156,28 @@ pub fn descend(
     }
     log_chance += (hits.len() as f64 / count as f64).ln();
     Ok(Some(Sighting { particles: chains.regrow(pilot, hits, 1.0, &test)?, log_chance }))
+}
+
+/// The part of an event that a particle lies in, with the chance that a half-space there would have.
+pub fn around(
+    pilot: &mut Pilot<'_>,
+    gauge: &Gauge,
+    particle: Particle,
+) -> Result<Option<Sighting>> {
+    const ROUNDS: usize = 6;
+    let mut chains = Chains { gauge, count: FEWEST, step: 0.1 };
+    if !particle.is_hit() || pilot.ledger.room(0.3) < (ROUNDS * FEWEST) as u64 {
+        return Ok(None);
+    }
+    let distance = particle.z.iter().fold(0.0, |length: f64, z| length.hypot(*z));
+    let (mut particles, test) =
+        (vec![particle], |all: &[Particle]| all.iter().map(Particle::is_hit).collect());
+    for _ in 0..ROUNDS {
+        particles =
+            chains.regrow(pilot, particles.split_off(particles.len() * 7 / 8), 1.0, &test)?;
+    }
+    let log_chance = (0.5 * libm::erfc(distance * FRAC_1_SQRT_2)).ln().max(LEAST_LOG_CHANCE);
+    Ok(Some(Sighting { particles, log_chance }))
 }
 
 /// The inflated normal points that pass a test, and their chance.

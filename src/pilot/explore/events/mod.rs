@@ -13,15 +13,17 @@ use levels::Sighting;
 use crate::error::Result;
 use crate::maps::guides::lines::MAX_DIMENSION;
 use crate::maps::guides::view::View;
-use crate::pilot::sample::tempered;
+use crate::maps::scores;
 use crate::pilot::{Pilot, Sample};
+use crate::rows::Rows;
+use crate::simd::reduce::{deviations, survey};
 
 /// An event is sampled on its own below the first of these chances, and may be below the second.
 const RARE: f64 = 1.0 / 30.0;
 const UNCOMMON: f64 = 0.25;
 
-/// The least effective share of some points whose values count as even.
-const EVEN: f64 = 0.05;
+/// The deviation of the logarithms of values that count as even. That of a payoff is about 1.3.
+const EVEN: f64 = 2.2;
 
 /// Larger runs search as one of this size does.
 const MAX_EFFORT: [u64; 2] = [1 << 20, 1 << 17];
@@ -55,7 +57,8 @@ pub fn natural_view(pilot: &mut Pilot<'_>) -> Result<Option<View>> {
 }
 
 fn is_even(logs: &[f64]) -> bool {
-    tempered(logs, 1.0).1 > EVEN * logs.len() as f64
+    let count = logs.len() as f64;
+    deviations(logs, survey(logs).sum / count).squares < EVEN * EVEN * count
 }
 
 /// `None` if the integrand is not 0 nearly everywhere, or the event is not found.
@@ -100,6 +103,13 @@ pub fn find(
         let budget = end.saturating_sub(pilot.ledger.spent) / (gauge.groups() - group) as u64;
         sightings.extend(levels::descend(pilot, &gauge, group, &nominal, (floor, 2 * budget))?);
     }
+    if !pilot.problem.hints.is_empty() && !is_framed {
+        let mut z = Rows::from_columns(&pilot.problem.hints);
+        scores::from_box(&pilot.problem.domain.intervals, &mut z);
+        for particle in gauge.read(pilot, (0..z.len()).map(|k| z.column(k)).collect())? {
+            sightings.extend(levels::around(pilot, &gauge, particle)?);
+        }
+    }
     if sightings.is_empty() {
         sightings.extend(levels::first_inflated(pilot, &gauge, effort(pilot) / 6)?);
     }
@@ -108,6 +118,7 @@ pub fn find(
         is_even(&Vec::from_iter(sighting.particles.iter().map(|it| gauge.log_size(it))))
     });
     let is_all = natural.is_some() && chance < RARE && has_even_values;
-    let is_found = !sightings.is_empty() && (has_even_values || gauge.groups() > 0);
+    let is_found =
+        !sightings.is_empty() && (has_even_values || natural.is_none() && gauge.groups() > 0);
     Ok(is_found.then_some(Event { gauge, sightings, is_all }))
 }

@@ -11,7 +11,6 @@ use solver::Tuned;
 
 use super::{Candidate, Fitter, Kind, Scope, Task};
 use crate::error::Result;
-use crate::maps::adaptive::AdaptiveMap;
 use crate::maps::ends::Ends;
 use crate::maps::frame::Frame;
 use crate::maps::guides::cases::Contest;
@@ -19,8 +18,8 @@ use crate::maps::guides::lines::{Edges, Geometry, Lines, MAX_DIMENSION};
 use crate::maps::guides::view::View;
 use crate::maps::guides::{Course, Guide};
 use crate::maps::mixture::{Mixture, Part};
+use crate::pilot::Pilot;
 use crate::pilot::gaussian::Gaussian;
-use crate::pilot::{Pilot, train};
 use crate::points::{Family, lattice};
 use crate::program::{Condition, Shape};
 use crate::rows::Rows;
@@ -40,6 +39,7 @@ fn applies(pilot: &Pilot<'_>, task: &Task<'_>) -> bool {
     let is_seen = found.is_spread() || has_edges || is_framed || found.event.is_some();
     let least = if found.is_event() { 1 } else { 2 };
     is_seen
+        && (pilot.problem.hints.is_empty() || found.is_event())
         && (is_traced || found.view.is_some())
         && (least..=MAX_DIMENSION).contains(&pilot.dimension())
 }
@@ -161,39 +161,25 @@ fn in_box(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
         .collect())
 }
 
-/// Where the values are uneven, widens the first score, and gives the same lines with splines.
-fn evened_out(pilot: &mut Pilot<'_>, candidate: &mut Candidate) -> Result<Option<Candidate>> {
-    /// The squared coefficient of variation of values that are even already.
-    const EVEN: f64 = 0.1;
-    let (mut mixture, budget) = (candidate.mixture.clone(), pilot.ledger.size / 64);
-    if !matches!(mixture.guide, Some(Guide { course: Course::Lines(_), .. })) {
-        return Ok(None);
-    }
-    let (cost, mut part) = (mixture.cost(), mixture.parts[0].clone());
-    let Some(problem) = pilot.problem.as_sampled_by(&mixture) else { return Ok(None) };
-    let length = train::round_length(pilot).min(512);
-    if (2 * length) as f64 * cost > pilot.ledger.room(0.6).min(2 * budget) as f64 {
-        return Ok(None);
-    }
-    let sample = pilot.with_guided(&problem, cost, |it| it.sample(part.clone(), 2, length))?;
-    let Some(Guide { course: Course::Lines(lines), .. }) = &mut mixture.guide else {
-        return Ok(None);
+/// Where lines leave uneven values, widens the first score, and lets other fitters try too.
+fn even_out(pilot: &mut Pilot<'_>, candidate: &mut Candidate) -> Result<()> {
+    /// Squared coefficients of variation: of values that are even, and of those that leave nothing to learn.
+    const LEVELS: [f64; 2] = [0.1, 4.0];
+    let Candidate { mixture, is_exact, .. } = candidate;
+    let (problem, part) = (pilot.problem.as_sampled_by(mixture), mixture.parts[0].clone());
+    let (Some(problem), Some(Guide { course: Course::Lines(lines), .. })) =
+        (problem, &mut mixture.guide)
+    else {
+        return Ok(());
     };
-    if !(sample.squared_cv > EVEN) {
-        return Ok(None);
-    }
     if matches!(lines.geometry, Geometry::Turned(_)) && !lines.is_forward {
-        lines.spread = SPREAD;
+        let length = (pilot.ledger.size / 128).next_power_of_two().min(512);
+        let left =
+            pilot.with_guided(&problem, lines.cost, |it| it.sample(part, 1, length))?.squared_cv;
+        lines.spread = if left > LEVELS[0] { SPREAD } else { 1.0 };
+        *is_exact &= left < LEVELS[1];
     }
-    let budget = pilot.ledger.room(0.6).min(2 * budget) as f64 / cost;
-    candidate.mixture.clone_from(&mixture);
-    let problem = pilot.problem.as_sampled_by(&mixture).unwrap_or(problem);
-    pilot.with_guided(&problem, cost, |it| train::train(it, &mut part, None, budget as u64))?;
-    let mut splines = part.channel.get::<AdaptiveMap>().cloned().unwrap_or_default().0;
-    // The first coordinate has the edges at its simple fractions.
-    splines.iter_mut().take(1).for_each(|it| *it = None);
-    mixture.parts[0] = train::with_splines(&part, splines);
-    Ok((mixture != candidate.mixture).then_some(Candidate { mixture, ..*candidate }))
+    Ok(())
 }
 
 fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
@@ -201,11 +187,6 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
         Some(view) => in_scores(pilot, task, view),
         None => in_box(pilot, task),
     }?;
-    let mut evened = Vec::new();
-    for candidate in
-        all.iter_mut().filter(|it| it.mixture.parts[0].channel.family == Family::Sobol).take(2)
-    {
-        evened.extend(evened_out(pilot, candidate)?);
-    }
-    Ok([all, evened].concat())
+    all.iter_mut().try_for_each(|candidate| even_out(pilot, candidate))?;
+    Ok(all)
 }

@@ -79,7 +79,10 @@ impl Tuner<'_> {
             let next = self.weights(pilot, &mut longer)?;
             let gaps: f64 = weights.iter().zip(&next).map(|(a, b)| (a - b).abs()).sum();
             let before = std::mem::replace(&mut change, gaps / survey(&next).sum);
-            if !(change > 0.1 / pilot.ledger.size as f64) || steps > 4 && change > 0.7 * before {
+            if change.is_nan()
+                || change < 0.1 / pilot.ledger.size as f64
+                || steps > 4 && change > 0.7 * before
+            {
                 break;
             }
             (*lines, weights) = (longer, next);

@@ -45,8 +45,10 @@ const WIDER: [f64; 2] = [0.15, 0.06];
 const FLOOR: f64 = 1.0 / 128.0;
 const ON_TRIAL: f64 = 0.35;
 
-fn applies(_: &Pilot<'_>, task: &Task<'_>) -> bool {
-    task.found.event.is_some() && !task.is_rivalled
+fn applies(pilot: &Pilot<'_>, task: &Task<'_>) -> bool {
+    task.found.event.is_some()
+        && !task.is_rivalled
+        && (pilot.problem.hints.is_empty() || task.found.is_event())
 }
 
 /// A copy with heavier tails, for where the fit has had no points.
