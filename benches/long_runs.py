@@ -1,16 +1,21 @@
 """What processes gain, and what progress and checkpoints cost."""
 
+import contextlib
 import itertools
+import logging
 import math
 import multiprocessing
+import pickle
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import distributed
+import numpy as np
 import ulam
 from report import seconds, table
 from suite import SUITE
@@ -21,11 +26,79 @@ def slow(x: float) -> float:
 
 
 class CountingPool(ProcessPoolExecutor):
-    tasks = 0
+    tasks = bytes = 0
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **keywords: Any) -> Future[Any]:
-        self.tasks += 1
+        self.tasks, self.bytes = self.tasks + 1, self.bytes + len(pickle.dumps(args))
         return super().submit(function, *args, **keywords)
+
+
+def costly(x: np.ndarray) -> np.ndarray:
+    """It keeps a core busy for 1 ms a point."""
+    end = time.process_time() + 1e-3 * x.shape[1]
+    while time.process_time() < end:
+        pass
+    return np.exp(-np.sum((x - 0.4) ** 2, axis=0) * 20)
+
+
+def local_cluster(workers: int) -> Any:
+    return distributed.LocalCluster(
+        workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        silence_logs=logging.CRITICAL,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+
+
+@contextlib.contextmanager
+def bytes_received(client: Any) -> Iterator[list[int]]:
+    """Fills a list with what each worker has read from its connections meanwhile."""
+
+    def count() -> int:
+        from distributed.comm import tcp
+
+        if not hasattr(tcp, "received"):
+            tcp.received, decode = 0, tcp.from_frames
+
+            def counted(frames: Any, **keywords: Any) -> Any:
+                tcp.received += sum(memoryview(frame).nbytes for frame in frames)
+                return decode(frames, **keywords)
+
+            tcp.from_frames = counted
+        return tcp.received
+
+    before, received = client.run(count), []
+    yield received
+    received += [total - before[worker] for worker, total in client.run(count).items()]
+
+
+def clusters(quick: bool) -> str:
+    data = np.random.default_rng(1).random(250_000 if quick else 2_500_000)
+    problem = SUITE["gaussian8"]
+    with local_cluster(2) as cluster, distributed.Client(cluster) as client:
+        with bytes_received(client) as received:
+            ulam.integrate(
+                lambda x: data[(x * len(data)).astype(int)], 0, 1, n=2**16, workers=client
+            )
+    default = partial(
+        ulam.integrate, costly, [(0, 1)] * 3, n=2**12 if quick else 2**14, rng=1, jit=False
+    )
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        ulam.integrate(problem.f, problem.bounds, workers=pool)
+        here, there = seconds(
+            partial(default, workers=1), partial(default, workers=pool), repeats=1
+        )
+    rows = [
+        [
+            "bytes that two Dask workers receive, over the size of a closure",
+            sum(received) / data.nbytes,
+        ],
+        ["a default call at 1 ms a point on two processes, times as fast", here / there],
+    ]
+    return table(["measure", "value"], rows)
 
 
 def overheads(quick: bool) -> str:

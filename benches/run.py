@@ -18,7 +18,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 def machine(quick: bool) -> str:
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    peers = ("numpy", "scipy", "numba", "vegas", "qmcpy", "dynesty")
+    peers = ("numpy", "scipy", "numba", "vegas", "qmcpy", "dynesty", "openturns")
     packages = ", ".join(f"{name} {version(name)}" for name in peers)
     simd = os.environ.get("ULAM_SIMD") or ulam._core.instruction_sets()[0]
     return (
@@ -31,6 +31,7 @@ def machine(quick: bool) -> str:
 def main() -> None:
     # Worker processes import this file, and have no use for the peers.
     import accuracy
+    import events
     import honesty
     import learning
     import long_runs
@@ -43,6 +44,8 @@ def main() -> None:
     benchmarks += [speed.scaling, yardstick.drawn_errors, yardstick.drawn_families]
     benchmarks += [yardstick.drawn_times, yardstick.drawn_honesty]
     benchmarks += [learning.evidence, learning.nested_sampling, learning.sciences]
+    benchmarks += [events.rare_events, events.subset_sampling, events.normal_boxes]
+    benchmarks += [events.asian_option, events.histograms, long_runs.clusters]
     benchmarks += [accuracy.errors, accuracy.time_to_accuracy, accuracy.awkward, accuracy.cubature]
     benchmarks += [honesty.coverage, honesty.hard_coverage, honesty.tolerance]
     benchmarks += [toolbox.sampling, toolbox.variance_reduction, toolbox.series]

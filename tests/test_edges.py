@@ -73,7 +73,8 @@ def test_an_arithmetic_asian_option_has_its_crossings_found_by_steps():
         ulam.integrate(lambda u, s=sign: np.maximum(s * gain(u), 0), [UNIT] * 24, **RUN)
         for sign in (1, -1)
     )
-    assert "lines" in call.method and call.stderr < 2e-6
+    plain = ulam.integrate(lambda u: np.maximum(gain(u), 0), [UNIT] * 24, method="sobol", **RUN)
+    assert "lines" in call.method and call.stderr < plain.stderr / 10
     assert abs(call.value - put.value - 0.05) < 5 * math.hypot(call.stderr, put.stderr)
 
 

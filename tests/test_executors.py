@@ -11,6 +11,7 @@ import pytest
 import ulam
 from checks import UNIT
 from estimators import ESTIMATORS, facts
+from long_runs import local_cluster
 
 
 @pytest.fixture(scope="module")
@@ -27,21 +28,7 @@ def threads():
 
 @pytest.fixture(scope="module")
 def client():
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "worker_dashboard_address": "127.0.0.1:0",
-        "silence_logs": logging.CRITICAL,
-    }
-    with (
-        distributed.LocalCluster(
-            2,
-            threads_per_worker=1,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            **options,
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with local_cluster(2) as cluster, distributed.Client(cluster) as client:
         yield client
 
 

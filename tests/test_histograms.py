@@ -7,7 +7,7 @@ import mplhep
 import numpy as np
 import pytest
 import ulam
-from checks import LINE, UNIT, assert_rate
+from checks import LINE, UNIT, assert_rate, quietly
 from matplotlib.figure import Figure
 from scipy import stats
 from uhi.typing.plottable import PlottableHistogram
@@ -32,8 +32,14 @@ def test_each_bin_of_a_signed_integrand_has_an_honest_error(method):
     exact = -np.diff(stats.norm.pdf(np.r_[-np.inf, EDGES, np.inf]))
     covered, histograms = [], {"s": (slant, EDGES), "t": (lambda x: x[2], [0, 1])}
     for seed in range(30):
-        result = ulam.expect(
-            slant, [Normal()] * 3, method=method, histograms=histograms, n=2**14, rng=seed
+        result = quietly(
+            ulam.expect,
+            slant,
+            [Normal()] * 3,
+            method=method,
+            histograms=histograms,
+            n=2**14,
+            rng=seed,
         )
         covered += list(is_covered(result, exact))
         for h in result.histograms.values():

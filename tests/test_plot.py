@@ -134,17 +134,17 @@ def test_what_cannot_be_plotted(monkeypatch):
 def test_a_histogram_of_uneven_bins_is_drawn_per_unit():
     histograms = {"$x$": (np.abs, [0, 0.25, 1])}
     result = ulam.integrate(np.ones_like, 0, 1, histograms=histograms, n=2**14, rng=1)
-    ax = plot.histogram(result.histograms["$x$"])
+    ax = ulam.plot.histogram(result.histograms["$x$"])
     np.testing.assert_allclose(ax.patches[0].get_data().values, [1, 1], rtol=1e-2)
     assert ax.get_xlabel() == r"\$x\$"
 
 
 def test_a_corner_has_a_panel_for_each_coordinate_and_pair():
     result = ulam.integrate(lambda x: x[0], [(0, 1)] * 3, keep=2000, n=2**14, rng=1)
-    figure = plot.corner(result, ["a", "$b", "c"])
+    figure = ulam.plot.corner(result, ["a", "$b", "c"])
     figure.canvas.draw()
     assert [ax.get_xlabel() for ax in figure.axes] == ["", "", "", "a", r"\$b", "c"]
     with pytest.raises(ValueError, match="labels"):
-        plot.corner(result, ["a"])
+        ulam.plot.corner(result, ["a"])
     with pytest.raises(ValueError, match="keep="):
-        plot.corner(ulam.integrate(np.exp, 0, 1, n=4096))
+        ulam.plot.corner(ulam.integrate(np.exp, 0, 1, n=4096))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import reliability
 import ulam
-from checks import LINE, assert_calibrated, assert_close, assert_rate, quietly
+from checks import LINE, assert_calibrated, assert_close, assert_honest, assert_rate, quietly
 from families import GROUPS, draw
 from scipy import stats
 from ulam.distributions import MultivariateNormal, Normal
@@ -102,11 +102,14 @@ def test_each_output_is_an_event_of_its_own():
     np.testing.assert_allclose(result.value, sf([3, 6]), rtol=5e-3)
 
 
-def test_a_small_orthant_is_drawn_one_coordinate_after_another():
+def test_a_corner_where_many_conditions_meet_is_honest():
     d = 12
     equal = MultivariateNormal(np.zeros(d), 0.5 + 0.5 * np.eye(d))
     exact = reliability.mean(lambda z: sf(3 * math.sqrt(2) - z) ** d)
-    assert_close(ulam.probability(lambda x: 3 - np.min(x, axis=0), equal, **RUN), exact, 5e-3)
+    run = lambda seed: quietly(
+        ulam.probability, lambda x: 3 - np.min(x, axis=0), equal, n=2**16, rng=seed
+    )
+    assert_honest([run(seed) for seed in range(20)], exact, 0.94, 0.8)
 
 
 @pytest.mark.parametrize("jit", [None, False])

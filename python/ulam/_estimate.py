@@ -423,11 +423,12 @@ class Estimate:
     def __format__(self, spec: str) -> str:
         if self._layout is not None:
             return "{" + ", ".join(f"{key}: {self[key]:{spec}}" for key in self.value) + "}"
-        return (
-            f"{self.value:{spec}} ± {self.stderr:{spec}}"
-            if spec[-1:] in tuple("eEfFgG%")
-            else format(str(self), spec)
-        )
+        if spec[-1:] not in tuple("eEfFgG%"):
+            return format(str(self), spec)
+        if np.ndim(self.value):
+            parts = (format(self.component(k), spec) for k in range(len(self.value)))
+            return f"[{', '.join(parts)}]"
+        return f"{self.value:{spec}} ± {self.stderr:{spec}}"
 
     def __repr__(self) -> str:
         doubt = "" if self.reliable else ", reliable=False"

@@ -124,7 +124,8 @@ impl<'a> Pass<'a> {
     /// The tally of as many points as were done before any error.
     pub fn attempt(&self, engine: &Engine<'_>) -> (Tally, Result<()>) {
         let journal = &engine.supervisor.journal;
-        let (stored, is_due) = match journal.borrow().is_open().then(|| self.hash()) {
+        let hash = journal.borrow().is_open().then(|| self.hash());
+        let (stored, is_due) = match hash {
             Some(hash) => journal.borrow_mut().recall(hash),
             None => Default::default(),
         };

@@ -1,6 +1,6 @@
 //! Takes points back through a domain's chart, by bisection along one axis after another.
 
-use super::Domain;
+use super::{Domain, Interval};
 use crate::error::{Result, list, require};
 
 /// The double that is halfway from one to another in the order of all doubles.
@@ -26,7 +26,11 @@ impl Domain {
                 );
                 Ok(Vec::from_iter(charted.iter().map(|point| point[axis])))
             };
-            let (least, greatest) = interval.inside();
+            let (mut least, greatest) = interval.inside();
+            if self.chart.is_some() && *interval == Interval::UNIT {
+                // Some quantile functions fail further out.
+                least = 1e-40;
+            }
             let (mut lows, mut highs) =
                 (vec![least.max(-1e300); points.len()], vec![greatest.min(1e300); points.len()]);
             let ends = [at(&lows)?, at(&highs)?];

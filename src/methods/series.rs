@@ -215,7 +215,7 @@ pub fn pooled(
     if worst > 0.0 {
         whole.terms = Terms::of_sampling(&whole.summary);
         whole.history = vec![(whole.spent, whole.summary.without_correlations())];
-        whole.doubts.insert(0, Doubt::ChainsDisagree { factor: worst });
+        whole.doubts = vec![Doubt::ChainsDisagree { factor: worst }];
     }
     Ok(whole)
 }

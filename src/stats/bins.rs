@@ -10,9 +10,6 @@ use crate::wide::{Wide, scaled};
 /// Replicates are dealt into at most so many groups, whose spread gives the errors.
 pub const GROUPS: usize = 32;
 
-/// The part of one point's value by which all replicates may misplace the edges of a bin.
-const MISPLACED: f64 = 0.3;
-
 /// Of one group, in units of 2^`exponent`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Sums {
@@ -150,12 +147,9 @@ impl Bins {
                 };
                 (0..groups.len()).map(of).sum::<f64>() * points / (groups.len() - 1) as f64
             };
-            // A bin that no point has met may hold about one point's worth.
-            let point = if squares > 0.0 {
-                MISPLACED * squares / sum.abs().max(squares.sqrt())
-            } else {
-                typical
-            };
+            // All replicates together may misplace a bin's edges by one point, or miss it by one.
+            let point =
+                if squares > 0.0 { squares / sum.abs().max(squares.sqrt()) } else { typical };
             let error = variance
                 .sqrt()
                 .hypot(point.min(squares.sqrt().max(typical)))

@@ -336,7 +336,7 @@ impl Exploration {
     /// See [`Sample::has_edges`].
     pub fn has_edges(&self, piece: usize) -> bool {
         match self.mass {
-            Mass::Spread(_) => self.uniform.as_ref().is_some_and(Sample::has_edges),
+            Mass::Spread(_) => self.uniform.as_ref().is_some_and(Sample::has_jumps),
             Mass::Event => true,
             Mass::Peaks(_) => self.samples.get(piece).is_some_and(Sample::has_edges),
         }

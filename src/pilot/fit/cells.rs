@@ -21,6 +21,9 @@ const EVEN: f64 = 0.1;
 /// Of the range of a cell's values, in its share. With n points, a jump leaves a variance near n^(-4/3).
 const POWER: f64 = 6.0 / 7.0;
 
+/// Of a level cell's height, in its need of points.
+const LEVEL: f64 = 0.04;
+
 /// The error of even points over that of these, as forecast, from which they are offered.
 const LEAST_GAIN: f64 = 1.4;
 
@@ -78,7 +81,10 @@ fn fit(pilot: &mut Pilot<'_>, _: &Task<'_>) -> Result<Vec<Candidate>> {
     let means = over_corners(sizes, side, d, f64::midpoint);
     // An edge that cuts off one corner has less room in a cell than one through its middle.
     let need = |k: usize| 4.0 * (highs[k] - means[k]) * (means[k] - lows[k]) / (highs[k] - lows[k]);
-    let needs = Vec::from_iter((0..means.len()).map(|k| need(k).max(0.0).powf(POWER)));
+    // Cells of one share are taken in turn, so those of different heights must not have the same.
+    let least = lows.iter().copied().fold(f64::MAX, f64::min);
+    let need = |k: usize| need(k).max(LEVEL * (means[k] - least));
+    let needs = Vec::from_iter((0..means.len()).map(|k| need(k).powf(POWER)));
     let (count, total) = (needs.len() as f64, needs.iter().sum::<f64>());
     let variance = |share: &dyn Fn(f64) -> f64| -> f64 {
         needs.iter().map(|&need| need.powf(2.0 / POWER) * share(need).powf(-4.0 / 3.0)).sum()

@@ -14,6 +14,7 @@ use super::explore::{Exploration, Mass};
 use super::fit::{Candidate, Scope};
 use crate::engine::Replication;
 use crate::error::Result;
+use crate::maps::guides::Guide;
 use crate::maps::mixture::{Mixture, Part};
 use crate::stats::doubts::Doubt;
 
@@ -76,9 +77,11 @@ pub fn best(
     let (mut own, mut winners) = (course(pilot, replication, pieces.len() as u64), Vec::new());
     let mut standings = Vec::new();
     let is_guided = rivals.iter().any(|it| it.mixture.guide.is_some());
+    // Lines are offered only where a graph shows an edge, which a sample of values may not.
+    let is_crossed = rivals.iter().any(|it| it.mixture.guide.iter().any(Guide::needs_graph));
     own.budget /= if is_guided { 4 } else { 1 + u64::from(!rivals.is_empty()) };
     for (piece, parts) in pieces.into_iter().enumerate() {
-        let mut entrants = Entrants::new(pilot.dimension(), found.has_edges(piece));
+        let mut entrants = Entrants::new(pilot.dimension(), is_crossed || found.has_edges(piece));
         parts.into_iter().for_each(|part| entrants.enter(part));
         let (winner, standing) = halving::winner(pilot, Some(piece), entrants, own, &|_| 0.0)?;
         winners.extend(winner.parts);
@@ -87,7 +90,7 @@ pub fn best(
     let points = (own.final_replicates * winners.len()) as u64 * own.final_length;
     let mut mixture = Mixture::new(winners);
     if !rivals.is_empty() {
-        let mut entrants = Entrants::new(pilot.dimension(), found.has_edges(0));
+        let mut entrants = Entrants::new(pilot.dimension(), is_crossed || found.has_edges(0));
         entrants.mixtures = rivals.into_iter().map(|it| it.mixture.clone()).collect();
         // A short contest takes the first few, and must not be without the pieces.
         entrants.mixtures.insert(1, mixture.clone());

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::Result;
+use crate::function::Function;
 use crate::maps::Interval;
 use crate::maps::frame::Frame;
 use crate::maps::guides::view::View;
@@ -101,9 +102,7 @@ fn of_density(pilot: &mut Pilot<'_>) -> Result<Option<View>> {
 pub fn view(pilot: &mut Pilot<'_>) -> Result<Option<View>> {
     let program =
         pilot.problem.program().filter(|_| (2..=Frame::MAX_DIMENSION).contains(&pilot.dimension()));
-    let Some(density) =
-        program.and_then(relaxed).filter(|it| crate::function::Function::outputs(it) == 1)
-    else {
+    let Some(density) = program.and_then(relaxed).filter(|it| it.outputs() == 1) else {
         return Ok(None);
     };
     pilot.with_term(&pilot.problem.with(Arc::new(density)), of_density)

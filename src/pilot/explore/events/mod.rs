@@ -7,16 +7,20 @@ pub mod gauge;
 mod laplace;
 pub mod levels;
 
-use gauge::Gauge;
+use gauge::{Gauge, Particle};
 use levels::Sighting;
 
+use super::limits;
 use crate::error::Result;
+use crate::maps::axes::Axes;
 use crate::maps::guides::lines::MAX_DIMENSION;
 use crate::maps::guides::view::View;
 use crate::maps::scores;
+use crate::maps::transport::is_cube;
+use crate::pilot::gaussian::{moved, normals};
 use crate::pilot::{Pilot, Sample};
 use crate::rows::Rows;
-use crate::simd::reduce::{deviations, survey};
+use crate::simd::reduce::{deviations, dot, survey};
 
 /// An event is sampled on its own below the first of these chances, and may be below the second.
 const RARE: f64 = 1.0 / 30.0;
@@ -24,6 +28,7 @@ const UNCOMMON: f64 = 0.25;
 
 /// The deviation of the logarithms of values that count as even. That of a payoff is about 1.3.
 const EVEN: f64 = 2.2;
+const CONSTANT: f64 = 1e-6;
 
 /// Larger runs search as one of this size does.
 const MAX_EFFORT: [u64; 2] = [1 << 20, 1 << 17];
@@ -47,18 +52,38 @@ pub fn natural_view(pilot: &mut Pilot<'_>) -> Result<Option<View>> {
     if pilot.dimension() > MAX_DIMENSION {
         return Ok(None);
     }
-    let is_cube = crate::maps::transport::is_cube(&problem.domain.intervals);
     let is_event =
         problem.integrand.function.as_ref().is_some_and(|it| it.with_margins().is_some());
-    if is_cube && (is_event || problem.in_scores().is_some() || problem.of_scores().is_some()) {
+    if is_cube(&problem.domain.intervals)
+        && (is_event || problem.in_scores().is_some() || problem.of_scores().is_some())
+    {
         return Ok(Some(View::plain(pilot.dimension())));
     }
     laplace::view(pilot)
 }
 
-fn is_even(logs: &[f64]) -> bool {
-    let count = logs.len() as f64;
-    deviations(logs, survey(logs).sum / count).squares < EVEN * EVEN * count
+/// The deviation of the logarithm of the integrand's size within a sighting. Its chains have moved
+/// little across the event, so some of its particles are drawn anew in those directions.
+fn unevenness(
+    pilot: &mut Pilot<'_>,
+    gauge: &Gauge,
+    Sighting { particles, .. }: &Sighting,
+) -> Result<f64> {
+    let deviation = |particles: &mut dyn Iterator<Item = &Particle>| {
+        let logs = Vec::from_iter(particles.filter(|it| it.is_hit()).map(|it| gauge.log_size(it)));
+        (deviations(&logs, survey(&logs).sum / logs.len() as f64).squares / logs.len() as f64)
+            .sqrt()
+    };
+    let (own, mut random) = (deviation(&mut particles.iter()), pilot.generator());
+    if own < CONSTANT {
+        return Ok(own);
+    }
+    let redrawn = |it: &Particle| {
+        let noise = normals(it.z.len(), &mut random);
+        moved(&noise, 1.0 - dot(&noise, &it.z) / dot(&it.z, &it.z), &it.z)
+    };
+    let others = gauge.read(pilot, particles.iter().rev().take(64).map(redrawn).collect())?;
+    Ok(own.max(deviation(&mut others.iter())))
 }
 
 /// `None` if the integrand is not 0 nearly everywhere, or the event is not found.
@@ -83,6 +108,10 @@ pub fn find(
     let Some(mut gauge) = Gauge::new(pilot, natural.cloned().unwrap_or(View::plain(d))) else {
         return Ok(None);
     };
+    // On a line with nothing to steer by, a search for peaks finds the edges exactly.
+    if d == 1 && gauge.groups() == 0 {
+        return Ok(None);
+    }
     let count = levels::population(pilot, gauge.groups());
     let nominal = gauge.calibrate(pilot, count.max(128))?;
     // Where the margins say that the event is common, the zeros are those of a peak that underflows.
@@ -114,9 +143,19 @@ pub fn find(
         sightings.extend(levels::first_inflated(pilot, &gauge, effort(pilot) / 6)?);
     }
     gauge.rescale(sightings.iter().flat_map(Sighting::weighted));
-    let has_even_values = sightings.iter().all(|sighting| {
-        is_even(&Vec::from_iter(sighting.particles.iter().map(|it| gauge.log_size(it))))
-    });
+    let mut deviation = 0f64;
+    for sighting in &sightings {
+        deviation = deviation.max(unevenness(pilot, &gauge, sighting)?);
+    }
+    let has_even_values = deviation < EVEN;
+    // Normal scores end where doubles do, and would hide an integral that diverges.
+    if let Some(first) = sightings
+        .first()
+        .filter(|_| (CONSTANT..EVEN).contains(&deviation) && !is_framed && natural.is_some())
+    {
+        let anchor = pilot.problem.domain.in_box(Rows::from_flat(&first.particles[0].z, d));
+        limits::probe(pilot, &mut Axes::plain(d), &anchor.column(0))?;
+    }
     let is_all = natural.is_some() && chance < RARE && has_even_values;
     let is_found =
         !sightings.is_empty() && (has_even_values || natural.is_none() && gauge.groups() > 0);

@@ -16,7 +16,7 @@ use crate::points::Family;
 use crate::program::{Condition, Program};
 use crate::rows::Rows;
 use crate::simd::linear::add_scaled;
-use crate::simd::reduce::dot;
+use crate::simd::reduce::{dot, survey};
 use crate::simd::turn::{extend, leading_directions};
 
 pub const POINTS: usize = 256;
@@ -32,8 +32,14 @@ pub fn normal_points(pilot: &mut Pilot<'_>) -> Vec<Vec<f64>> {
     (0..POINTS).map(|_| normals(pilot.dimension(), &mut random)).collect()
 }
 
-/// The unit normals of the edges, at those of the points that lie nearest to them.
-pub fn of_edges(pilot: &mut Pilot<'_>, edges: &mut Edges, points: &Rows) -> Result<Option<Rows>> {
+/// The unit normals of the edges, at those of the points that lie nearest to them. `None` if
+/// the points all lie on one side, unless they are `of_event`.
+pub fn of_edges(
+    pilot: &mut Pilot<'_>,
+    edges: &mut Edges,
+    points: &Rows,
+    of_event: bool,
+) -> Result<Option<Rows>> {
     let Edges { graph, support, switches, .. } = edges;
     let switch = switches.iter().find(|it| (1..=MAX_SWITCHES).contains(&it.len())).map(|it| &it[0]);
     let Some(condition) = Some(&*support).filter(|it| !it.inequalities().is_empty()).or(switch)
@@ -48,6 +54,10 @@ pub fn of_edges(pilot: &mut Pilot<'_>, edges: &mut Edges, points: &Rows) -> Resu
     few.gather(points.view(), &Vec::from_iter((0..count).map(|k| k * points.len() / count)));
     Program::new(graph, &outputs).evaluate(few.view(), &mut out, &mut Scratch::default())?;
     pilot.ledger.spent += 3 * count as u64;
+    let margins = survey(out.row(inputs.len()));
+    if !of_event && (margins.least > 0.0 || margins.greatest < 0.0) {
+        return Ok(None);
+    }
     let normal = |k: usize| {
         let (slopes, mut unit) = (out.slice(0..inputs.len()).column(k), Vec::new());
         let distance = out.row(inputs.len())[k].abs() / dot(&slopes, &slopes).sqrt();

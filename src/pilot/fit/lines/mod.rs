@@ -76,8 +76,14 @@ fn in_scores(pilot: &mut Pilot<'_>, task: &Task<'_>, view: &View) -> Result<Vec<
             ),
             None => directions::normal_points(pilot),
         };
-        if let Some(slopes) = directions::of_edges(pilot, &mut edges, &Rows::from_columns(&points))?
-        {
+        let slopes = directions::of_edges(
+            pilot,
+            &mut edges,
+            &Rows::from_columns(&points),
+            task.found.event.is_some(),
+        )?;
+        let is_crossed = slopes.is_some() || edges.support.conjuncts().len() > 1;
+        if let Some(slopes) = slopes {
             let lines = Lines::new(Geometry::Turned(directions::leading(&slopes)));
             let shapes: &[Shape] = if is_rare { &[] } else { &[Shape::Monotone, Shape::Convex] };
             let tuned = solver::tune(pilot, Some(view), lines, shapes)?;
@@ -92,7 +98,7 @@ fn in_scores(pilot: &mut Pilot<'_>, task: &Task<'_>, view: &View) -> Result<Vec<
             split = cases::fit(pilot, view, contest.terms.len())?;
         }
         let ordered = directions::in_turn(faces);
-        if ordered.len() > 1 && (is_convex || !is_rare) {
+        if is_crossed && ordered.len() > 1 && (is_convex || !is_rare) {
             let lines = Lines { is_forward: true, ..Lines::new(Geometry::Turned(ordered)) };
             let tuned = solver::tune(pilot, Some(view), lines, &[])?;
             let families = [Family::Sobol, Family::Lattice]
@@ -127,7 +133,15 @@ fn in_box(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
         return Ok(Vec::new());
     };
     let u = pilot.uniforms(directions::POINTS);
-    let Some(slopes) = directions::of_edges(pilot, &mut edges, &u)? else { return Ok(Vec::new()) };
+    let Some(slopes) = directions::of_edges(
+        pilot,
+        &mut edges,
+        &u,
+        sample.has_edges() || task.found.event.is_some(),
+    )?
+    else {
+        return Ok(Vec::new());
+    };
     let mut tuned = Vec::new();
     // Edges across the axes are for cuts.
     if let Some(axis) = directions::steepest_axis(&slopes).filter(|_| sample.has_seen_some()) {

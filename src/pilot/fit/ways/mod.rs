@@ -16,7 +16,7 @@ use shapes::Cloud;
 
 use super::{Candidate, Fitter, Kind, Scope, Task};
 use crate::error::Result;
-use crate::maps::guides::ways::{Across, Depth, Way, Ways};
+use crate::maps::guides::ways::{Across, Depth, Way, WaySampler, Ways};
 use crate::maps::guides::{Course, Guide};
 use crate::maps::mixture::{Mixture, Part, Truncation};
 use crate::pilot::explore::events::gauge::{Gauge, Particle};
@@ -103,11 +103,7 @@ fn mixture(known: &[Way], trials: &[Way], of_trials: f64, of_wider: f64, dimensi
 }
 
 /// The weighted values that a mixture gives some particles, over their mean.
-fn log_values(
-    gauge: &Gauge,
-    ways: &crate::maps::guides::ways::WaySampler,
-    particles: &[Particle],
-) -> Vec<f64> {
+fn log_values(gauge: &Gauge, ways: &WaySampler, particles: &[Particle]) -> Vec<f64> {
     let z = Rows::from_columns(&Vec::from_iter(particles.iter().map(|it| it.z.clone())));
     let ratios = ways.ratios(z.view());
     particles
