@@ -124,7 +124,7 @@ def normal_boxes(quick: bool) -> str:
         cdf = partial(stats.multivariate_normal.cdf, high, cov=cov, lower_limit=low)
         row, exact = [d], reliability.mean(chance)
         for estimate in (
-            lambda seed, call=partial(ulam.expect, inside, normal): call(rng=seed).value,
+            lambda seed, own=(inside, normal): ulam.expect(*own, rng=seed).value,
             lambda seed, cdf=cdf: cdf(rng=np.random.default_rng(seed)),
         ):
             values, taken = _trials(estimate, 1 if quick else 4)
@@ -159,7 +159,7 @@ def asian_option(quick: bool) -> str:
 
 def histograms(quick: bool) -> str:
     rows = []
-    for name in ("gaussian8", "keister9") if "keister9" in SUITE else list(SUITE)[:2]:
+    for name in ("gaussian8", "oscillatory6", "keister25"):
         run = partial(
             ulam.integrate, SUITE[name].f, SUITE[name].bounds, n=2 ** (16 if quick else 23), rng=1
         )

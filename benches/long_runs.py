@@ -78,11 +78,12 @@ def bytes_received(client: Any) -> Iterator[list[int]]:
 def clusters(quick: bool) -> str:
     data = np.random.default_rng(1).random(250_000 if quick else 2_500_000)
     problem = SUITE["gaussian8"]
-    with local_cluster(2) as cluster, distributed.Client(cluster) as client:
-        with bytes_received(client) as received:
-            ulam.integrate(
-                lambda x: data[(x * len(data)).astype(int)], 0, 1, n=2**16, workers=client
-            )
+    with (
+        local_cluster(2) as cluster,
+        distributed.Client(cluster) as client,
+        bytes_received(client) as received,
+    ):
+        ulam.integrate(lambda x: data[(x * len(data)).astype(int)], 0, 1, n=2**16, workers=client)
     default = partial(
         ulam.integrate, costly, [(0, 1)] * 3, n=2**12 if quick else 2**14, rng=1, jit=False
     )

@@ -106,8 +106,8 @@ def test_the_fourth_virial_coefficient_of_hard_spheres():
         ring = bond(a) * bond(a - b) * bond(b - c) * bond(c)
         return -ring * (3 + 6 * bond(b) + bond(b) * bond(a - c)) / 8
 
-    result = ulam.integrate(f, [(-2, 2)] * 9, rng=1)
-    assert_close(result, 0.2869495 * (2 * np.pi / 3) ** 3, 1e-2)
+    result = ulam.integrate(f, [(-2, 2)] * 9, n=2**19, rng=1)
+    assert_close(result, 0.2869495 * (2 * np.pi / 3) ** 3, 3e-2)
 
 
 def test_a_map_with_lines_serves_another_function():

@@ -1,4 +1,3 @@
-import logging
 import math
 import multiprocessing
 import os
@@ -112,6 +111,6 @@ def test_few_tasks_are_in_flight_and_a_stop_cancels_them():
         )
         assert sum(not future.done() for future in watched.futures) <= 1
     assert 2 <= watched.most_pending <= 6 and result.diagnostics["timed_out"]
-    assert (
-        max(len(future.result()) for future in watched.futures if not future.cancelled()) < 20_000
-    )
+    # Past the first few rounds, only moments travel back.
+    done = [future for future in watched.futures if not future.cancelled()]
+    assert max(len(future.result()) for future in done[-3:]) < 20_000

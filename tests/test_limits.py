@@ -25,7 +25,7 @@ CAPPED = """
         lambda: ulam.integrate(many(10**7), 0, 1),
         lambda: ulam.integrate(first, np.zeros(10**7), 1),
         lambda: ulam.batch_means(many(1000), (0, 1), batches=2**20, jit=False),
-        lambda: ulam.grid_rule(many(500_000), (0, 1), 2049, jit=False),
+        lambda: ulam.grid_rule(many(500_000), (0, 1), "trapezoid", 2049, jit=False),
     ]:
         try:
             print(np.shape(call()))
@@ -40,7 +40,7 @@ def test_what_is_too_large_is_refused_under_a_cap_on_memory(python):
 
 
 CALLS = ESTIMATORS | {
-    "grid_rule": partial(ulam.grid_rule, np.cos, UNIT, 9),
+    "grid_rule": partial(ulam.grid_rule, np.cos, UNIT, "simpson", 9),
     "series": partial(ulam.batch_means, np.arange(60.0).reshape(3, 20) % 7, chain_axis=0),
     "plan": partial(ulam.plan, np.cos, UNIT, ["sobol"]),
     "maximize": partial(ulam.maximize, np.cos, UNIT, n=300),
@@ -96,8 +96,8 @@ def test_any_argument_gives_a_result_or_a_clear_error(name, data):
     call = CALLS[name]
     signature = inspect.signature(call.func)
     arguments = signature.bind_partial(*call.args, **call.keywords).arguments
-    # A path would be written to, and a progress bar drawn.
-    names = [it for it in signature.parameters if it not in ("checkpoint", "progress")]
+    # A path would be written to and a bar drawn, and args are the function's own affair.
+    names = [it for it in signature.parameters if it not in ("checkpoint", "progress", "args")]
     arguments |= {"timeout": 0.02} if "timeout" in names else {}
     arguments[data.draw(st.sampled_from(names))] = data.draw(st.sampled_from(ODD))
     with warnings.catch_warnings():

@@ -144,6 +144,7 @@ def test_a_corner_has_a_panel_for_each_coordinate_and_pair():
     figure = ulam.plot.corner(result, ["a", "$b", "c"])
     figure.canvas.draw()
     assert [ax.get_xlabel() for ax in figure.axes] == ["", "", "", "a", r"\$b", "c"]
+    plt.close(figure)
     with pytest.raises(ValueError, match="labels"):
         ulam.plot.corner(result, ["a"])
     with pytest.raises(ValueError, match="keep="):

@@ -15,7 +15,7 @@ INTRO = """# Reference
 Every public name, with the text that `help` gives. Results come from the estimators, and are not
 built by hand.
 """
-RESULTS = (ulam.Estimate, ulam.Plan, ulam.Table, ulam.TrainedMap, BaseException)
+RESULTS = (ulam.Estimate, ulam.Histogram, ulam.Plan, ulam.Table, ulam.TrainedMap, BaseException)
 
 
 def signature(thing: Any) -> str:

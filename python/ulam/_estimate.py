@@ -9,20 +9,17 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ulam import _core
-from ulam._arguments import probability, seed_digits, seed_of, whole_number
-from ulam._errors import AccuracyWarning, warn
+from ulam._arguments import probability
 from ulam._explanation import Account, explain
 from ulam._format import with_error
 from ulam._histogram import Histogram
 from ulam._methods import TrainedMap
 from ulam._names import Layout, Names, joined, named, positions
+from ulam._resampling import resample
 from ulam._table import Table
 from ulam._types import Array, Floats, Rng
 
 PICKLE_VERSION = 2
-
-# Of the points that `Estimate.resample` gives, all together.
-MAX_RESAMPLED = 2**27
 
 Kind = TypeVar("Kind", bound="Estimate")
 
@@ -346,26 +343,7 @@ class Estimate:
         """
         if self.points is None or self.weights is None:
             raise ValueError("this result has no points; pass keep=, as in keep=10_000, to the run")
-        if (self.weights < 0).any():
-            raise ValueError(
-                "the kept points have signed weights, since the integrand is negative in places, "
-                "so they stand for no distribution; use .points with .weights"
-            )
-        if not 0 < (greatest := self.weights.max(initial=0)) < np.inf:
-            raise ValueError(
-                "no kept point has a weight that is positive and finite; if the integrand "
-                "underflows or overflows, return its logarithm and pass log=True"
-            )
-        m = whole_number("m", m, 1, MAX_RESAMPLED * len(self.weights) // self.points.size)
-        weights = self.weights / greatest
-        if (effective := weights.sum() ** 2 / (weights @ weights)) < 0.99 * m:
-            warn(
-                f"The kept points are worth {effective:,.0f} independent ones, and {m:,} were "
-                "asked for, so some are repeated. Raise keep, and n if that is not enough.",
-                AccuracyWarning,
-            )
-        chosen: Floats = self.points[..., _core.resample(weights, m, seed_digits(seed_of(rng)))]
-        return chosen
+        return resample(self.points, self.weights, m, rng)
 
     def explain(self) -> str:
         """A short account of the run, which reads well in a terminal and in a notebook.

@@ -4,7 +4,7 @@
 //! each node that an output needs, merging chains of sums and products. `tape` orders them and
 //! assigns registers. [`Program`] runs the tape on blocks of points. `logarithm` and `gradient` add
 //! further nodes to a graph, for a pilot to climb by, and `forms` finds the directions of its ridges.
-//! `conditions` reads its edges, and `crossings` finds where a line meets those.
+//! A `reader` gives its edges as `conditions`, and `crossings` finds where a line meets those.
 //!
 //! No step reorders arithmetic or fuses a multiplication with an addition, so `+ - * /` round as
 //! they do in NumPy. Matrix products are the exception. Truth values are 0 and 1.
@@ -21,11 +21,13 @@ mod inline;
 mod logarithm;
 mod lower;
 mod operation;
+mod reader;
 mod tape;
 
-pub use conditions::{Condition, Inequality, Reader};
+pub use conditions::{Condition, Inequality};
 pub use crossings::{Line, Set, Shape};
 pub use evaluate::Program;
 pub use forms::Form;
 pub use graph::{Graph, Id};
 pub use operation::{Binary, Unary};
+pub use reader::Reader;

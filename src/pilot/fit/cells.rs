@@ -37,6 +37,7 @@ fn applies(pilot: &Pilot<'_>, task: &Task<'_>) -> bool {
         task.found.uniform.as_ref().is_some_and(|it| it.has_jumps() && it.has_seen_some());
     has_edges
         && !task.is_rivalled
+        && !task.found.is_event()
         && pilot.dimension() > 1
         && side(pilot, pilot.ledger.size / 24) >= LEAST_SIDE
 }

@@ -153,7 +153,7 @@ fn search(
     extremes.particles = extremes.particles.joined(&beyond);
     let mut best = (f64::INFINITY, least, false);
     // Beside a poor fit a halo costs little, and a short search may not show the need for it.
-    for has_halo in [misfit > HALO_MISFIT, true] {
+    for has_halo in [false, true].into_iter().skip(usize::from(misfit > HALO_MISFIT)) {
         let (costs, misfit) = (
             (0..8).map(|doublings| least * 2f64.powi(doublings)),
             misfit + HALO_MISFIT * f64::from(has_halo),

@@ -32,8 +32,9 @@ pub const FITTER: Fitter = Fitter { name: "ways", kind: Kind::Learner, rank: 0, 
 
 const MAX_ROUNDS: usize = 12;
 
-/// A point whose weighted value is so many times the mean lies where the mixture does not reach.
-const SURPRISE: f64 = 20.0;
+/// A point whose weighted value is so many times the mean lies where the mixture does not reach. A
+/// search that finds little of that is followed by one for what lies much further off.
+const SURPRISES: [f64; 2] = [20.0, 400.0];
 
 /// The squared coefficient of variation that is not worth another round.
 const EVEN: f64 = 0.1;
@@ -207,13 +208,18 @@ impl Learner {
 
     /// Searches for a part of the event that the known ways do not reach. Gives what that adds to the
     /// squared coefficient of variation, and inflated points that may lead to other parts.
-    fn audit(&mut self, pilot: &mut Pilot<'_>, is_by_margin: bool) -> Result<(f64, Vec<Particle>)> {
+    fn audit(
+        &mut self,
+        pilot: &mut Pilot<'_>,
+        surprise: f64,
+        is_by_margin: bool,
+    ) -> Result<(f64, Vec<Particle>)> {
         let sampler = self.best.sampler();
         let (gauge, floor) = (&self.gauge, self.floor());
         let is_lost = |particles: &[Particle]| {
             log_values(gauge, &sampler, particles)
                 .into_iter()
-                .map(|log| log > SURPRISE.ln())
+                .map(|log| log > surprise.ln())
                 .collect()
         };
         let inflation = (levels::score_of(floor) / 2.2).max(1.3);
@@ -283,7 +289,8 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
             break;
         }
         if quiet < wanted && learner.room(pilot) > count as u64 && !learner.known.is_empty() {
-            let (added, strays) = learner.audit(pilot, gauge.groups() == 1 && round < 2)?;
+            let (added, strays) =
+                learner.audit(pilot, SURPRISES[quiet.min(1)], gauge.groups() == 1 && round < 2)?;
             surprise = learner.lost(&learner.best, points, usize::from(added > 0.0));
             quiet = if added > EVEN.max(0.2 * squared_cv) { 0 } else { quiet + 1 };
             learner.consider(pilot, usize::from(added > 0.0), &strays)?;

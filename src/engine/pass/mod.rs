@@ -1,23 +1,26 @@
 //! One trip of some points through the pipeline.
 
+mod replay;
+mod slow;
+
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use super::histograms;
 use super::merger::Merger;
 use super::notes::{Request, note_leaders, note_nonfinite, note_outputs, note_sizes, note_tails};
 use super::pool::lock;
 use super::problem::Problem;
-use super::remote::{self, distribute};
+use super::remote::distribute;
 use super::sampler::{Sampler, Workspace};
 use super::schedule::{Engine, Job};
 use super::slices::Slices;
 use super::supervisor::Current;
-use super::task::{Executor, Outcome, OwnedPoints, Work};
+use super::task::{Outcome, OwnedPoints, Work};
 use super::weigh::Values;
-use super::{histograms, journal};
-use crate::error::{Error, Result};
-use crate::function::{Pace, Scratch, Shared};
+use crate::error::Result;
+use crate::function::Pace;
 use crate::maps::symmetry;
 use crate::points::{Seed, Span, power_of_two_below};
 use crate::rows::{Rows, View};
@@ -33,10 +36,6 @@ pub enum Points<'a> {
     /// last row.
     Given(View<'a>),
 }
-
-/// Calls a function, and counts the points that have their values.
-type Counting<'a> =
-    dyn Fn(&Shared, (View<'_>, &mut Rows), &mut Scratch, &mut usize) -> Result<()> + 'a;
 
 pub struct Pass<'a> {
     problem: &'a Problem,
@@ -121,90 +120,6 @@ impl<'a> Pass<'a> {
         outcome.map(|()| tally)
     }
 
-    /// The tally of as many points as were done before any error.
-    pub fn attempt(&self, engine: &Engine<'_>) -> (Tally, Result<()>) {
-        let journal = &engine.supervisor.journal;
-        let hash = journal.borrow().is_open().then(|| self.hash());
-        let (stored, is_due) = match hash {
-            Some(hash) => journal.borrow_mut().recall(hash),
-            None => Default::default(),
-        };
-        if is_due && stored.chunks() > 0 && !self.repeats(stored.clone().total()).unwrap_or(true) {
-            journal.borrow_mut().is_foreign = true;
-            return (
-                Tally::default(),
-                Err(Error::Invalid("the pilot is of another function".into())),
-            );
-        }
-        let merger = Arc::new(Mutex::new(stored));
-        let outcome = self.resume(engine, None, &merger);
-        let merger = std::mem::take(&mut *lock(&merger));
-        journal.borrow_mut().note(&merger, outcome.is_ok());
-        (self.with_cut_short(merger.total()), outcome)
-    }
-
-    /// For a rough estimate: the replicates may then be any.
-    pub(super) fn with_cut_short(&self, mut tally: Tally) -> Tally {
-        for part in lock(&self.cut_short).drain(..) {
-            tally.add(tally.first, &part.pooled());
-        }
-        tally
-    }
-
-    fn hash(&self) -> u64 {
-        let Work { points, request, .. } = self.to_work();
-        journal::hash(
-            &postcard::to_allocvec(&(points, request, self.chunk_len())).unwrap_or_default(),
-        )
-    }
-
-    /// Whether the functions still give the heaviest point of a stored tally its value, or are noisy.
-    fn repeats(&self, stored: Tally) -> Result<bool> {
-        let width = if self.request.is_raw { self.problem.components() + 1 } else { 1 };
-        let rows = stored.log_sizes.chunks(width).zip(0..).filter(|it| !it.0[0].is_nan());
-        let Some((old, position)) = rows.max_by(|a, b| a.0[0].total_cmp(&b.0[0])) else {
-            return Ok(true);
-        };
-        let again = || {
-            let (mut block, mut tally) = (Block::default(), Tally::default());
-            self.place(position..position + 1, &mut block);
-            self.evaluate(&mut block)?;
-            self.reduce(&mut block, &mut tally).map(|()| tally.log_sizes)
-        };
-        let is_alike = |a: &[f64], b: &[f64]| {
-            a.iter().zip(b).all(|(a, b)| {
-                a.total_cmp(b).is_eq()
-                    || a.is_nan() && b.is_nan()
-                    || ((a - b).abs() <= 1e-8 * (1.0 + a.abs().min(b.abs())) && a.is_finite())
-            })
-        };
-        let new = again()?;
-        Ok(is_alike(old, &new) || !is_alike(&new, &again()?))
-    }
-
-    /// Evaluates a block with another way to call the functions, which counts the points that it has
-    /// done. A stop leaves those in `cut_short`.
-    fn evaluate_counting(&self, block: &mut Block, call: &Counting<'_>) -> Result<()> {
-        let (problem, mut done) = (self.as_evaluated(), 0);
-        let mut caller = |function: &Shared, x: View<'_>, out: &mut Rows, scratch: &mut Scratch| {
-            call(function, (x, out), scratch, &mut done)
-        };
-        let outcome = block.values.evaluate_by(problem, &mut block.work.scratch, &mut caller);
-        if outcome.is_err()
-            && done > 0
-            && self.group_size == 1
-            && problem.integrand.target.is_none()
-        {
-            block.spans.retain(|span| span.column < done);
-            block.spans.iter_mut().for_each(|span| span.len = span.len.min(done - span.column));
-            let mut tally = Tally::default();
-            Self::new(self.problem, self.points.clone(), Request::default())
-                .reduce(block, &mut tally)?;
-            lock(&self.cut_short).push(tally);
-        }
-        outcome.and_then(|()| self.observe(block))
-    }
-
     fn observe(&self, Block { values, observed, work, .. }: &mut Block) -> Result<()> {
         observed.resize_with(self.request.binnings.len(), Rows::default);
         let mut pairs = self.request.binnings.iter().zip(observed);
@@ -214,41 +129,6 @@ impl<'a> Pass<'a> {
 
     fn as_evaluated(&self) -> &Problem {
         self.of_scores.as_ref().or(self.shortcut.as_ref()).unwrap_or(self.problem)
-    }
-
-    /// Whether an executor would get too few chunks for its workers, or too long ones. It then
-    /// shares the points of each block.
-    fn is_coarse(&self, slices: &Slices, workers: usize) -> bool {
-        /// The seconds from which that pays, and those of a chunk that is too long.
-        const LIMITS: [f64; 2] = [0.004, 1.0];
-        let (points, workers) = (self.block_len.min(self.layout().2), workers as u64);
-        let seconds =
-            if let Pace::Native(_) = self.pace { 0.0 } else { slices.seconds() * points as f64 };
-        seconds > LIMITS[0] && self.chunks() < 2 * workers
-            || seconds > LIMITS[1] && points >= 16 * workers
-    }
-
-    fn share_blocks(
-        &self,
-        engine: &Engine<'_>,
-        executor: &dyn Executor,
-        merger: &Mutex<Merger>,
-    ) -> Result<()> {
-        let (mut block, first) = (Block::default(), lock(merger).chunks());
-        for index in first..self.chunks() {
-            let mut tally = Tally::default();
-            self.prepare(index, &mut block);
-            self.evaluate_counting(
-                &mut block,
-                &|function, (x, out), scratch, done| match function.pace() {
-                    Pace::Native(_) => function.evaluate(x, out, scratch),
-                    _ => remote::evaluate(engine, executor, function, (x, out), done),
-                },
-            )?;
-            self.reduce(&mut block, &mut tally)?;
-            lock(merger).push(1, tally);
-        }
-        Ok(())
     }
 
     /// Runs the chunks that `merger` still lacks. `key` names the run that a checkpoint should
