@@ -152,3 +152,13 @@ def test_a_checkpoint_knows_the_threshold(tmp_path):
     run(threshold=-4, n=2**13)
     with pytest.raises(ValueError, match="threshold"):
         run(threshold=-5, n=2**13)
+
+
+@pytest.mark.parametrize("power", [15, 16])
+def test_more_ways_to_fail_than_the_budget_can_find_give_a_warning(power):
+    d, level = 90, 4.8
+    with pytest.warns(ulam.AccuracyWarning):
+        result = ulam.probability(
+            lambda z: level - z.max(axis=0), [Normal()] * d, n=2**power, rng=7, jit=False
+        )
+    assert not result.reliable

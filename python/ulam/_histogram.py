@@ -84,7 +84,7 @@ class Histogram:
     def variances(self, flow: bool = False) -> Floats:
         """The squares of the standard errors of `values`."""
         errors: list[Any] = [self.underflow_stderr, self.stderr, self.overflow_stderr]
-        return np.hstack(errors if flow else errors[1:2]) ** 2
+        return np.hstack([np.square(it) for it in (errors if flow else errors[1:2])])
 
     def counts(self, flow: bool = False) -> Floats:
         """The independent counts that would give each bin its relative error."""

@@ -39,6 +39,9 @@ const SURPRISES: [f64; 2] = [20.0, 400.0];
 /// The squared coefficient of variation that is not worth another round.
 const EVEN: f64 = 0.1;
 
+/// A round that gains this share of the mass, where the ways before it did not reach, has found a way.
+const NEW: f64 = 1e-3;
+
 /// The shares of the points that go to wider copies of the ways: while fitting, and in the end.
 const WIDER: [f64; 2] = [0.15, 0.06];
 
@@ -245,16 +248,22 @@ impl Learner {
     /// seldom go.
     fn lost(&self, ways: &Ways, points: f64, searches: usize) -> f64 {
         let sampler = ways.sampler();
-        let of = |sighting: &Sighting| {
-            let pairs = masses(&self.gauge, sighting).into_iter().zip(log_values(
-                &self.gauge,
-                &sampler,
-                &sighting.particles,
-            ));
-            // Such points come too seldom for their weight to show in the error.
-            pairs.map(|(mass, log)| mass * (-0.1 * points * (-log).exp()).exp()).sum::<f64>()
-        };
+        let of = |it: &Sighting| self.unreached(&sampler, points, it.weighted());
         self.sightings.iter().rev().take(searches).map(of).sum()
+    }
+
+    /// The same of any particles, each with the logarithm of the chance that it stands for.
+    fn unreached<'a>(
+        &self,
+        ways: &WaySampler,
+        points: f64,
+        weighted: impl Iterator<Item = (&'a Particle, f64)>,
+    ) -> f64 {
+        let (particles, masses): (Vec<_>, Vec<_>) =
+            weighted.map(|(it, log)| (it.clone(), (self.gauge.log_size(it) + log).exp())).unzip();
+        let pairs = masses.into_iter().zip(log_values(&self.gauge, ways, &particles));
+        // Such points come too seldom for their weight to show in the error.
+        pairs.map(|(mass, log)| mass * (-0.1 * points * (-log).exp()).exp()).sum()
     }
 }
 
@@ -279,12 +288,18 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
     let points = pilot.goal.budget.saturating_sub(learner.end).min(effort(pilot)) as f64;
     // The searches in a row that have found nothing, and the mass that the last one found anew.
     let (mut squared_cv, mut quiet, mut surprise) = (f64::INFINITY, 0, 0.0);
+    // The mass that the last round after a search gained, and the mixture that the search faced.
+    let (mut gained, mut audited) = (0.0, None::<WaySampler>);
     let wanted = if gauge.groups() == 0 { 3 } else { 2 };
     for round in 0..MAX_ROUNDS {
         if learner.room(pilot) < count as u64 {
             break;
         }
         let before = std::mem::replace(&mut squared_cv, learner.learn(pilot, count)?);
+        if let Some(ways) = audited.take() {
+            gained = learner.unreached(&ways, points, learner.pool.weighted());
+            quiet = if gained > NEW { 0 } else { quiet };
+        }
         if quiet >= wanted && (squared_cv > 0.85 * before || squared_cv < EVEN) {
             break;
         }
@@ -294,6 +309,7 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
             surprise = learner.lost(&learner.best, points, usize::from(added > 0.0));
             quiet = if added > EVEN.max(0.2 * squared_cv) { 0 } else { quiet + 1 };
             learner.consider(pilot, usize::from(added > 0.0), &strays)?;
+            audited = Some(learner.best.sampler());
         }
     }
     let ways = match (learner.known.is_empty(), quiet) {
@@ -305,6 +321,7 @@ fn fit(pilot: &mut Pilot<'_>, task: &Task<'_>) -> Result<Vec<Candidate>> {
     let error = learner
         .lost(&ways, points, usize::MAX)
         .max(if quiet == 0 { surprise } else { 0.0 })
+        .max(if gained > NEW { gained } else { 0.0 })
         .min(1.0);
     let part =
         Part { truncation: Truncation::with_error(error, points), ..Part::direct(Family::Sobol) };
