@@ -53,7 +53,7 @@ ESTIMATORS = {
         ulam.expect,
         lambda z: {"call": np.maximum(np.exp(z[0]) + np.exp(z[0] + z[1]) - 3, 0)},
         [Normal(0, 0.3)] * 2,
-        n=2**16,
+        n=2**18,
     ),
     "volume": partial(ulam.volume, np.less, [UNIT] * 2, method="plain", n=10**5),
     "batch_means": partial(ulam.batch_means, np.cos, UNIT, n=10**5),

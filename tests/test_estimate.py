@@ -133,9 +133,14 @@ def test_apply_to_a_complex_value():
 def assert_terms_add_up(result):
     terms = result.diagnostics["error_terms"]
     assert next(iter(terms)) == "sampling"
-    for part in (np.real, np.imag):
-        total = np.sqrt(sum(part(size) ** 2 for size in terms.values()))
-        np.testing.assert_allclose(total, part(result.stderr), rtol=1e-9)
+    names = result.stderr if isinstance(result.stderr, dict) else [None]
+    for name in names:
+        *sizes, whole = (
+            it if name is None else it[name] for it in [*terms.values(), result.stderr]
+        )
+        for part in (np.real, np.imag):
+            total = np.sqrt(sum(part(size) ** 2 for size in sizes))
+            np.testing.assert_allclose(total, part(whole), rtol=1e-9)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
