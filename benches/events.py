@@ -121,7 +121,7 @@ def normal_boxes(quick: bool) -> str:
             return np.all((x > low) & (x < high), axis=0)
 
         normal = ulam.distributions.MultivariateNormal(np.zeros(d), cov)
-        cdf = partial(stats.multivariate_normal.cdf, high, cov=cov, lower_limit=low)
+        cdf = partial(stats.multivariate_normal.cdf, high, cov=cov, lower_limit=low, maxpts=2**20)
         row, exact = [d], reliability.mean(chance)
         for estimate in (
             lambda seed, own=(inside, normal): ulam.expect(*own, rng=seed).value,

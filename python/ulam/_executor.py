@@ -1,6 +1,7 @@
 """Hands the core's tasks to a `concurrent.futures.Executor`, or by `_dask` to a Dask client."""
 
 import concurrent.futures
+import contextlib
 import os
 import tempfile
 import uuid
@@ -10,8 +11,8 @@ from typing import Any
 from ulam import _core
 from ulam._parcels import Parcel, packed, task
 
-# Seconds to wait for a result before the core gets its turn again.
-PATIENCE = 0.02
+# Seconds to wait for a result before the core gets its turn again. Each waking costs CPU time.
+PATIENCE = 0.2
 
 # An object of more bytes than this goes to each worker once, and not with each task.
 _LARGE = 2**15
@@ -62,7 +63,9 @@ class Tasks:
         self.futures.append((self._start(first, end), first, end))
 
     def _wait(self, future: Any) -> bool:
-        return bool(future.done() or concurrent.futures.wait([future], PATIENCE).done)
+        with contextlib.suppress(concurrent.futures.TimeoutError):
+            future.exception(PATIENCE)
+        return bool(future.done())
 
     def _has_failed(self, future: Any) -> bool:
         return bool(future.done() and (future.cancelled() or future.exception()))

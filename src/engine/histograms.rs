@@ -38,27 +38,33 @@ impl fmt::Debug for Binning {
 /// Beyond this, edges are searched by halving.
 const MAX_CROWDING: u32 = 3;
 
+/// Cells are refined up to this many, whose hints still fit in a core's cache.
+const MAX_CELLS: usize = 1 << 15;
+
 impl Binning {
     /// The edges rise, and there are at least two.
     pub fn new(name: String, function: Shared, mut edges: Vec<f64>) -> Self {
         let last = edges.len() - 1;
         edges[last] = edges[last].next_up();
-        let mut own =
-            Self { name, function, hints: vec![0; 4 * edges.len()], starts: edges, crowding: 0 };
-        let mut cells = vec![0; own.starts.len()];
-        own.find_cells(&own.starts, &mut cells);
+        let is_bounded = (edges[last] - edges[0]).is_finite();
+        let (mut cells, mut count) = (vec![0; edges.len()], 4 * edges.len());
+        edges.push(f64::NAN);
+        let mut own = Self { name, function, hints: Vec::new(), starts: edges, crowding: u32::MAX };
+        // Uneven edges get finer cells, until no two share one.
+        while is_bounded && own.crowding > 1 && (own.hints.is_empty() || count <= MAX_CELLS) {
+            own.hints.resize(count, 0);
+            own.find_cells(&own.starts[..=last], &mut cells);
+            let crowds = cells.chunk_by(|a, b| a == b).map(|it| it.len() as u32);
+            (own.crowding, count) = (crowds.max().unwrap_or(1), 2 * count);
+        }
         for (cell, hint) in (0..).zip(&mut own.hints) {
             *hint = cells.partition_point(|&it| it < cell) as u32;
         }
-        let is_even = (own.starts[last] - own.starts[0]).is_finite();
-        let crowding = cells.chunk_by(|a, b| a == b).map(|it| it.len() as u32).max();
-        own.crowding = crowding.filter(|_| is_even).unwrap_or(u32::MAX);
-        own.starts.push(f64::NAN);
         own
     }
 
     pub fn count(&self) -> usize {
-        self.hints.len() / 4 + 1
+        self.starts.len()
     }
 
     pub(super) fn pace(&self) -> Pace {
