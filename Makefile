@@ -14,7 +14,7 @@ demo: $(VENV)/.built
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.built $(VENV)/.group-test
-	cargo test --locked
+	cargo test --locked --lib
 	$(BIN)/pytest -q -n 2
 
 test-install: $(VENV)/.group-build
