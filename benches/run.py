@@ -36,11 +36,13 @@ def main() -> None:
     import learning
     import long_runs
     import multilevel
+    import native
     import speed
     import toolbox
     import yardstick
 
     benchmarks = [machine, speed.engine, speed.limit, speed.tracing, speed.checks]
+    benchmarks += [native.styles, native.against_numba, native.marginals]
     benchmarks += [speed.scaling, yardstick.drawn_errors, yardstick.drawn_families]
     benchmarks += [yardstick.drawn_times, yardstick.drawn_honesty]
     benchmarks += [learning.evidence, learning.nested_sampling, learning.sciences]

@@ -109,10 +109,19 @@ impl Scratch {
 
     /// Lends some rows, of any shape and contents.
     pub fn with<T>(&mut self, work: impl FnOnce(&mut Rows, &mut Self) -> T) -> T {
-        let mut rows = self.spare.pop().unwrap_or_default();
+        let mut rows = self.take();
         let result = work(&mut rows, self);
-        self.spare.push(rows);
+        self.put_back(rows);
         result
+    }
+
+    /// As [`Self::with`], where several are needed at once.
+    pub fn take(&mut self) -> Rows {
+        self.spare.pop().unwrap_or_default()
+    }
+
+    pub fn put_back(&mut self, rows: Rows) {
+        self.spare.push(rows);
     }
 }
 

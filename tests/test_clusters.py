@@ -58,7 +58,7 @@ def test_the_tasks_of_a_pool_do_not_carry_the_data(is_traced):
         (lambda x: np.mean(np.cos(matrix @ x / 100), axis=0), 200) if is_traced else (closure(), 1)
     )
     run = lambda **it: ulam.integrate(
-        f, *([[UNIT] * d] if is_traced else UNIT), method="plain", **RUN, **it
+        f, *([[UNIT] * d] if is_traced else UNIT), method="plain", jit=is_traced, **RUN, **it
     )
     with CountingPool(2, multiprocessing.get_context("spawn")) as pool:
         result = run(workers=pool)

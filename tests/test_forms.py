@@ -61,7 +61,7 @@ FORMS = {
     "lambdify": (sympy.lambdify((X, Y, Z), FORMULA), "native"),
     "lambdify to math": (sympy.lambdify([(X, Y, Z)], FORMULA, "math"), "native"),
     "numba": (numba.njit(lambda x, y, z: x * math.exp(-x * x - y * y - z * z)), "native"),
-    "vectorize": (np.vectorize(branching), "numpy"),
+    "vectorize": (np.vectorize(branching), "native"),
     "rows": (lambda x: x[:, 0] * np.exp(-np.sum(x**2, axis=1)), "native"),
     "last axis": (lambda x: x[..., 0] * np.exp(-np.sum(x**2, axis=-1)), "native"),
     "rows to a column": (
@@ -70,13 +70,13 @@ FORMS = {
     ),
     "multivariate_normal": (
         lambda x: x.T[0] * np.pi**1.5 * stats.multivariate_normal(np.zeros(3), 0.5).pdf(x),
-        "numpy",
+        "native",
     ),
     "sum with no axis": (lambda x: x[0] * np.exp(-np.sum(x**2)), "native"),
     "norm with no axis": (lambda x: x[0] * math.exp(-(np.linalg.norm(x) ** 2)), "native"),
     "dot": (lambda x: x[0] * np.exp(-x @ x), "native"),
     "a loop": (looping, "native"),
-    "a branch": (branching, "python"),
+    "a branch": (branching, "native"),
     "star": (lambda *x: x[0] * np.exp(-(x[0] ** 2) - x[1] ** 2 - x[2] ** 2), "native"),
 }
 
@@ -194,7 +194,7 @@ def test_probes_lie_inside_the_domain():
 
 def test_a_long_pointwise_run_warns_once():
     with pytest.warns(ulam.PerformanceWarning, match="one point at a time") as caught:
-        ulam.integrate(branching, BOX, n=2**17)
+        ulam.integrate(branching, BOX, n=2**17, jit=False)
     assert len(caught) == 1
 
 

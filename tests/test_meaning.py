@@ -112,14 +112,18 @@ def test_a_reduction_under_noise():
 
 @pytest.mark.parametrize("layout", [None, "dn"])
 def test_a_form_for_batches_gets_batches_of_one(layout):
-    result = run(lambda x: x[0, :] + (np.sum(x**2) < 0.01), SQUARE, layout=layout)
-    assert result.backend == "python" and "mixes" in result.backend_reason
-    assert result.value == pytest.approx(by_loop(lambda x: x[0] + (x @ x < 0.01), SQUARE).value)
+    f = lambda x: x[0, :] + (np.sum(x**2) < 0.01)
+    native, called = (run(f, SQUARE, layout=layout, jit=jit) for jit in (True, False))
+    assert called.backend == "python" and "mixes" in called.backend_reason
+    expected = by_loop(lambda x: x[0] + (x @ x < 0.01), SQUARE).value
+    assert [native.value, called.value] == pytest.approx([expected] * 2)
 
 
 def test_the_run_finds_what_no_probe_can():
     compiled = [numba.njit(lambda x: x[0] * (1 + np.any(np.abs(x[1] - 0.42) < 2e-3)))]
-    result = run(lambda x: compiled[0](np.asarray(x)), SQUARE, 2**13)
+    f = lambda x: compiled[0](np.asarray(x))
+    assert_close(run(f, SQUARE, 2**13, jit=True), 0.502, 1e-2)
+    result = run(f, SQUARE, 2**13, jit=False)
     assert_close(result, 0.502, 1e-2)
     assert result.backend == "python" and "alone" in result.backend_reason
 
@@ -325,7 +329,7 @@ def suppressing(x):
 def test_an_except_cannot_swallow_the_tracers_failure(f):
     tracer, result = sys.gettrace(), ulam.integrate(f, HALF, n=2**15, rng=1)
     assert_close(result, 1, 1e-4)
-    assert "other values" not in result.backend_reason and sys.gettrace() is tracer
+    assert "other values" not in str(result.backend_reason) and sys.gettrace() is tracer
 
 
 def catching(g, kind, **settings):
@@ -466,9 +470,13 @@ def test_bare_ctypes_functions():
     assert_close(run(several, UNIT, args=3), 1.5, 1e-3)
 
 
+def is_traced(x):
+    return "Traced" in repr(x)
+
+
 def traitor(region):
     """Gives twice as much in a `region` when it is traced, which no rule can know."""
-    return lambda x: np.exp(-x * x / 2) * (1 + region(x) * (len(x) == 53))
+    return lambda x: np.exp(-x * x / 2) * (1 + region(x) * is_traced(x))
 
 
 @pytest.mark.parametrize(
@@ -478,7 +486,7 @@ def traitor(region):
 )
 def test_a_wrong_tape_gives_way_to_the_callback(region, tmp_path):
     f = traitor(region)
-    g = lambda x: f(x) + (1 + (x > 40) * (len(x) == 53)) * 1e-6 / (1 + x * x) * (region(50.0) > 0)
+    g = lambda x: f(x) + (1 + (x > 40) * is_traced(x)) * 1e-6 / (1 + x * x) * (region(50.0) > 0)
     call = {"method": "plain", "bounds": HALF, "n": 2**19, "rng": 1}
     result = ulam.integrate(g, **call, checkpoint=tmp_path / "a")
     assert result.backend == "numpy" and "other values" in result.backend_reason

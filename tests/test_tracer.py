@@ -1,6 +1,7 @@
 import cmath
 import math
 import random
+import re
 import time
 
 import mpmath
@@ -10,7 +11,7 @@ import ulam
 from checks import UNIT, assert_close, quietly
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import optimize, special, stats
 from ulam._tracer import Subject, trace
 
 RNG = np.random.default_rng(0)
@@ -386,28 +387,26 @@ def catches(x):
 def too_long(x):
     y = x
     for _ in range(60_000):
-        y = y * 1.0
+        y = np.abs(y)
     return y
 
 
 FALLBACKS = [
-    (lambda x: special.struve(0, x) * 0 + x, "struve"),
-    (lambda x: np.linalg.det(x[:, None, None]), "numpy.linalg.det"),
-    (lambda x: stats.uniform.cdf(x), "real array"),
-    (lambda x: x if np.all(x > 0) else -x, "branches"),
-    (lambda x: x if x > 0 else -x, "branches"),
+    (lambda x: np.frompyfunc(abs, 1, 1)(x).astype(float), "needs Python"),
+    (lambda x: np.linalg.svd(x[:, None, None])[1], "numpy.linalg.svd"),
+    (lambda x: np.linalg.det(x[:, None, None] ** (1 / 9) * np.eye(9)), "more than 8 rows"),
+    (lambda x: optimize.brentq(lambda t: t - x, -1, 2), "scipy.optimize.brentq"),
+    (lambda x: x * (len([k for k in range(9) if x * k > k % 3]) < 10), "more than 64 paths"),
     (lambda x: x + 1e-3 * RNG.normal(size=x.shape), "random"),
     (lambda x: x + 1e-9 * random.random(), "random"),
     (lambda x: x + (np.random.random(len(x)) < 1e-12), "random"),  # noqa: NPY002
-    (lambda x: x + 0 * x.mean(), "mixes"),
-    (lambda x: np.array([v for v in x]), "loops over the points"),  # noqa: C416
     (lambda x: (LOG.append(x), x)[1], "LOG"),
     (counts, "COUNTER"),
     (counts_in_an_array, "TALLY"),
     (Recorder(), "last"),
     (lambda x: time.sleep(0) or x, "module time"),
     (lambda x: x.astype(np.float32), "float32"),
-    (lambda x: x * (1 + (len(x) == 53)), "other values"),
+    (lambda x: x * (1 + ("Traced" in repr(x))), "other values"),
     (too_long, "more than"),
 ]
 
@@ -421,6 +420,7 @@ def test_fallbacks_say_why(f, reason):
         and reason in result.backend_reason
         and "\n" not in result.backend_reason
     )
+    assert re.search(r"\(test_tracer.py, line \d+\)$", result.backend_reason)
     with pytest.raises(ValueError, match=f"jit=True, but .*{reason}"):
         ulam.integrate(f, UNIT, jit=True)
     assert all(type(x) is np.ndarray for x in LOG)

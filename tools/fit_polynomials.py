@@ -35,6 +35,11 @@ def quantile_tail(w: Real) -> Real:
     return x / mp.sqrt(w)
 
 
+def stirling_rest(z: Real) -> Real:
+    x = 1 / mp.sqrt(z)
+    return x * (mp.loggamma(x) - (x - 0.5) * mp.log(x) + x - mp.log(2 * mp.pi) / 2)
+
+
 FITS = [
     ("EXP", "(e^r - 1 - r) / r^2", series(lambda k: 1 / mp.factorial(k + 2)), -0.347, 0.347, 11),
     ("LOG", "(2 atanh(s) - 2s) / s^3 in s^2", lambda z: atanh_rest(z, 1), 0, 0.0295, 7),
@@ -94,6 +99,30 @@ FITS = [
         -1.17,
         1.77,
         19,
+    ),
+    (
+        "ATAN",
+        "(atan t - t) / t^3 in t^2, for |t| < tan(pi / 8)",
+        series(lambda k: (-1) ** (k + 1) / mp.mpf(2 * k + 3)),
+        0,
+        0.1716,
+        11,
+    ),
+    (
+        "LOG_GAMMA",
+        "log Gamma(2 + t) / t, for |t| < 1/2",
+        lambda t: mp.loggamma(2 + t) / t if abs(t) > TINY else 1 - mp.euler,
+        -0.5,
+        0.5,
+        20,
+    ),
+    (
+        "STIRLING",
+        "x times the rest of Stirling's series in 1 / x^2, for x > 8.5",
+        stirling_rest,
+        TINY,
+        0.0139,
+        6,
     ),
 ]
 

@@ -3,6 +3,7 @@
 //! Most are written as formulas for the block evaluator, so they are vectorised like an integrand.
 
 pub mod complement;
+mod fitted;
 mod mixture;
 mod normal;
 mod rejection;
@@ -13,6 +14,7 @@ mod univariate;
 use std::sync::Arc;
 
 use complement::{OfScores, TwoTailed};
+pub use fitted::fitted;
 pub use mixture::mixture;
 pub use normal::{multivariate_normal, normal, normal_by};
 pub use rejection::Rejection;
@@ -52,10 +54,8 @@ pub struct Density {
 
 impl Distribution {
     pub fn new(uniforms: usize, draw: Shared, log_density: Option<Shared>) -> Self {
-        let density = log_density.map(|log| Density {
-            with_draw: Arc::new(DrawThenWeigh(draw.clone(), log.clone())),
-            log,
-        });
+        let density =
+            log_density.map(|log| Density { with_draw: draw_then_weigh(&draw, &log), log });
         Self {
             uniforms,
             dimension: draw.outputs(),
@@ -105,6 +105,19 @@ impl Distribution {
         let density = Some(Density { log: log.clone(), with_draw: with_draw.of_scores()? });
         Some(Self { draw: self.draw.of_scores()?, density, precise: None, ..*self })
     }
+}
+
+/// As one program, where both are.
+fn draw_then_weigh(draw: &Shared, log: &Shared) -> Shared {
+    let fused = || -> Option<Shared> {
+        let [draw, log] = [draw, log].map(|it| it.as_any()?.downcast_ref::<Program>());
+        let mut graph = Graph::default();
+        let u = Vec::from_iter((0..draw?.inputs()).map(|axis| graph.input(axis)));
+        let x = draw?.inline(&mut graph, &u)?;
+        let outputs = [x.clone(), log?.inline(&mut graph, &x)?].concat();
+        Some(Arc::new(Program::new(&graph, &outputs)))
+    };
+    fused().unwrap_or_else(|| Arc::new(DrawThenWeigh(draw.clone(), log.clone())))
 }
 
 #[derive(Serialize, Deserialize)]

@@ -62,6 +62,15 @@ impl Graph {
                     self.product(self.products[product as usize].0.clone(), &x)[0]
                 }
                 Node::Product { row, .. } => x[0] + row,
+                // Its outputs may become constants, which are not consecutive.
+                Node::Call { call, row: 0 } => {
+                    let outputs = self.call(&self.calls[call as usize].0.clone(), &x);
+                    (id + 1..)
+                        .zip(&outputs[1..])
+                        .for_each(|(old, &own)| _ = new.entry(old).or_insert(own));
+                    outputs[0]
+                }
+                Node::Call { .. } => new[&id],
                 Node::Input(_) | Node::Constant(_) => id,
             };
             new.insert(id, own);

@@ -1,5 +1,6 @@
 //! The block evaluator: it runs a tape over a few hundred points at a time.
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
@@ -9,6 +10,7 @@ use super::graph::{Graph, Id};
 use super::lower::Instruction;
 use super::operation::{self, Unary};
 use super::tape::{Slot, Tape};
+use super::tile::{self, TILE};
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch, Shared};
 use crate::points::hashed_uniform;
@@ -27,7 +29,7 @@ pub struct Program {
 impl Program {
     pub fn new(graph: &Graph, outputs: &[Id]) -> Self {
         let tape = Tape::new(graph, outputs);
-        let cost = tape.steps.iter().map(|step| step.instruction.cost()).sum();
+        let cost = tape.steps.iter().map(|step| step.instruction.cost(&tape.routines)).sum();
         Self {
             tape,
             zeros: outputs.iter().map(|&id| graph.value(id) == Some(0.0)).collect(),
@@ -57,8 +59,13 @@ impl Program {
             .then(|| super::inline::inline(&self.tape, self.outputs(), graph, inputs))
     }
 
+    /// The number of its instructions.
+    pub(super) fn len(&self) -> usize {
+        self.tape.steps.len()
+    }
+
     /// Points in one pass over the tape: fewer where many registers must stay in cache.
-    fn stretch(&self) -> usize {
+    pub(super) fn stretch(&self) -> usize {
         match self.tape.registers {
             0..8 => 512,
             8..128 => 256,
@@ -76,11 +83,13 @@ impl Program {
         Rows::reshape(&mut moved, self.outputs(), x.len());
         for trial in 0..TRIALS {
             let mut draws = (0..).map(|index| hashed_uniform(trial, index) - 0.5);
-            self.run(x, &mut moved, 0, &mut registers, |instruction, row| {
+            let mut nudge = |instruction: &Instruction, row: &mut [f64]| {
                 for (value, draw) in row.iter_mut().zip(&mut draws) {
                     *value *= 1.0 + 2.0 * draw * instruction.ulps(*value) * f64::EPSILON;
                 }
-            });
+            };
+            let (place, scratch) = ((&mut moved, 0..x.len()), &mut Scratch::default());
+            self.run(&|index| x.row(index), place, &mut registers, scratch, &mut nudge)?;
             for ((ranges, exact), moved) in ranges.iter_mut().zip(exact.iter()).zip(moved.iter()) {
                 for ((range, a), b) in ranges.iter_mut().zip(exact).zip(moved) {
                     let is_alike = a.is_finite() == b.is_finite();
@@ -91,30 +100,60 @@ impl Program {
         Ok(ranges)
     }
 
-    /// `after` gets each row as soon as it is written.
-    fn run(
+    fn run_on_rows(
         &self,
-        x: View<'_>,
-        out: &mut Rows,
-        first: usize,
+        instruction: &Instruction,
+        x: &[&[f64]],
+        out: &mut [&mut [f64]],
+        scratch: &mut Scratch,
+    ) -> Result<()> {
+        match instruction {
+            Instruction::Call(routine) => {
+                return self.tape.routines[*routine as usize].run(x, out, scratch);
+            }
+            Instruction::Matrix(matrix) => matrix.multiply(x, out),
+            _ => unreachable!("other instructions write one row"),
+        }
+        Ok(())
+    }
+
+    /// Fills some columns of `out`, from the rows that `input` gives by their index, which may be
+    /// tiles. `after` gets each row as soon as it is written.
+    pub(super) fn run<'a>(
+        &self,
+        input: &impl Fn(usize) -> &'a [f64],
+        (out, columns): (&mut Rows, Range<usize>),
         registers: &mut Rows,
-        mut after: impl FnMut(&Instruction, &mut [f64]),
-    ) {
-        let len = x.len();
+        scratch: &mut Scratch,
+        after: &mut impl FnMut(&Instruction, &mut [f64]),
+    ) -> Result<()> {
+        let (first, len) = (columns.start, columns.len());
         assert!(first + len <= out.len() && out.rows() == self.zeros.len());
         registers.reshape(self.tape.registers, len);
         let ((out, out_stride), (registers, register_stride)) =
             (out.raw_parts(), registers.raw_parts());
-        let address = |slot: Slot| match slot {
-            Slot::Input(index) => x.row(index as usize).as_ptr().cast_mut(),
-            Slot::Output(index) => out.wrapping_add(index as usize * out_stride + first),
-            Slot::Register(index) => registers.wrapping_add(index as usize * register_stride),
+        let place = |slot: Slot| match slot {
+            Slot::Input(index) => {
+                let row = input(index as usize);
+                (row.as_ptr().cast_mut(), row.len().min(len))
+            }
+            Slot::Output(index) => (out.wrapping_add(index as usize * out_stride + first), len),
+            Slot::Register(index) => {
+                (registers.wrapping_add(index as usize * register_stride), len)
+            }
+            Slot::Tile(index) => {
+                (registers.wrapping_add(index as usize * register_stride), len.min(TILE))
+            }
         };
-        // SAFETY: each slot is a row of `len` doubles, by the shapes set above. The slices live
+        let raw = |slot: &Slot| {
+            let (start, len) = place(*slot);
+            std::ptr::slice_from_raw_parts_mut(start, len)
+        };
+        // SAFETY: each slot is a row of that many doubles, by the shapes set above. The slices live
         // for one step, in which the rows written are distinct from all others and are no inputs.
-        let read = |slot: &Slot| unsafe { std::slice::from_raw_parts(address(*slot), len) };
+        let read = |slot: &Slot| unsafe { &*raw(slot) };
         // SAFETY: as above.
-        let write = |slot: &Slot| unsafe { std::slice::from_raw_parts_mut(address(*slot), len) };
+        let write = |slot: &Slot| unsafe { &mut *raw(slot) };
 
         let mut rows: [&[f64]; MAX_TERMS] = [&[]; MAX_TERMS];
         for step in &self.tape.steps {
@@ -128,16 +167,26 @@ impl Program {
                 Instruction::Fill(value) => out().fill(*value),
                 Instruction::Sum(terms) => fold::sum(terms, &rows[..terms.len()], out()),
                 Instruction::Product(terms) => fold::product(terms, &rows[..terms.len()], out()),
-                Instruction::Unary(unary) => operation::unary(*unary, rows[0], out()),
+                Instruction::Dot { signs, .. } => fold::dot(&rows[..reads.len()], *signs, out()),
+                Instruction::Unary(unary) => {
+                    operation::unary(*unary, &tile::whole(rows[0], len), out())
+                }
                 Instruction::Binary(binary) => operation::binary(*binary, rows[0], rows[1], out()),
                 Instruction::Select => operation::select(rows[0], rows[1], rows[2], out()),
-                Instruction::Matrix(matrix) => matrix.multiply(
-                    &reads.iter().map(read).collect::<Vec<_>>(),
-                    &mut writes.iter().map(write).collect::<Vec<_>>(),
-                ),
+                Instruction::Matrix(_) | Instruction::Call(_) => {
+                    let x = Vec::from_iter(reads.iter().map(|slot| tile::whole(read(slot), len)));
+                    let x = Vec::from_iter(x.iter().map(|row| &**row));
+                    self.run_on_rows(
+                        &step.instruction,
+                        &x,
+                        &mut Vec::from_iter(writes.iter().map(write)),
+                        scratch,
+                    )?;
+                }
             }
             writes.iter().for_each(|slot| after(&step.instruction, write(slot)));
         }
+        Ok(())
     }
 }
 
@@ -159,18 +208,19 @@ impl Function for Program {
             x.rows()
         );
         out.reshape(self.outputs(), x.len());
-        scratch.with(|registers, _| {
-            for first in (0..x.len()).step_by(self.stretch()) {
+        scratch.with(|registers, scratch| {
+            (0..x.len()).step_by(self.stretch()).try_for_each(|first| {
+                let columns = first..x.len().min(first + self.stretch());
+                let part = x.columns(columns.clone());
                 self.run(
-                    x.columns(first..x.len().min(first + self.stretch())),
-                    out,
-                    first,
+                    &|index| part.row(index),
+                    (out, columns),
                     registers,
-                    |_, _| {},
-                );
-            }
-        });
-        Ok(())
+                    scratch,
+                    &mut |_, _| {},
+                )
+            })
+        })
     }
 
     fn as_any(&self) -> Option<&dyn std::any::Any> {
@@ -210,7 +260,7 @@ mod tests {
 
         #[test]
         fn arithmetic_keeps_the_bits_of_direct_evaluation(
-            recipe in prop::collection::vec((0..9, any::<usize>(), any::<usize>(), -3.0..3.0), 1..80),
+            recipe in prop::collection::vec((0..11, any::<usize>(), any::<usize>(), -3.0..3.0), 1..80),
             len in 1usize..600,
         ) {
             let mut graph = Graph::default();
@@ -227,6 +277,15 @@ mod tests {
                     5 => (graph.scale(a, c), |a, _, c| a * c),
                     6 => (graph.unary(Unary::Square, a), |a, _, _| a * a),
                     7 => (graph.unary(Unary::Absolute, a), |a, _, _| a.abs()),
+                    8 => {
+                        let product = graph.binary(Binary::Multiply, a, b);
+                        (graph.subtract(a, product), |a, b, _| a - a * b)
+                    }
+                    9 => {
+                        let limit = graph.constant(c);
+                        let is_less = graph.binary(Binary::Less, b, limit);
+                        (graph.select(is_less, a, limit), |a, b, c| if b < c { a } else { c })
+                    }
                     _ => (graph.binary(Binary::Divide, a, b), |a, b, _| a / b),
                 };
                 made.push((id, left.iter().zip(right).map(|(&a, b)| rule(a, b, c)).collect()));

@@ -1,5 +1,7 @@
 //! Which values that are not finite are sure to show in a graph's outputs.
 
+use rustc_hash::FxHashMap;
+
 use super::graph::{Graph, Id, Node};
 use super::operation::{Binary, Unary};
 
@@ -12,8 +14,8 @@ pub enum Exposure {
 }
 
 impl Graph {
-    /// For each node.
-    pub fn exposures(&self, outputs: &[Id]) -> Vec<Exposure> {
+    /// For each node, at the points where some conditions are `known`.
+    pub fn exposures(&self, outputs: &[Id], known: &FxHashMap<Id, bool>) -> Vec<Exposure> {
         use Binary::{Add, Divide, Maximum, Minimum, Multiply, Power};
         use Unary::{Absolute, Cos, Log, Sin, Sqrt, Square};
         let mut all = vec![Exposure::Nothing; self.len()];
@@ -32,6 +34,9 @@ impl Graph {
                     [x, y].into_iter().for_each(|it| pass(it, nan))
                 }
                 Node::Binary(Power, x, y) if self.value(y).is_some() => pass(x, nan),
+                Node::Select(test, x, y) if known.contains_key(&test) => {
+                    pass(if known[&test] { x } else { y }, own)
+                }
                 _ => {}
             }
         }

@@ -5,6 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::tile::{TILE, VECTORS, rest, tile};
 use crate::simd::kernel;
 use crate::simd::vector::*;
 
@@ -65,9 +66,6 @@ const SHIFTED: u8 = 0;
 const SCALED: u8 = 1;
 const FULL: u8 = 2;
 
-/// Vectors that go through a term together.
-const TILE: usize = 4;
-
 /// Whole tiles, where the terms after the first share a form. That leaves no branch in the loop.
 #[inline(always)]
 fn tiles<S: Simd, const PRODUCT: bool, const BEND: usize, const PARTS: u8>(
@@ -78,13 +76,9 @@ fn tiles<S: Simd, const PRODUCT: bool, const BEND: usize, const PARTS: u8>(
 ) {
     let rows = &rows[..terms.len()];
     let is_alike = terms[0].bend as usize == BEND && terms[0].parts() <= PARTS;
-    for (index, out) in out.as_chunks_mut::<{ TILE * LANES }>().0.iter_mut().enumerate() {
-        let start = index * TILE * LANES;
-        let (mut total, first) =
-            ([Vector::splat(simd, 0.0); TILE], &rows[0][start..start + TILE * LANES]);
-        for (k, total) in total.iter_mut().enumerate() {
-            *total = Vector::from_slice(simd, &first[k * LANES..][..LANES]);
-        }
+    for (index, out) in out.as_chunks_mut::<TILE>().0.iter_mut().enumerate() {
+        let start = index * TILE;
+        let mut total = tile(simd, rows[0], start);
         if is_alike {
             total.iter_mut().for_each(
                 #[inline(always)]
@@ -97,7 +91,7 @@ fn tiles<S: Simd, const PRODUCT: bool, const BEND: usize, const PARTS: u8>(
             );
         }
         for next in 1..terms.len() {
-            let (term, row) = (&terms[next], &rows[next][start..start + TILE * LANES]);
+            let (term, row) = (&terms[next], &rest(rows[next], start)[..TILE]);
             for (k, total) in total.iter_mut().enumerate() {
                 let x = term.apply_as::<S, BEND, PARTS>(Vector::from_slice(
                     simd,
@@ -128,13 +122,14 @@ fn combine<S: Simd, const PRODUCT: bool>(
         (Bend::Square, _) => tiles::<S, PRODUCT, 1, FULL>(simd, terms, rows, out),
         (Bend::Absolute, _) => tiles::<S, PRODUCT, 2, FULL>(simd, terms, rows, out),
     }
-    for start in (out.len() - out.len() % (TILE * LANES)..out.len()).step_by(LANES) {
-        let mut total = terms[0].apply(load(simd, rows[0], start));
+    let done = out.len() - out.len() % TILE;
+    for start in starts(out.len() - done) {
+        let mut total = terms[0].apply(load(simd, rest(rows[0], done), start));
         for next in 1..terms.len() {
-            let x = terms[next].apply(load(simd, rows[next], start));
+            let x = terms[next].apply(load(simd, rest(rows[next], done), start));
             total = if PRODUCT { total * x } else { total + x };
         }
-        store(total, out, start);
+        store(total, out, done + start);
     }
 }
 
@@ -142,6 +137,38 @@ kernel! {
     /// The terms after the first must have the same bend.
     pub fn sum(simd, terms: &[Term], rows: &[&[f64]], out: &mut [f64]) {
         combine::<S, false>(simd, terms, rows, out);
+    }
+
+    /// See [`super::lower::Instruction::Dot`].
+    pub fn dot(simd, rows: &[&[f64]], signs: u8, out: &mut [f64]) {
+        let (first, pairs) = rows.split_at(2 - rows.len() % 2);
+        let pairs = pairs.as_chunks::<2>().0;
+        let is_negative = |pair: usize| signs >> (pairs.len() - 1 - pair) & 1 == 1;
+        let (tiles, last) = out.as_chunks_mut::<TILE>();
+        for (index, out) in tiles.iter_mut().enumerate() {
+            let start = index * TILE;
+            let mut total = tile(simd, first[0], start);
+            if let [_, factor] = first {
+                let factor = tile(simd, factor, start);
+                (0..VECTORS).for_each(#[inline(always)] |k| total[k] *= factor[k]);
+            }
+            for (pair, [a, b]) in pairs.iter().enumerate() {
+                let (a, b) = (tile(simd, a, start), tile(simd, b, start));
+                if is_negative(pair) {
+                    (0..VECTORS).for_each(#[inline(always)] |k| total[k] -= a[k] * b[k]);
+                } else {
+                    (0..VECTORS).for_each(#[inline(always)] |k| total[k] += a[k] * b[k]);
+                }
+            }
+            (0..VECTORS).for_each(#[inline(always)] |k| total[k].store_slice(&mut out[k * LANES..][..LANES]));
+        }
+        for (point, out) in last.iter_mut().enumerate() {
+            let at = |row: &[f64]| rest(row, tiles.len() * TILE)[point];
+            *out = first.iter().map(|row| at(row)).product();
+            for (pair, [a, b]) in pairs.iter().enumerate() {
+                *out += if is_negative(pair) { -at(a) * at(b) } else { at(a) * at(b) };
+            }
+        }
     }
 
     /// As for [`sum`].

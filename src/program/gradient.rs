@@ -129,16 +129,15 @@ impl Graph {
         all[output as usize] = Some(Adjoint { slope: one, is_optional: false });
         for id in (0..=output).rev() {
             let (node, mut passed) = (self.nodes[id as usize], Vec::new());
-            if let Node::Product { product, row: 0 } = node {
-                let (matrix, operands) = self.products[product as usize].clone();
-                let rows = &all[id as usize..][..matrix.rows()];
+            if let Node::Product { row: 0, .. } | Node::Call { row: 0, .. } = node {
+                let rows = &all[id as usize..][..self.siblings(id).len()];
                 if rows.iter().any(Option::is_some) {
                     let slopes =
                         Vec::from_iter(rows.iter().map(|it| it.map_or(zero, |it| it.slope)));
                     let is_optional = rows.iter().flatten().any(|it| it.is_optional);
-                    let back = self.product(Arc::new(matrix.transposed()), &slopes);
-                    for (to, slope) in operands.into_iter().zip(back) {
-                        passed.push((to, Adjoint { slope, is_optional }));
+                    let back = self.back_through_rows(node, &slopes, is_optional);
+                    for (to, slope) in self.operands(id).into_iter().zip(back) {
+                        passed.extend(slope.map(|slope| (to, Adjoint { slope, is_optional })));
                     }
                 }
             } else if let Some(own) = all[id as usize] {
@@ -152,6 +151,30 @@ impl Graph {
             }
         }
         inputs.iter().map(|&id| all[id as usize].map_or(zero, |it| it.slope)).collect()
+    }
+
+    /// What a product or a call, whose rows have those `slopes`, adds to those of its operands.
+    fn back_through_rows(
+        &mut self,
+        node: Node,
+        slopes: &[Id],
+        is_optional: bool,
+    ) -> Vec<Option<Id>> {
+        match node {
+            Node::Product { product, .. } => {
+                let matrix = Arc::new(self.products[product as usize].0.transposed());
+                self.product(matrix, slopes).into_iter().map(Some).collect()
+            }
+            Node::Call { call, .. } => {
+                let (mut back, zero) = (self.slopes_of_call(call, slopes), self.constant(0.0));
+                if is_optional {
+                    let is_taken = slopes.iter().fold(zero, |any, &it| self.select(it, it, any));
+                    back.iter_mut().flatten().for_each(|it| *it = self.select(is_taken, *it, zero));
+                }
+                back
+            }
+            _ => Vec::new(),
+        }
     }
 
     /// What an elementwise node adds to the adjoints of its operands.

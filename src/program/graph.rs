@@ -5,6 +5,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::operation::{self, Binary, Unary};
+use super::routine::Routine;
+use super::series::{Axis, FIRST_SYMBOL};
 use crate::simd::linear::Matrix;
 
 pub type Id = u32;
@@ -23,13 +25,23 @@ pub(super) enum Node {
         product: u32,
         row: u32,
     },
+    /// One output of a routine, likewise.
+    Call {
+        call: u32,
+        row: u32,
+    },
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Graph {
     pub(super) nodes: Vec<Node>,
     pub(super) products: Vec<(Arc<Matrix>, Vec<Id>)>,
+    pub(super) calls: Vec<(Arc<Routine>, Vec<Id>)>,
+    /// For each input that is no coordinate, the column of data that it stands for, if any.
+    pub(super) symbols: Vec<Option<(Axis, Arc<Vec<f64>>)>>,
     known: FxHashMap<Node, Id>,
+    /// By the routine's address.
+    pub(super) known_calls: FxHashMap<(usize, Vec<Id>), u32>,
 }
 
 impl Graph {
@@ -41,7 +53,7 @@ impl Graph {
         self.nodes.is_empty()
     }
 
-    fn intern(&mut self, node: Node) -> Id {
+    pub(super) fn intern(&mut self, node: Node) -> Id {
         *self.known.entry(node).or_insert_with(|| {
             self.nodes.push(node);
             (self.nodes.len() - 1) as Id
@@ -172,9 +184,14 @@ impl Graph {
             Node::Binary(Less | LessEqual | Minimum | Maximum, x, y) => Some((x, y)),
             _ => None,
         };
-        let is_finite =
-            |&(x, y): &(Id, Id)| [x, y].iter().all(|&id| self.value(id).is_none_or(f64::is_finite));
-        let pairs = Vec::from_iter(self.nodes.iter().filter_map(operands).filter(is_finite));
+        let symbolic = (!self.symbols.is_empty())
+            .then(|| self.sources(&|_, index| u8::from(index >= FIRST_SYMBOL)));
+        let is_plain = |id: Id| {
+            self.value(id).is_none_or(f64::is_finite)
+                && symbolic.as_ref().is_none_or(|all| all[id as usize] == 0)
+        };
+        let pairs = self.nodes.iter().filter_map(operands);
+        let pairs = Vec::from_iter(pairs.filter(|&(x, y)| is_plain(x) && is_plain(y)));
         let chosen = pairs.iter().step_by(pairs.len().div_ceil(most.max(1)).max(1));
         chosen.map(|&(x, y)| self.subtract(x, y)).collect()
     }
@@ -186,9 +203,20 @@ impl Graph {
             Node::Binary(_, x, y) => vec![x, y],
             Node::Select(condition, x, y) => vec![condition, x, y],
             Node::Product { product, row: 0 } => self.products[product as usize].1.clone(),
-            // The first row stands for the whole product.
-            Node::Product { row, .. } => vec![id - row],
+            Node::Call { call, row: 0 } => self.calls[call as usize].1.clone(),
+            // The first row stands for the whole.
+            Node::Product { row, .. } | Node::Call { row, .. } => vec![id - row],
         }
+    }
+
+    /// The nodes that are computed together with this one.
+    pub(super) fn siblings(&self, id: Id) -> std::ops::Range<Id> {
+        let (row, rows) = match self.nodes[id as usize] {
+            Node::Product { product, row } => (row, self.products[product as usize].0.rows()),
+            Node::Call { call, row } => (row, self.calls[call as usize].0.outputs()),
+            _ => (0, 1),
+        };
+        id - row..id - row + rows as Id
     }
 }
 

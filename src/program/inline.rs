@@ -27,6 +27,16 @@ fn fold(graph: &mut Graph, operation: Binary, terms: &[Term], x: &[Id]) -> Id {
     })
 }
 
+fn dot(graph: &mut Graph, x: &[Id], signs: u8) -> Id {
+    let (plain, pairs) = x.split_at(x.len() % 2);
+    let start = plain.first().copied().unwrap_or_else(|| graph.constant(-0.0));
+    pairs.chunks(2).zip((0..pairs.len() / 2).rev()).fold(start, |total, (pair, bit)| {
+        let product = graph.binary(Binary::Multiply, pair[0], pair[1]);
+        let signed = graph.scale(product, if signs >> bit & 1 == 1 { -1.0 } else { 1.0 });
+        graph.binary(Binary::Add, total, signed)
+    })
+}
+
 pub fn inline(tape: &Tape, outputs: usize, graph: &mut Graph, inputs: &[Id]) -> Vec<Id> {
     let mut held: FxHashMap<Slot, Id> =
         (0..).map(Slot::Input).zip(inputs.iter().copied()).collect();
@@ -34,9 +44,11 @@ pub fn inline(tape: &Tape, outputs: usize, graph: &mut Graph, inputs: &[Id]) -> 
         let x: Vec<Id> = tape.slots[step.reads.clone()].iter().map(|slot| held[slot]).collect();
         let results = match &step.instruction {
             Instruction::Matrix(matrix) => graph.product(matrix.clone(), &x),
+            Instruction::Call(routine) => graph.call(&tape.routines[*routine as usize], &x),
             Instruction::Fill(value) => vec![graph.constant(*value)],
             Instruction::Sum(terms) => vec![fold(graph, Binary::Add, terms, &x)],
             Instruction::Product(terms) => vec![fold(graph, Binary::Multiply, terms, &x)],
+            Instruction::Dot { signs, .. } => vec![dot(graph, &x, *signs)],
             Instruction::Unary(operation) => vec![graph.unary(*operation, x[0])],
             Instruction::Binary(operation) => vec![graph.binary(*operation, x[0], x[1])],
             Instruction::Select => vec![graph.select(x[0], x[1], x[2])],

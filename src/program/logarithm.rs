@@ -5,6 +5,7 @@
 
 use super::graph::{Graph, Id, Node};
 use super::operation::{Binary, Unary};
+use super::routine::Routine;
 
 /// The most terms that a sum is split into.
 const MAX_TERMS: usize = 64;
@@ -27,7 +28,7 @@ pub struct Logarithm {
     pub whole: Id,
     /// The same for each term of it as a sum of peaks. Only `whole`, if it is no such sum.
     pub terms: Vec<Id>,
-    sign: Id,
+    pub(super) sign: Id,
 }
 
 struct Walk<'a> {
@@ -186,6 +187,15 @@ impl Walk<'_> {
                         self.graph.select(condition, x.whole, y.whole),
                         self.graph.select(condition, x.sign, y.sign),
                     )
+                }
+                Some(Node::Call { call, row }) => {
+                    let (routine, x) = self.graph.calls[call as usize].clone();
+                    match &*routine {
+                        Routine::Series(series) if series.operation == Binary::Multiply => {
+                            series.logarithm(self.graph, &x, row as usize)
+                        }
+                        _ => (self.graph.log_size(id), self.graph.sign(id)),
+                    }
                 }
                 _ => (self.graph.log_size(id), self.graph.sign(id)),
             },

@@ -5,9 +5,10 @@
 //! assigns registers. [`Program`] runs the tape on blocks of points. `logarithm` and `gradient` add
 //! further nodes to a graph, for a pilot to climb by, and `forms` finds the directions of its ridges.
 //! A `reader` gives its edges as `conditions`, and `crossings` finds where a line meets those.
+//! A `routine` is a node with contents: a `lookup` in a table, a `series` over data, or a function.
 //!
 //! No step reorders arithmetic or fuses a multiplication with an addition, so `+ - * /` round as
-//! they do in NumPy. Matrix products are the exception. Truth values are 0 and 1.
+//! they do in NumPy. Matrix products and series are the exceptions. Truth values are 0 and 1.
 
 mod conditions;
 mod crossings;
@@ -19,15 +20,22 @@ mod gradient;
 mod graph;
 mod inline;
 mod logarithm;
+mod lookup;
 mod lower;
 mod operation;
 mod reader;
+mod routine;
+mod series;
 mod tape;
+mod tile;
 
 pub use conditions::{Condition, Inequality};
 pub use crossings::{Line, Set, Shape};
 pub use evaluate::Program;
 pub use forms::Form;
 pub use graph::{Graph, Id};
+pub use lookup::{Knots, Table};
 pub use operation::{Binary, Unary};
 pub use reader::Reader;
+pub use routine::Routine;
+pub use series::Axis;

@@ -4,6 +4,8 @@ use std::f64::consts::{LOG2_E, LOG10_E};
 
 use serde::{Deserialize, Serialize};
 
+use super::tile;
+use crate::simd::vector::*;
 use crate::simd::{kernel, math};
 
 /// Defines an enum of operations, each with its name and its rough cost in nanoseconds.
@@ -50,14 +52,14 @@ operations!(Unary {
     Erf "erf" 4.0,
     Erfc "erfc" 4.0,
     NormalQuantile "ndtri" 4.0,
-    Arcsin "arcsin" 10.0,
-    Arccos "arccos" 10.0,
-    Arctan "arctan" 10.0,
-    Arcsinh "arcsinh" 15.0,
-    Arccosh "arccosh" 15.0,
-    Arctanh "arctanh" 15.0,
-    Cbrt "cbrt" 15.0,
-    LogGamma "gammaln" 25.0,
+    Arcsin "arcsin" 2.5,
+    Arccos "arccos" 2.5,
+    Arctan "arctan" 2.0,
+    Arcsinh "arcsinh" 3.0,
+    Arccosh "arccosh" 3.0,
+    Arctanh "arctanh" 2.5,
+    Cbrt "cbrt" 3.0,
+    LogGamma "gammaln" 4.0,
     Gamma "gamma" 40.0,
     Digamma "digamma" 25.0,
     J0 "j0" 40.0,
@@ -77,7 +79,7 @@ operations!(Binary {
     NotEqual "not_equal" 0.1,
     Copysign "copysign" 0.1,
     Hypot "hypot" 1.0,
-    Arctan2 "arctan2" 20.0,
+    Arctan2 "arctan2" 2.0,
     Fmod "fmod" 10.0,
 });
 
@@ -96,8 +98,8 @@ fn each_pair(x: &[f64], y: &[f64], out: &mut [f64], function: impl Fn(f64, f64) 
 }
 
 #[inline(always)]
-fn truth(holds: bool) -> f64 {
-    if holds { 1.0 } else { 0.0 }
+fn truth<S: Simd>(simd: S, holds: Mask<S>) -> Vector<S> {
+    holds.select(Vector::splat(simd, 1.0), Vector::splat(simd, 0.0))
 }
 
 /// The natural logarithm times `factor`. Near a whole number it is `exact`, for the sake of `floor`.
@@ -114,17 +116,74 @@ fn logarithm(x: &[f64], out: &mut [f64], factor: f64, exact: fn(f64) -> f64) {
     }
 }
 
-/// SciPy's conventions at the poles and at minus infinity.
-fn log_gamma(x: f64) -> f64 {
-    if x == f64::NEG_INFINITY { x } else { libm::lgamma(x) }
-}
-
 /// Only gradients use it.
 fn digamma(x: f64) -> f64 {
     if x.is_finite() { statrs::function::gamma::digamma(x) } else { f64::NAN }
 }
 
+#[inline(always)]
+fn hypot(x: &[f64], y: &[f64], out: &mut [f64]) {
+    each_pair(x, y, out, |x, y| (x * x + y * y).sqrt());
+    let is_safe = |size: f64| (1e-140..1e140).contains(&size);
+    if !out.iter().fold(true, |all, &size| all & is_safe(size)) {
+        for ((out, &x), &y) in out.iter_mut().zip(x).zip(y).filter(|it| !is_safe(*it.0.0)) {
+            *out = x.hypot(y);
+        }
+    }
+}
+
+/// What a sum, product, minimum or maximum of no numbers is.
+pub(super) fn neutral(operation: Binary) -> f64 {
+    match operation {
+        Binary::Multiply => 1.0,
+        Binary::Minimum => f64::INFINITY,
+        Binary::Maximum => f64::NEG_INFINITY,
+        _ => -0.0,
+    }
+}
+
+/// In an order that is the same for every instruction set. Each number goes through `term` first.
+#[inline(always)]
+fn in_lanes(
+    x: &[f64],
+    neutral: f64,
+    term: impl Fn(f64) -> f64,
+    combine: impl Fn(f64, f64) -> f64,
+) -> f64 {
+    let (mut lanes, (whole, rest)) = ([neutral; 16], x.as_chunks::<16>());
+    for chunk in whole {
+        lanes = std::array::from_fn(|k| combine(lanes[k], term(chunk[k])));
+    }
+    let four: [f64; 4] = std::array::from_fn(|k| {
+        combine(combine(lanes[k], lanes[k + 4]), combine(lanes[k + 8], lanes[k + 12]))
+    });
+    rest.iter().map(|&x| term(x)).chain(four).fold(neutral, combine)
+}
+
+#[inline(always)]
+fn minimum(x: f64, y: f64) -> f64 {
+    if (x < y) | x.is_nan() { x } else { y }
+}
+
+#[inline(always)]
+fn maximum(x: f64, y: f64) -> f64 {
+    if (x > y) | x.is_nan() { x } else { y }
+}
+
 kernel! {
+    /// Combines a running sum, product, minimum or maximum with further numbers, or a sum with
+    /// their squares.
+    pub(super) fn reduce(_simd, operation: Binary, is_squared: bool, total: f64, x: &[f64]) -> f64 {
+        let neutral = neutral(operation);
+        match operation {
+            Binary::Multiply => total * in_lanes(x, neutral, |x| x, |x, y| x * y),
+            Binary::Minimum => minimum(total, in_lanes(x, neutral, |x| x, minimum)),
+            Binary::Maximum => maximum(total, in_lanes(x, neutral, |x| x, maximum)),
+            _ if is_squared => total + in_lanes(x, neutral, |x| x * x, |x, y| x + y),
+            _ => total + in_lanes(x, neutral, |x| x, |x, y| x + y),
+        }
+    }
+
     pub(super) fn unary(_simd, operation: Unary, x: &[f64], out: &mut [f64]) {
         match operation {
             Unary::Square => each(x, out, |x| x * x),
@@ -149,14 +208,14 @@ kernel! {
             Unary::Erf => math::erf(x, out),
             Unary::Erfc => math::erfc(x, out),
             Unary::NormalQuantile => math::normal_quantile(x, out),
-            Unary::Arcsin => each(x, out, f64::asin),
-            Unary::Arccos => each(x, out, f64::acos),
-            Unary::Arctan => each(x, out, f64::atan),
-            Unary::Arcsinh => each(x, out, libm::asinh),
-            Unary::Arccosh => each(x, out, |x| if x < 1.0 { f64::NAN } else { libm::acosh(x) }),
-            Unary::Arctanh => each(x, out, libm::atanh),
-            Unary::Cbrt => each(x, out, f64::cbrt),
-            Unary::LogGamma => each(x, out, log_gamma),
+            Unary::Arcsin => math::asin(x, out),
+            Unary::Arccos => math::acos(x, out),
+            Unary::Arctan => math::atan(x, out),
+            Unary::Arcsinh => math::asinh(x, out),
+            Unary::Arccosh => math::acosh(x, out),
+            Unary::Arctanh => math::atanh(x, out),
+            Unary::Cbrt => math::cbrt(x, out),
+            Unary::LogGamma => math::log_gamma(x, out),
             Unary::Gamma => each(x, out, libm::tgamma),
             Unary::Digamma => each(x, out, digamma),
             Unary::J0 => each(x, out, |x| if x.is_finite() { libm::j0(x) } else { f64::NAN }),
@@ -164,35 +223,40 @@ kernel! {
         }
     }
 
-    pub(super) fn binary(_simd, operation: Binary, x: &[f64], y: &[f64], out: &mut [f64]) {
+    /// Either row may be a [`tile`].
+    pub(super) fn binary(simd, operation: Binary, x: &[f64], y: &[f64], out: &mut [f64]) {
+        macro_rules! lanewise {
+            (|$x:ident, $y:ident| $value:expr) => {
+                tile::map(simd, [x, y], out, #[inline(always)] |[$x, $y]| $value)
+            };
+        }
         match operation {
-            Binary::Add => each_pair(x, y, out, |x, y| x + y),
-            Binary::Multiply => each_pair(x, y, out, |x, y| x * y),
-            Binary::Divide => each_pair(x, y, out, |x, y| x / y),
-            Binary::Power => math::pow(x, y, out),
-            Binary::Minimum => each_pair(x, y, out, |x, y| if (x < y) | x.is_nan() { x } else { y }),
-            Binary::Maximum => each_pair(x, y, out, |x, y| if (x > y) | x.is_nan() { x } else { y }),
-            Binary::Less => each_pair(x, y, out, |x, y| truth(x < y)),
-            Binary::LessEqual => each_pair(x, y, out, |x, y| truth(x <= y)),
-            Binary::Equal => each_pair(x, y, out, |x, y| truth(x == y)),
-            Binary::NotEqual => each_pair(x, y, out, |x, y| truth(x != y)),
-            Binary::Copysign => each_pair(x, y, out, f64::copysign),
-            Binary::Hypot => {
-                each_pair(x, y, out, |x, y| (x * x + y * y).sqrt());
-                for ((out, &x), &y) in out.iter_mut().zip(x).zip(y) {
-                    if !(1e-140..1e140).contains(out) {
-                        *out = x.hypot(y);
-                    }
+            Binary::Add => lanewise!(|x, y| x + y),
+            Binary::Multiply => lanewise!(|x, y| x * y),
+            Binary::Divide => lanewise!(|x, y| x / y),
+            Binary::Minimum => lanewise!(|x, y| (x.simd_lt(y) | !x.simd_eq(x)).select(x, y)),
+            Binary::Maximum => lanewise!(|x, y| (x.simd_gt(y) | !x.simd_eq(x)).select(x, y)),
+            Binary::Less => lanewise!(|x, y| truth(simd, x.simd_lt(y))),
+            Binary::LessEqual => lanewise!(|x, y| truth(simd, x.simd_le(y))),
+            Binary::Equal => lanewise!(|x, y| truth(simd, x.simd_eq(y))),
+            Binary::NotEqual => lanewise!(|x, y| truth(simd, !x.simd_eq(y))),
+            Binary::Copysign => lanewise!(|x, y| x.copysign(y)),
+            Binary::Power | Binary::Arctan2 | Binary::Hypot | Binary::Fmod => {
+                let (x, y) = (&*tile::whole(x, out.len()), &*tile::whole(y, out.len()));
+                match operation {
+                    Binary::Power => math::pow(x, y, out),
+                    Binary::Arctan2 => math::atan2(x, y, out),
+                    Binary::Hypot => hypot(x, y, out),
+                    _ => each_pair(x, y, out, |x, y| x % y),
                 }
             }
-            Binary::Arctan2 => each_pair(x, y, out, f64::atan2),
-            Binary::Fmod => each_pair(x, y, out, |x, y| x % y),
         }
     }
 
-    pub(super) fn select(_simd, condition: &[f64], x: &[f64], y: &[f64], out: &mut [f64]) {
-        for (((out, &condition), &x), &y) in out.iter_mut().zip(condition).zip(x).zip(y) {
-            *out = if condition != 0.0 { x } else { y };
-        }
+    /// Likewise.
+    pub(super) fn select(simd, condition: &[f64], x: &[f64], y: &[f64], out: &mut [f64]) {
+        tile::map(simd, [condition, x, y], out, #[inline(always)] |[condition, x, y]| {
+            condition.simd_eq(0.0).select(y, x)
+        });
     }
 }

@@ -45,7 +45,7 @@ impl Graph {
                     let mut terms = operands.iter().enumerate();
                     terms.all(|(k, &x)| is(x) && matrix.entry(row as usize, k) >= 0.0)
                 }
-                Node::Input(_) | Node::Select(..) => false,
+                Node::Input(_) | Node::Select(..) | Node::Call { .. } => false,
             });
         }
         all

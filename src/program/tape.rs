@@ -1,12 +1,15 @@
 //! The order of the instructions, and the registers that they use.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::fold::Term;
 use super::graph::{Graph, Id, Node};
 use super::lower::{Instruction, Lowering};
+use super::routine::Routine;
 
 /// Where a row of numbers lives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -14,6 +17,8 @@ pub enum Slot {
     Input(u32),
     Output(u32),
     Register(u32),
+    /// A register that holds a constant, as a [`super::tile`].
+    Tile(u32),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -29,6 +34,8 @@ pub struct Step {
 pub struct Tape {
     pub steps: Vec<Step>,
     pub slots: Vec<Slot>,
+    /// Each only once, so that a table travels once.
+    pub routines: Vec<Arc<Routine>>,
     pub inputs: usize,
     pub registers: usize,
 }
@@ -59,10 +66,7 @@ fn order(graph: &Graph, outputs: &[Id]) -> Vec<Ordered> {
             }
             Visit::Enter(id) => match graph.nodes[id as usize] {
                 Node::Input(_) => continue,
-                Node::Product { product, row } => {
-                    id - row..id - row + graph.products[product as usize].0.rows() as Id
-                }
-                _ => id..id + 1,
+                _ => graph.siblings(id),
             },
         };
         if !std::mem::replace(&mut seen[writes.start as usize], true) {
@@ -92,14 +96,25 @@ impl Tape {
         let mut pending = vec![0u32; graph.len()];
         ordered.iter().flat_map(|step| &step.1).for_each(|&id| pending[id as usize] += 1);
 
-        let mut free: Vec<Slot> = Vec::new();
-        for (instruction, reads, writes) in ordered {
+        let mut free: Vec<u32> = Vec::new();
+        let mut positions = FxHashMap::default();
+        for (mut instruction, reads, writes) in ordered {
+            if let Instruction::Call(position) = &mut instruction {
+                let routine = &graph.calls[*position as usize].0;
+                *position = *positions.entry(Arc::as_ptr(routine)).or_insert_with(|| {
+                    tape.routines.push(routine.clone());
+                    tape.routines.len() as u32 - 1
+                });
+            }
             for id in writes.clone() {
                 homes[id as usize].get_or_insert_with(|| {
-                    free.pop().unwrap_or_else(|| {
-                        tape.registers += 1;
-                        Slot::Register(tape.registers as u32 - 1)
-                    })
+                    let register = free.pop().unwrap_or(tape.registers as u32);
+                    tape.registers = tape.registers.max(register as usize + 1);
+                    if graph.value(id).is_some() {
+                        Slot::Tile(register)
+                    } else {
+                        Slot::Register(register)
+                    }
                 });
             }
             let home = |id: Id| homes[id as usize].expect("operands come before their uses");
@@ -109,9 +124,10 @@ impl Tape {
                 pending[id as usize] -= 1;
                 finished.extend((pending[id as usize] == 0).then_some(id));
             }
-            free.extend(
-                finished.into_iter().map(home).filter(|slot| matches!(slot, Slot::Register(_))),
-            );
+            free.extend(finished.into_iter().filter_map(|id| match home(id) {
+                Slot::Register(register) | Slot::Tile(register) => Some(register),
+                _ => None,
+            }));
         }
         // An output that is an input, or equal to an earlier output, is a copy.
         for (output, &id) in (0..).map(Slot::Output).zip(outputs) {

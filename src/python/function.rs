@@ -9,8 +9,11 @@ use super::callback::{Callback, Pointer, this_process};
 use super::checked::Checked;
 use super::host::detached;
 use super::messages::{Object, decode_with_objects, encode_with_objects};
+use super::ufunc::{Address, Ufunc};
 use super::{to_array, to_rows};
+use crate::distributions::fitted;
 use crate::function::{Function, Pace, Scratch, Shared};
+use crate::maps::Interval;
 use crate::program::Program;
 use crate::rows::Rows;
 
@@ -59,6 +62,30 @@ impl PyFunction {
             arguments,
             process: this_process(),
         })
+    }
+
+    /// The compiled loop for some `types`. Each complex operand or result is two real ones.
+    #[staticmethod]
+    fn ufunc(owner: Py<PyAny>, types: String, may_fail_as_zero: bool) -> PyResult<Self> {
+        Ok(Self::new(Ufunc::try_from(Address { owner: Object(owner), types, may_fail_as_zero })?))
+    }
+
+    /// Quick forms of this quantile function, and of that of -X.
+    fn fitted(
+        &self,
+        py: Python<'_>,
+        of_complement: Option<Self>,
+        low: f64,
+        high: f64,
+    ) -> PyResult<[Self; 2]> {
+        let (of_complement, support) = (of_complement.map(|it| it.0), Interval { low, high });
+        Ok(detached(py, 1, |_| fitted(self.0.clone(), of_complement, support))?.map(Self))
+    }
+
+    /// Rough nanoseconds a point, if it runs natively.
+    #[getter]
+    fn cost(&self) -> Option<f64> {
+        if let Pace::Native(cost) = self.0.pace() { Some(cost) } else { None }
     }
 
     /// This tape, with the `callback` that it stands for. See [`Checked`].

@@ -4,16 +4,43 @@ use std::sync::Arc;
 
 use numpy::ndarray::ArrayViewD;
 use numpy::{
-    IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn,
+    IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
+    PyReadonlyArrayDyn,
 };
 use pyo3::exceptions::{PyOverflowError, PyValueError};
 use pyo3::prelude::*;
 
 use super::function::PyFunction;
-use crate::program::{Binary, Graph, Id, Program, Unary};
+use crate::program::{Axis, Binary, Graph, Id, Knots, Program, Routine, Table, Unary};
 use crate::simd::linear::Matrix;
 
 type Ids<'py> = PyReadonlyArrayDyn<'py, i64>;
+
+#[pyclass(frozen, name = "Routine", module = "ulam._core")]
+pub struct PyRoutine(Arc<Routine>);
+
+#[pymethods]
+impl PyRoutine {
+    /// From an index to that row of `entries`.
+    #[staticmethod]
+    fn gather(entries: PyReadonlyArray2<'_, f64>) -> PyResult<Self> {
+        let entries = entries.as_array();
+        let table = Table::new(entries.iter().copied().collect(), entries.ncols())?;
+        Ok(Self(Arc::new(Routine::Gather(table))))
+    }
+
+    /// From a number to the count of the `knots` before it.
+    #[staticmethod]
+    fn search(knots: PyReadonlyArray1<'_, f64>, is_right: bool) -> PyResult<Self> {
+        Ok(Self(Arc::new(Routine::Search(Knots::new(knots.as_array().to_vec(), is_right)?))))
+    }
+
+    /// From whether it is wanted, and the function's operands, to its values.
+    #[staticmethod]
+    fn masked(function: PyFunction) -> Self {
+        Self(Arc::new(Routine::Masked { function: function.0, share: 1.0 }))
+    }
+}
 
 #[pyclass(name = "Graph", module = "ulam._core")]
 pub struct PyGraph {
@@ -189,9 +216,78 @@ impl PyGraph {
             .transpose()
     }
 
+    /// The outputs of a routine for each row of `operands`.
+    fn call<'py>(
+        &mut self,
+        py: Python<'py>,
+        routine: &PyRoutine,
+        operands: Ids<'py>,
+    ) -> PyResult<Bound<'py, PyArrayDyn<i64>>> {
+        let (ids, outputs) = (self.ids(operands.as_array())?, routine.0.outputs());
+        let width = operands.as_array().shape().last().map_or(1, |&len| len.max(1));
+        let count = ids.len() / width;
+        self.charge(count * (width + outputs))?;
+        let results = ids.chunks(width).flat_map(|x| self.graph.call(&routine.0, x));
+        to_python(py, results, &[count, outputs])
+    }
+
+    /// A node for the entry of a column of data, in any row of the loop with that `tag`.
+    fn column(&mut self, values: PyReadonlyArray1<'_, f64>, tag: usize) -> PyResult<Id> {
+        self.charge(1)?;
+        let values = values.as_array().to_vec();
+        Ok(self.graph.column((values.len(), tag), Arc::new(values)))
+    }
+
+    fn placeholder(&mut self) -> Id {
+        self.graph.placeholder()
+    }
+
+    /// The sum, or the like, of each term over the rows of an axis.
+    fn over_rows<'py>(
+        &mut self,
+        py: Python<'py>,
+        name: &str,
+        axis: Axis,
+        terms: Ids<'py>,
+    ) -> PyResult<Bound<'py, PyArrayDyn<i64>>> {
+        let terms = terms.as_array();
+        self.charge(terms.len() + self.graph.len() / 8)?;
+        let ids = self.ids(terms.view())?;
+        to_python(
+            py,
+            self.graph.over_rows(binary_named(name)?, axis, &ids).into_iter(),
+            terms.shape(),
+        )
+    }
+
+    /// The terms, with a first axis for the rows.
+    fn unrolled<'py>(
+        &mut self,
+        py: Python<'py>,
+        axis: Axis,
+        terms: Ids<'py>,
+    ) -> PyResult<Bound<'py, PyArrayDyn<i64>>> {
+        let (terms, before) = (terms.as_array(), self.graph.len());
+        let rows = self.graph.unrolled(axis, &self.ids(terms.view())?, self.room);
+        self.charge(if rows.is_some() { self.graph.len() - before } else { usize::MAX })?;
+        to_python(py, rows.into_iter().flatten(), &[&[axis.0], terms.shape()].concat())
+    }
+
+    /// t, if `node` is the placeholder `total` combined with t by the named operation.
+    fn increment(&mut self, node: Id, total: Id, name: &str) -> PyResult<Option<Id>> {
+        self.charge(self.graph.len() / 8)?;
+        Ok(self.graph.increment(node, total, binary_named(name)?))
+    }
+
+    /// For each node, 1 if it depends on any of the `symbols`.
+    fn depends_on(&self, symbols: Vec<Id>) -> Vec<u8> {
+        self.graph.depends_on(&symbols).into_iter().map(u8::from).collect()
+    }
+
     /// For each node: 1 if a nan there is sure to show in the outputs, 2 if an infinity is too.
-    fn exposures(&self, outputs: Ids<'_>) -> PyResult<Vec<u8>> {
-        let all = self.graph.exposures(&self.ids(outputs.as_array())?);
+    fn exposures(&self, outputs: Ids<'_>, known: Vec<(Id, bool)>) -> PyResult<Vec<u8>> {
+        let all =
+            self.graph.exposures(&self.ids(outputs.as_array())?, &known.into_iter().collect());
         Ok(all.into_iter().map(|exposure| exposure as u8).collect())
     }
 

@@ -121,6 +121,8 @@ fn with_engine<T: Send>(
             work(&Engine::new(threads, Supervisor::new(&host, settings)))
         }))
     });
+    // The loop of a ufunc may have left one with this thread.
+    drop(PyErr::take(py));
     let crashed = |_| {
         PyRuntimeError::new_err(
             "ulam failed inside its core; please report this, with the message above",

@@ -12,6 +12,7 @@ mod host;
 mod messages;
 mod specification;
 mod trained;
+mod ufunc;
 
 use numpy::ndarray::ArrayView2;
 use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray2};
@@ -130,7 +131,7 @@ mod _core {
     #[pymodule_export]
     use super::function::PyFunction;
     #[pymodule_export]
-    use super::graph::PyGraph;
+    use super::graph::{PyGraph, PyRoutine};
     #[pymodule_export]
     use super::host::{follows_edges, run_task};
     #[pymodule_export]

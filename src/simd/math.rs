@@ -1,7 +1,7 @@
 //! Elementary functions over arrays, with NumPy's results for nan, infinities and zeros.
 
 use super::pair::*;
-use super::{exp_log, kernel, normal, trig};
+use super::{exp_log, gamma, inverse, kernel, normal, trig};
 
 /// Defines `name(x, out)`: the `fast` form everywhere, and then the `general` function in the
 /// lanes where `applies` fails. CPUs without a fused multiply-add use `general` throughout.
@@ -51,9 +51,41 @@ elementwise! {
     tan: |x| trig::tan(x), if trig::is_reducible(x), else f64::tan;
     erf: |x| normal::erf(x), else libm::erf;
     erfc: |x| normal::erfc(x), else libm::erfc;
+    atan: |x| inverse::atan2(x, all(x, 1.0)), if x.abs().simd_lt(1e150), else f64::atan;
+    asin: |x| inverse::atan2(x, inverse::cosine_of(x)), else f64::asin;
+    acos: |x| inverse::atan2(inverse::cosine_of(x), x), else f64::acos;
+    asinh: |x| inverse::asinh(x), if x.abs().simd_lt(1e150), else libm::asinh;
+    acosh: |x| inverse::acosh(x), if x.simd_ge(1.0) & x.simd_lt(1e150), else scalar_acosh;
+    atanh: |x| inverse::atanh(x), if x.abs().simd_lt(1.0), else libm::atanh;
+    cbrt: |x| inverse::cbrt(x), if inverse::is_tame(x), else f64::cbrt;
+    log_gamma: |x| gamma::log_gamma(x), if x.simd_gt(1e-150) & x.simd_lt(1e150), else scalar_log_gamma;
+}
+
+fn scalar_acosh(x: f64) -> f64 {
+    if x < 1.0 { f64::NAN } else { libm::acosh(x) }
+}
+
+/// With SciPy's value at minus infinity.
+fn scalar_log_gamma(x: f64) -> f64 {
+    if x == f64::NEG_INFINITY { x } else { libm::lgamma(x) }
 }
 
 kernel! {
+    pub fn atan2(simd, y: &[f64], x: &[f64], out: &mut [f64]) {
+        if !FUSED {
+            return out.iter_mut().zip(y).zip(x).for_each(|((out, y), &x)| *out = y.atan2(x));
+        }
+        let out = &mut out[..x.len()];
+        for start in starts(x.len()) {
+            let (rise, run) = (load(simd, y, start), load(simd, x, start));
+            store(inverse::atan2(rise, run), out, start);
+            let applies = inverse::is_tame(rise.abs() + run.abs());
+            if !applies.all_true() {
+                mend(applies.to_bitmask(), &mut out[start..], &|k| y[start + k].atan2(x[start + k]));
+            }
+        }
+    }
+
     /// For angles of a few turns at most.
     pub fn sin_cos(simd, x: &[f64], sines: &mut [f64], cosines: &mut [f64]) {
         if !FUSED {

@@ -84,6 +84,26 @@ proptest! {
         check(tanh, pxfm::f_tanh, &x, 4);
         check(erf, pxfm::f_erf, &x, 4);
         check(erfc, pxfm::f_erfc, &x, 6);
+        check(atan, pxfm::f_atan, &x, 4);
+        check(asin, pxfm::f_asin, &x, 4);
+        check(acos, pxfm::f_acos, &x, 4);
+        check(asinh, pxfm::f_asinh, &x, 4);
+        check(acosh, pxfm::f_acosh, &x, 4);
+        check(atanh, pxfm::f_atanh, &x, 4);
+        check(cbrt, pxfm::f_cbrt, &x, 1);
+        check(log_gamma, scalar_log_gamma, &x, 10);
+    }
+
+    #[test]
+    fn atan2_is_within_4_ulp(points in prop::collection::vec((numbers(), numbers()), 1..300)) {
+        let (y, x): (Vec<f64>, Vec<f64>) = points.into_iter().unzip();
+        for_each_instruction_set(|| {
+            let mut out = vec![0.0; x.len()];
+            atan2(&y, &x, &mut out);
+            for ((&y, &x), &z) in y.iter().zip(&x).zip(&out) {
+                assert!(ulps(z, y.atan2(x)) <= 4, "at {y:e}, {x:e}: {z:e}, not {:e}", y.atan2(x));
+            }
+        });
     }
 
     #[test]

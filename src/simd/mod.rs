@@ -6,6 +6,8 @@
 mod coefficients;
 mod dispatch;
 mod exp_log;
+mod gamma;
+mod inverse;
 pub mod linear;
 pub mod math;
 mod normal;

@@ -27,6 +27,12 @@ def _first_candidates(d: int) -> Floats:
     return np.hstack([np.clip(scattered(d, _CANDIDATES), 1e-9, 1 - 1e-9), far_fractions(d)])
 
 
+def samples(probe: Probe) -> Floats | None:
+    """Points from all over the domain."""
+    count = probe.chart.uniforms
+    return None if count * _CANDIDATES > 2**20 else probe.at(_first_candidates(count))
+
+
 def _sides(margins: _core.Function, probe: Probe, known: list[Floats], rounds: int) -> list[Floats]:
     """Points on each side of a comparison that none of the `known` points lies on.
 
@@ -86,7 +92,18 @@ class TapeCheck:
                 expected = self._original(x)
         elif expected is None:
             expected = self._original(x)
-        return expected is not None and _core.tape_agrees(self.tape, x, expected)
+        return self._matches(x, expected)
+
+    def _matches(self, x: Floats, expected: Floats | None, ordinary: Floats | None = None) -> bool:
+        """A tape that has the values of single points is right, whatever this batch made of them."""
+        if expected is None or _core.tape_agrees(self.tape, x, expected, ordinary):
+            return expected is not None
+        if self.call.is_pointwise:
+            return False
+        try:
+            return _core.tape_agrees(self.tape, x, self.call.one_by_one(x), ordinary)
+        except Exception:
+            return False
 
     def passes(
         self, probe: Probe, x: Floats, values: Floats, margins: _core.Function | None, budget: int
@@ -100,8 +117,7 @@ class TapeCheck:
             if sides := _sides(margins, probe, [x, others], rounds):
                 most = others.shape[1] + _MOST_SIDES
                 others = np.concatenate([others, *sides], axis=1)[:, :most]
-        expected = self._original(others)
-        return expected is not None and _core.tape_agrees(self.tape, others, expected, values)
+        return self._matches(others, self._original(others), values)
 
     def require(self, x: Floats) -> None:
         if not self.agrees(x):

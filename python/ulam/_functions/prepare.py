@@ -159,8 +159,8 @@ def prepare(f: Any, name: str, probe: Probe, usage: Usage) -> Prepared:
     with np.errstate(all="ignore"):
         reading = study.reading()
         call, reason, traced = reading.call, study.reason_not_to_trace, None
-        if reason is None and not call.is_alone:
-            traced = study.trace(reading)
+        if reason is None:
+            traced = study.tape(reading)
     if call.is_alone or (call.is_pointwise and study.complaint and (reason or study.is_guard)):
         reason = f"{name} {study.complaint or 'mixes different points'}"
     if call.names.layout and not usage.takes_names:

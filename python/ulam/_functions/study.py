@@ -1,5 +1,7 @@
 """The search for the form in which a function means what it gives for one point alone."""
 
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,12 +21,16 @@ from ulam._tracer import (
     Trace,
     Traced,
     UntraceableError,
+    place_of,
     trace,
+    trace_alone,
 )
 from ulam._types import Layout
 
 # Below this many evaluations, calling a function takes less time than tracing it.
 LEAST_TRACED = 128
+
+Tracer = Callable[[Subject, bool], Trace]
 
 
 class Usage(NamedTuple):
@@ -81,15 +87,33 @@ class Study:
         return "n is too small to repay tracing" if is_short else None
 
     def trace(self, reading: Reading) -> Trace | UntraceableError:
+        """The tape of a form as it stands. For batches, that vouches for their soundness."""
         form = reading.call.form
         if form not in self._traces:
-            try:
-                self._traces[form] = self._checked_trace(reading)
-            except UntraceableError as error:
-                self._traces[form] = error
+            self._traces[form] = self._first_trace(
+                reading, [trace_alone] * form.pointwise + [trace]
+            )
         return self._traces[form]
 
-    def _checked_trace(self, reading: Reading) -> Trace:
+    def tape(self, reading: Reading) -> Trace | UntraceableError:
+        """The tape of the reading that was chosen, which means what it gives for a point alone."""
+        if reading.call.form.pointwise or not reading.call.is_alone:
+            traced = self.trace(reading)
+            if isinstance(traced, Trace) or reading.call.form.pointwise:
+                return traced
+        return self._first_trace(reading, [trace_alone])
+
+    def _first_trace(self, reading: Reading, tracers: list[Tracer]) -> Trace | UntraceableError:
+        errors = []
+        for tracer in tracers:
+            try:
+                return self._checked_trace(reading, tracer)
+            except UntraceableError as error:
+                error.place = error.place or place_of(self.f)
+                errors.append(error)
+        return errors[0]
+
+    def _checked_trace(self, reading: Reading, tracer: Tracer) -> Trace:
         call, form = reading.call, reading.call.form
         if reading.noise:
             raise UntraceableError(
@@ -101,10 +125,13 @@ class Study:
             )
         takes_floats = form.pointwise and form.packing == "apart"
         options = form.pointwise, call.is_complex, takes_floats, self.before.may_catch
-        subject = Subject(self.f, form.pack, call.args, call.dimension, *options, call.listed)
+        samples = cache(partial(check.samples, self.probe))
+        subject = Subject(
+            self.f, form.pack, call.args, call.dimension, *options, call.listed, samples
+        )
         if not (name := self.before.first_change(self.after)):
             try:
-                traced = trace(subject, bool(self.usage.jit))
+                traced = tracer(subject, bool(self.usage.jit))
             finally:
                 name = self._tidy()
         if name:

@@ -1,12 +1,17 @@
 """Turns a NumPy function into a program for the core, by calling it with a stand-in array.
 
 `array` is the stand-in: an array of graph nodes that knows which of its axes runs over the
-points. `elementwise`, `complexes`, `reductions`, `products` and `movement` teach it NumPy's
+points, and which over `data`. The `recorder` holds the graph. `elementwise`, `complexes`,
+`reductions`, `products`, `matrices`, `movement`, `tables` and `compiled` teach it NumPy's
 functions, and `scalars` the ways of Python's own numbers. A `shadow` of the function sees the
 `replacements` of the few that NumPy does not dispatch, such as `math.exp`.
+
+Where a call does not suffice, the `interpreter` runs the function for one point, along all its
+`paths`. It goes into the Python code of libraries too, but for the `library` rules of `laws` and
+`splines`.
 """
 
-from ulam._tracer import complexes, elementwise, movement, products, reductions  # noqa: F401
+from ulam._tracer import complexes, laws, matrices, movement, products, splines, tables  # noqa: F401
 from ulam._tracer.array import Traced
 from ulam._tracer.errors import MixesPointsError, ReducesPointsError, UntraceableError
 from ulam._tracer.origins import (
@@ -16,10 +21,12 @@ from ulam._tracer.origins import (
     is_random,
     may_catch,
     noting_exceptions,
+    place_of,
     side_effect,
 )
 from ulam._tracer.shadow import Proxy, Shadow
-from ulam._tracer.trace import Subject, Trace, inline, trace, trace_formula
+from ulam._tracer.tables import row_at
+from ulam._tracer.trace import Subject, Trace, inline, trace, trace_alone, trace_formula
 
 __all__ = [
     "MixesPointsError",
@@ -37,7 +44,10 @@ __all__ = [
     "is_random",
     "may_catch",
     "noting_exceptions",
+    "place_of",
+    "row_at",
     "side_effect",
     "trace",
+    "trace_alone",
     "trace_formula",
 ]

@@ -1,17 +1,18 @@
 """The stand-in array, which records what is done to it."""
 
+import math
 import sys
-import weakref
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ulam import _core
-from ulam._tracer.errors import BatchSizeError, UntraceableError
+from ulam._tracer.errors import UntraceableError
 from ulam._tracer.origins import is_users
 from ulam._types import Array
-from ulam._units import is_quantity
+
+if TYPE_CHECKING:
+    from ulam._tracer.recorder import Recorder
 
 # An entry of `Traced.ids` holds a node, and above it the node of the imaginary part.
 NODE_BITS = 24
@@ -38,102 +39,13 @@ def rule(*keys: Any) -> Callable[[Rule], Rule]:
     return register
 
 
-def _owner(array: Array) -> Array:
-    while isinstance(array.base, np.ndarray):
-        array = array.base
-    return array
+class Rows(NamedTuple):
+    """A long axis of data."""
 
-
-class Raise(NamedTuple):
-    """An operation at which Python may raise."""
-
-    # Its real result, and whether that is then sure to be nan, and not an infinity.
-    node: int | None
-    gives_nan: bool
-    # Makes a node that is true where it raises.
-    condition: Callable[[], Array]
-
-
-class Recorder:
-    """One trace. The batch pretends to have `count` points; None stands for a single point."""
-
-    def __init__(self, inputs: int, count: int | None, room: int, is_forced: bool) -> None:
-        self.graph = _core.Graph(inputs, room)
-        self.inputs, self.count, self.is_forced = inputs, count, is_forced
-        self.was_converted = self.reduces_scalar = self.may_raise = False
-        self.raises: list[Raise] = []
-        # Nodes that are 0 or -0, though not constant.
-        self.zeros: set[int] = set()
-        # Groups of ids that are apart here, and may be one array in NumPy.
-        self._aliases: list[list[weakref.ref[Array]]] = []
-        self._overwritten: weakref.ref[Array] | None = None
-
-    def alias(self, source: "Traced", view: "Traced") -> "Traced":
-        """Notes that a copy stands for what may be a view."""
-        owner = _owner(source.ids)
-        group = next((group for group in self._aliases if any(r() is owner for r in group)), None)
-        if group is None:
-            self._aliases = [
-                group for group in self._aliases if any(r() is not None for r in group)
-            ]
-            self._aliases.append(group := [weakref.ref(owner)])
-        group.append(weakref.ref(_owner(view.ids)))
-        return view
-
-    def require_sole_owner(self, target: "Traced") -> None:
-        owner = _owner(target.ids)
-        for group in self._aliases:
-            alive = {id(array) for reference in group if (array := reference()) is not None}
-            if id(owner) in alive and len(alive) > 1:
-                raise UntraceableError(
-                    "writes to an array that shares its memory with another; write to a .copy()"
-                )
-
-    def overwrite(self, array: Array) -> None:
-        """Notes that a write went to a stand-in for `array`. That is right for ``total += x``,
-        if the name that Python now binds to the stand-in was the array's only one."""
-        self._overwritten = weakref.ref(_owner(array))
-
-    def lift(self, value: Any) -> "Traced":
-        """Any operand as a stand-in."""
-        if self._overwritten is not None and self._overwritten() is not None:
-            raise UntraceableError(
-                "writes to an array that did not come from its argument; return a new one"
-            )
-        if isinstance(value, Traced):
-            if value.recorder is not self:
-                raise UntraceableError("keeps its argument between calls")
-            return value
-        if type(value) is float or (type(value) is int and abs(value) < 2**53):
-            return Traced(
-                self, np.array(self.graph.constant(value)), "f" if type(value) is float else "i"
-            )
-        if holds_traced(value):
-            return RULES["gather"](self, value)  # type: ignore[no-any-return]
-        if is_quantity(value):
-            raise UntraceableError("computes with units; take their magnitudes outside it")
-        array = np.asarray(value)
-        if array.dtype.kind == "O" and any(isinstance(item, Cell) for item in array.flat):
-            return RULES["cells"](self, array)  # type: ignore[no-any-return]
-        if (
-            type(value).__name__ in ("MaskedArray", "matrix")
-            or array.dtype.kind not in "biufc"
-            or array.itemsize > (16 if array.dtype.kind == "c" else 8)
-        ):
-            raise UntraceableError(
-                f"computes with a {type(value).__name__} that is no plain array of numbers"
-            )
-        axis = None
-        if self.count in array.shape:
-            axis = array.shape.index(self.count)
-            first = array.take([0], axis)
-            if not ((array == first) | (first != first)).all():
-                raise BatchSizeError
-            array = first
-        ids = self.graph.constants(array.real.astype(float))
-        if array.dtype.kind == "c":
-            ids |= self.graph.constants(array.imag.astype(float)) << NODE_BITS
-        return Traced(self, ids, array.dtype.kind.replace("u", "i"), axis)
+    axis: int
+    count: int  # type: ignore[assignment]
+    # The array with that axis cut to one row, which stands for any. At first it is the data.
+    one: "Traced | Array"
 
 
 def holds_traced(value: Any) -> bool:
@@ -142,11 +54,16 @@ def holds_traced(value: Any) -> bool:
     )
 
 
-def recorder_of(*values: Any) -> Recorder:
+def recorder_of(*values: Any) -> "Recorder":
     for value in values:
         if isinstance(value, Traced):
             return value.recorder
     return recorder_of(*next(value for value in values if holds_traced(value)))
+
+
+def known(value: Any) -> Array | None:
+    """As a real array, if nothing in it depends on the point."""
+    return recorder_of(value).lift(value).constant() if holds_traced(value) else np.asarray(value)
 
 
 def lift_all(*values: Any) -> list["Traced"]:
@@ -179,14 +96,15 @@ class Traced:
 
     `ids` has length 1 along `axis`, the axis of the points. `mask` is the condition that
     selected these entries, if one did: the entries that it left out are still here. `is_python`
-    marks one of Python's own numbers, whose operators differ from NumPy's.
+    marks one of Python's own numbers, whose operators differ from NumPy's. An array with `rows`
+    has no ids until they are asked for.
     """
 
-    __slots__ = ("axis", "ids", "is_python", "kind", "mask", "recorder")
+    __slots__ = ("axis", "ids", "is_python", "kind", "mask", "recorder", "rows")
 
     def __init__(
         self,
-        recorder: Recorder,
+        recorder: "Recorder",
         ids: Array,
         kind: str,
         axis: int | None = None,
@@ -194,6 +112,20 @@ class Traced:
     ) -> None:
         self.recorder, self.ids, self.kind, self.axis, self.mask = recorder, ids, kind, axis, mask
         self.is_python = False
+        self.rows: Rows | None = None
+
+    @staticmethod
+    def of_rows(recorder: "Recorder", kind: str, rows: Rows, axis: int | None = None) -> "Traced":
+        x = Traced(recorder, np.empty(0), kind, axis)
+        x.rows = rows
+        del x.ids
+        return x
+
+    @property
+    def held(self) -> Array:
+        """The array that a write would change."""
+        one = self if self.rows is None else self.rows.one
+        return one.ids if isinstance(one, Traced) else one
 
     @property
     def original_type(self) -> type:
@@ -212,31 +144,36 @@ class Traced:
 
     def constant(self) -> Array | None:
         """The values, if none depends on the point."""
-        if self.mask is not None or self.kind == "c":
+        if self.rows is not None and not isinstance(self.rows.one, Traced):
+            return self.rows.one
+        if self.mask is not None:
             return None
-        values = self.recorder.graph.values(self.ids).reshape(self.ids.shape)
-        return (
-            None
-            if np.isnan(values).any()
-            else np.broadcast_to(values, self.shape).astype(self.dtype)
-        )
+        ids, graph = self.held, self.recorder.graph
+        values: Array = graph.values(np.asarray(ids & REAL_PART))
+        if self.kind == "c":
+            values = values + 1j * graph.values(np.asarray(ids >> NODE_BITS))
+        if np.isnan(values).any():
+            return None
+        return np.broadcast_to(values.reshape(ids.shape), self.shape).astype(self.dtype)
 
     @property
     def shape(self) -> tuple[int, ...]:
         if self.mask is not None:
             raise UntraceableError("needs the number of entries that a mask selects; use np.where")
-        shape = list(self.ids.shape)
+        shape = list(self.held.shape)
+        if self.rows is not None:
+            shape[self.rows.axis] = self.rows.count
         if self.axis is not None:
             shape[self.axis] = self.recorder.count
         return tuple(shape)
 
     @property
     def ndim(self) -> int:
-        return self.ids.ndim
+        return self.held.ndim
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -248,13 +185,20 @@ class Traced:
 
     @property
     def real(self) -> "Traced":
-        return self._part(self.ids & REAL_PART) if self.kind == "c" else self
+        if self.kind != "c":
+            return self
+        return self._each(np.real) if self.rows else self._part(self.ids & REAL_PART)
 
     @property
     def imag(self) -> "Traced":
+        if self.rows:
+            return self._each(np.imag)
         if self.kind == "c":
             return self._part(self.ids >> NODE_BITS)
         return self._part(np.full_like(self.ids, self.recorder.graph.constant(0.0)))
+
+    def _each(self, function: Callable[[Any], Any]) -> "Traced":
+        return RULES["across"](function, [self])  # type: ignore[no-any-return]
 
     def _part(self, ids: Array) -> "Traced":
         part = self.like(ids, "f")
@@ -263,7 +207,7 @@ class Traced:
         return self.recorder.alias(self, part) if is_view else part
 
     def copy(self, order: Any = None) -> "Traced":
-        return self.like(self.ids.copy())
+        return self._each(Traced.copy) if self.rows else self.like(self.ids.copy())
 
     def __copy__(self) -> "Traced":
         return self.copy() if self.ndim else self
@@ -292,13 +236,31 @@ class Traced:
     def item(self) -> Any:
         return RULES["python"](self.reshape(()))
 
+    def tolist(self) -> Any:
+        return [part.tolist() for part in self] if self.ndim else self.item()
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def __round__(self, digits: int | None = None) -> Any:
+        rounded = np.round(self, digits or 0)  # type: ignore[call-overload]
+        return RULES["python"](rounded.astype(int) if digits is None else rounded)
+
+    def __divmod__(self, other: Any) -> Any:
+        return self // other, self % other  # type: ignore[operator]
+
     def __getattr__(self, name: str) -> Any:
+        if name == "ids":
+            RULES["unroll"](self)
+            return self.ids
         if name in _METHODS:
             function = RULES[getattr(np, name)]
             return lambda *args, **keywords: function(self, *args, **keywords)
         if name[0] == "_" or not hasattr(np.ndarray, name):
             raise AttributeError(name)
-        raise UntraceableError(f"uses the array's .{name}, which cannot be traced")
+        values = self._known(f"uses the array's .{name}, which cannot be traced")
+        values.flags.writeable = False
+        return getattr(values, name)
 
     def __len__(self) -> int:
         if self.ndim == 0:
@@ -323,9 +285,9 @@ class Traced:
         return values
 
     def __bool__(self) -> bool:
-        return bool(
-            self._known("branches on its argument (if, and, or, while); use np.where, & and |")
-        )
+        if self.recorder.decide and self.size == 1 and self.constant() is None:
+            return self.recorder.decide(RULES["cast"](self, "b").ids.item())
+        return bool(self._known("branches on an array of values; use np.where, & and |"))
 
     def __float__(self) -> float:
         return float(
@@ -366,6 +328,7 @@ class Traced:
 _METHODS = {
     *("all", "any", "sum", "prod", "cumsum", "cumprod", "max", "min", "mean", "std", "var", "dot"),
     *("clip", "round", "ravel", "repeat", "squeeze", "swapaxes", "take"),
+    *("argmax", "argmin", "diagonal", "trace", "searchsorted"),
 }
 
 

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import Traced, rule
+from ulam._tracer.array import RULES, Traced, rule
 from ulam._tracer.elementwise import make_complex, where
-from ulam._tracer.errors import UntraceableError
 
 
 def _is_zero(x: Traced) -> bool:
@@ -75,7 +74,7 @@ def _sqrt(z: Any) -> Any:
 
 
 def _power(z: Any, w: Any) -> Any:
-    known = w.constant() if w.ndim == 0 else None
+    known = w.constant() if w.ndim == 0 and w.kind != "c" else None
     if known is None or known % 1 != 0 or not 0 < abs(known) < 100:
         return where(z == 0, 1.0 * (w == 0), _exp(w * _log(z)))
     exponent = abs(int(known))
@@ -132,7 +131,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 @rule("complex")
-def apply(name: str, operands: list[Traced]) -> Any:
+def apply(ufunc: np.ufunc, name: str, operands: list[Traced]) -> Any:
     if name not in _FUNCTIONS:
-        raise UntraceableError(f"calls {name} on complex numbers, which cannot be traced")
+        return RULES["compiled"](ufunc, operands)
     return _FUNCTIONS[name](*operands)

@@ -18,6 +18,7 @@ from ulam._tracer.array import (
     recorder_of,
     rule,
 )
+from ulam._tracer.data import across
 from ulam._tracer.errors import MixesPointsError, UntraceableError
 
 
@@ -53,6 +54,8 @@ def primitive(name: str, *operands: Any, kind: str = "f") -> Any:
 
 
 def _apply(name: str, operands: Sequence[Traced], kind: str) -> Traced:
+    if (result := across(lambda *each: _apply(name, each, kind), operands)) is not None:
+        return result  # type: ignore[no-any-return]
     shape, axis, mask = common_frame(operands)
     recorder = operands[0].recorder
     ids = recorder.graph.apply(name, shape, [x.ids for x in operands])
@@ -61,6 +64,8 @@ def _apply(name: str, operands: Sequence[Traced], kind: str) -> Traced:
 
 def make_complex(real: Any, imag: Any) -> Any:
     real, imag = lift_all(real, imag)
+    if (result := across(make_complex, [real, imag])) is not None:
+        return result
     _, axis, mask = common_frame([real, imag])
     return Traced(real.recorder, np.asarray(real.ids | imag.ids << NODE_BITS), "c", axis, mask)
 
@@ -73,6 +78,8 @@ def widest(operands: Sequence[Traced]) -> str:
 def cast(x: Traced, kind: str) -> Any:
     if kind == x.kind:
         return x
+    if x.rows:
+        return across(lambda one: cast(one, kind), [x])
     if kind == "c":
         return make_complex(x, 0.0)
     if x.kind == "c":
@@ -201,15 +208,15 @@ _LOGICAL |= {"bitwise_xor": "logical_xor", "invert": "logical_not"}
 
 
 @cache
-def _resolve(ufunc: np.ufunc, kinds: str) -> tuple[str, str]:
-    """The name of the ufunc's rule, and the kind of its result."""
+def _resolve(ufunc: np.ufunc, kinds: str) -> tuple[str, str] | None:
+    """The name of the ufunc's rule if it has one, and the kind of its result."""
     name = ufunc.__name__
     is_known = any(
         getattr(module, name, None) is ufunc for module in (np, sys.modules.get("scipy.special"))
     )
     name = _LOGICAL.get(name, name) if set(kinds) == {"b"} else name
     if not (is_known or name == "clip") or not (name in _PRIMITIVES or name in _COMPOSITES):
-        raise UntraceableError(f"calls {name}, which cannot be traced")
+        return None
     dtype = ufunc(*(np.ones(1, DTYPES[kind]) for kind in kinds)).dtype
     return name, "i" if dtype.kind == "i" else kind_of(dtype)
 
@@ -217,14 +224,18 @@ def _resolve(ufunc: np.ufunc, kinds: str) -> tuple[str, str]:
 @rule("call")
 def call(ufunc: np.ufunc, operands: Sequence[Any]) -> Any:
     if ufunc.signature is not None:
-        return RULES["contraction"](ufunc.__name__, *operands)
+        return RULES["contraction"](ufunc, *operands)
     lifted = lift_all(*operands)
+    if (result := across(lambda *each: call(ufunc, each), lifted)) is not None:
+        return result
     kinds = "".join([x.kind for x in lifted])
-    name, kind = _resolve(ufunc, kinds)
+    name, kind = _resolve(ufunc, kinds) or (None, "f")
     if lifted[0].recorder.may_raise and kind in "fc" and "raise" in np.geterr().values():
         raise UntraceableError("computes under np.errstate with 'raise'; use np.where")
+    if name is None:
+        return RULES["compiled"](ufunc, lifted)
     if "c" in kinds:
-        return RULES["complex"](name, lifted)
+        return RULES["complex"](ufunc, name, lifted)
     if name in _PRIMITIVES:
         result = _apply(name, lifted, kind)
         result = where(_truth(lifted[1]), result, 0) if (name, kind) == ("fmod", "i") else result
@@ -242,7 +253,9 @@ def call(ufunc: np.ufunc, operands: Sequence[Any]) -> Any:
 def ufunc_method(
     ufunc: np.ufunc, method: str, inputs: Sequence[Any], keywords: dict[str, Any]
 ) -> Any:
-    [out], condition = keywords.pop("out", [None]), keywords.pop("where", True)
+    (out, *others), condition = keywords.pop("out", [None]), keywords.pop("where", True)
+    if others:
+        raise UntraceableError(f"calls {ufunc.__name__} with several arrays to fill")
     inputs = (
         inputs
         if ufunc.signature
@@ -253,7 +266,7 @@ def ufunc_method(
     elif method == "outer" and not keywords:
         result = call(ufunc, [inputs[0][(..., *[None] * inputs[1].ndim)], inputs[1]])
     elif method == "__call__" and ufunc.signature and out is None:
-        return RULES["contraction"](ufunc.__name__, *inputs, **keywords)
+        return RULES["contraction"](ufunc, *inputs, **keywords)
     elif method == "__call__" and not keywords and (condition is True or out is not None):
         result = call(ufunc, inputs)
     else:
@@ -286,9 +299,10 @@ def select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 
 
 @rule(np.piecewise)
-def piecewise(x: Traced, condlist: Any, funclist: Any) -> Any:
+def piecewise(x: Any, condlist: Any, funclist: Any) -> Any:
+    x = recorder_of(x, condlist).lift(x)
     conditions = list(condlist) if isinstance(condlist, list | tuple) else [condlist]
-    pieces = [piece(x) if callable(piece) else piece for piece in funclist]
+    pieces = [x.recorder.call(f, (x,), {}) if callable(f) else f for f in funclist]
     default = pieces.pop() if len(pieces) > len(conditions) else 0.0
     return cast(select(conditions[::-1], pieces[::-1], default), x.kind)
 
@@ -329,29 +343,17 @@ def nan_to_num(
     return select([x != x, x == math.inf, x == -math.inf], choices, x)
 
 
-@rule(np.interp)
-def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    if np.iscomplexobj(fp):
-        raise UntraceableError("calls np.interp with complex values; interpolate each part")
-    xp, fp = np.asarray(xp, dtype=float), np.asarray(fp, dtype=float)
-    if not (np.isfinite(xp).all() and np.isfinite(fp).all()):
-        raise UntraceableError("calls np.interp with a table that is not finite")
-    if len(xp) > 32 or not (np.diff(xp) > 0).all():
-        raise UntraceableError(
-            "calls np.interp with more than 32 knots, or with knots that do not rise"
-        )
-    result = where(x == x, fp[0] if left is None else left, x)
-    for start, height, slope in zip(xp, fp, np.diff(fp) / np.diff(xp), strict=False):
-        result = where(x >= start, slope * (x - start) + height, result)
-    return select([x > xp[-1], x == xp[-1]], [fp[-1] if right is None else right, fp[-1]], result)
-
-
 @rule(np.full_like)
 def full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
     a, fill_value = lift_all(a, fill_value)
-    result = a.like(a.ids.copy(), a.kind if dtype is None else kind_of(dtype))
-    RULES["assign"](result, fill_value)
-    return result
+    if (
+        result := across(lambda *each: full_like(each[0], each[1], dtype), [a, fill_value])
+    ) is not None:
+        return result
+    value = cast(fill_value, a.kind if dtype is None else kind_of(dtype))
+    if common_frame([a, value])[:2] != (a.ids.shape, a.axis):
+        raise ValueError("the value does not fit the array")
+    return a.like(np.broadcast_to(value.ids, a.ids.shape).copy(), value.kind)
 
 
 RULES[np.zeros_like] = RULES[np.empty_like] = lambda a, dtype=None: full_like(a, 0, dtype)
@@ -362,3 +364,4 @@ RULES[np.angle] = lambda x: np.arctan2(x.imag, x.real)
 RULES[np.iscomplexobj] = lambda x: x.kind == "c"
 RULES[np.isrealobj] = lambda x: x.kind != "c"
 RULES[np.copy] = lambda x: x.copy()
+RULES[np.result_type] = lambda *each: np.result_type(*(getattr(x, "dtype", x) for x in each))

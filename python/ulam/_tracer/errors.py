@@ -1,6 +1,13 @@
 """The reasons why a function cannot be traced."""
 
 from contextvars import ContextVar
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ulam._tracer.recorder import Recorder
+
+# The most operations on single numbers that a trace records.
+MAX_OPERATIONS = 1_000_000
 
 # Each failure of the trace that is under way, whether or not the user's code let it through.
 FAILURES: "ContextVar[list[UntraceableError]]" = ContextVar("failures")
@@ -14,7 +21,18 @@ class UntraceableError(BaseException):
 
     def __init__(self, reason: str) -> None:
         super().__init__(reason)
+        # The file and line in the user's code.
+        self.place: tuple[str, int] | None = None
         FAILURES.get([]).append(self)
+
+    def __str__(self) -> str:
+        return super().__str__() + (
+            "" if self.place is None else " ({}, line {})".format(*self.place)
+        )
+
+
+class UnmergeableError(UntraceableError):
+    """Its branches cannot be followed side by side. They may still be followed one by one."""
 
 
 class MixesPointsError(UntraceableError):
@@ -33,3 +51,13 @@ class BatchSizeError(UntraceableError):
         super().__init__(
             "uses an array that varies from point to point, but does not come from its argument"
         )
+
+
+def describe(error: BaseException, recorder: "Recorder") -> str:
+    """The reason, for an error that is not the tracer's own."""
+    if isinstance(error, OverflowError) and recorder.graph.is_full:
+        return f"has more than {MAX_OPERATIONS:,} operations, or 50,000 calls of NumPy"
+    if recorder.was_converted:
+        return "passes its argument to code that needs a real array"
+    text = " ".join(str(error).split())[:120]
+    return f"does something that cannot be traced ({type(error).__name__}: {text})"

@@ -4,6 +4,7 @@ NumPy itself does the moving, on codes that name each entry's node and point. Th
 sound if the points still lie in order along one axis.
 """
 
+import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -13,14 +14,15 @@ import numpy as np
 from ulam._tracer.array import (
     NODE_BITS,
     RULES,
-    Recorder,
     Traced,
     holds_traced,
     recorder_of,
     rule,
 )
+from ulam._tracer.data import across, rearranged, reshaped
 from ulam._tracer.elementwise import cast, common_frame, where, widest
 from ulam._tracer.errors import MixesPointsError, UntraceableError
+from ulam._tracer.recorder import Recorder
 from ulam._types import Array
 
 POINT_SHIFT = 2 * NODE_BITS
@@ -74,11 +76,21 @@ def from_cells(recorder: Recorder, cells: Array) -> Traced:
 def gather(recorder: Recorder, items: Any) -> Traced:
     """Stacks a list, whose items may broadcast."""
     parts = [recorder.lift(item) for item in items]
+    if any(x.rows for x in parts):
+        ndim = max(x.ndim for x in parts)
+        parts = [x[(None,) * (ndim - x.ndim)] for x in parts]
+        if (
+            result := across(
+                lambda *each: gather(recorder, [x[0] for x in each]), [x[None] for x in parts]
+            )
+        ) is not None:
+            return result  # type: ignore[no-any-return]
     (shape, axis, mask), kind = common_frame(parts), widest(parts)
     ids = np.array([np.broadcast_to(cast(x, kind).ids, shape) for x in parts])
     return Traced(recorder, ids, kind, None if axis is None else axis + 1, mask)
 
 
+@rule("move")
 def _move(function: Callable[..., Any], arrays: Any, *args: Any, **keywords: Any) -> Any:
     if holds_traced([*args, *keywords.values()]):
         raise UntraceableError(
@@ -90,6 +102,10 @@ def _move(function: Callable[..., Any], arrays: Any, *args: Any, **keywords: Any
     recorder = recorder_of(arrays)
     is_list = isinstance(arrays, list | tuple)
     parts = [recorder.lift(x) for x in (arrays if is_list else [arrays])]
+    if function in _RESHAPES and not is_list and parts[0].rows:
+        shape = function(np.empty(parts[0].shape, "V0"), *args, **keywords).shape
+        if (result := reshaped(parts[0], shape)) is not None:
+            return result
     kind = widest(parts)
     codes = [_codes(cast(x, kind)) for x in parts]
     moved = function(codes if is_list else codes[0], *args, **keywords)
@@ -105,7 +121,8 @@ def _move(function: Callable[..., Any], arrays: Any, *args: Any, **keywords: Any
 _VIEWS: set[Any] = {np.reshape, np.ravel, np.squeeze, np.expand_dims, np.broadcast_to, np.diagonal}
 _VIEWS |= {np.flip, np.flipud, np.fliplr, np.split, np.array_split, np.vsplit, np.hsplit}
 _VIEWS |= (_VARIADIC := {np.atleast_1d, np.atleast_2d})
-_COPIES: set[Any] = {np.roll, np.tile, np.repeat, np.take, np.delete}
+_RESHAPES: set[Any] = {np.reshape, np.ravel, np.squeeze, np.expand_dims, *_VARIADIC}
+_COPIES: set[Any] = {np.roll, np.tile, np.repeat, np.delete}
 _COPIES |= {np.stack, np.vstack, np.hstack, np.dstack, np.column_stack, np.concatenate}
 # Of the argument `out`, among those after the first.
 _OUT_POSITIONS: dict[Any, int] = {np.stack: 1, np.concatenate: 1, np.take: 2}
@@ -122,13 +139,15 @@ RULES[np.size] = lambda x, axis=None: x.size if axis is None else x.shape[axis]
 @rule(np.broadcast_arrays)
 def broadcast_arrays(*arrays: Any) -> list[Any]:
     shape = np.broadcast_shapes(*map(np.shape, arrays))
-    return [np.broadcast_to(x, shape) for x in arrays]
+    return [x if np.shape(x) == shape else np.broadcast_to(x, shape) for x in arrays]
 
 
 @rule(np.transpose)
 def transpose(a: Traced, axes: Any = None) -> Traced:
     order = [k % a.ndim for k in (reversed(range(a.ndim)) if axes is None else axes)]
     _require_whole_points(a)
+    if a.rows and (result := rearranged(a, np.transpose, order)) is not None:
+        return result
     return Traced(
         a.recorder,
         a.ids.transpose(order),
@@ -148,7 +167,7 @@ RULES[np.swapaxes] = partial(_permute, np.swapaxes)
 
 
 def _require_whole_points(x: Traced) -> None:
-    if x.mask is not None and (x.axis is None or x.mask.ids.size > 1):
+    if x.mask is not None and x.mask.ids.size > 1:
         raise UntraceableError("rearranges the entries that a mask selects; use np.where")
 
 
@@ -163,6 +182,8 @@ def _split_mask(x: Traced, key: tuple[Any, ...]) -> tuple[tuple[Any, ...], Trace
     if len(key) == 1 and mask.shape == x.shape:
         return (...,), mask
     rest = (*key[:position], EVERYTHING, *key[position + 1 :])
+    if mask.shape == (1,) and x.recorder.count is None:
+        return rest, mask.like(mask.ids.reshape([1] * x.ids[rest].ndim))
     if mask.ndim != 1 or mask.axis is None:
         raise UntraceableError(
             "selects coordinates by a mask that depends on the point; use np.where"
@@ -206,9 +227,18 @@ def _known_key(key: Any) -> tuple[Any, ...]:
     return tuple(part if value is None else value for part, value in zip(parts, known, strict=True))
 
 
+def _has_indices(key: tuple[Any, ...]) -> bool:
+    return any(holds_traced(part) and getattr(part, "kind", None) != "b" for part in key)
+
+
 @rule("getitem")
 def getitem(x: Traced, key: Any) -> Traced:
     key = _known_key(key)
+    if x.rows and all(_is_basic(part) and getattr(part, "step", None) is None for part in key):
+        if (result := rearranged(x, operator.getitem, key)) is not None:
+            return result
+    if _has_indices(key):
+        return RULES["take"](x, key)  # type: ignore[no-any-return]
     if holds_traced(key):
         rest, mask = _split_mask(x, key)
         part = x[rest]
@@ -224,16 +254,34 @@ def getitem(x: Traced, key: Any) -> Traced:
 @rule("assign")
 def assign(target: Traced, value: Any) -> None:
     value = cast(target.recorder.lift(value), target.kind)
+    if target.rows and across(assign, [target, value]) is None and target.rows:
+        return
     _, axis, _ = common_frame([target, value])
     if target.axis is None and axis is not None:
         raise UntraceableError("stores a batch in an array that has no axis for it")
     target.recorder.require_sole_owner(target)
+    if target.recorder.path.sides:
+        value = where(target.recorder.here(), value, target)
     target.ids[...] = value.ids
+
+
+def _store_at(x: Traced, key: tuple[Any, ...], value: Traced) -> None:
+    """For an index that depends on the point."""
+    if x.axis is not None or any(np.size(part) > 1 for part in key):
+        raise UntraceableError("stores at several places that depend on the point")
+    places = np.arange(x.size).reshape(x.shape)
+    chosen = RULES["take"](places, key)
+    for place, entry in zip(
+        chosen.ravel(), np.broadcast_to(value, chosen.shape).ravel(), strict=True
+    ):
+        assign(x, where(places == place, entry, x))
 
 
 @rule("setitem")
 def setitem(x: Traced, key: Any, value: Any) -> None:
     key, value = _known_key(key), cast(x.recorder.lift(value), x.kind)
+    if _has_indices(key):
+        return _store_at(x, key, value)
     if holds_traced(key):
         rest, mask = _split_mask(x, key)
         common_frame([getitem(x, key), value])

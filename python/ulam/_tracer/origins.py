@@ -3,6 +3,7 @@
 import contextlib
 import dis
 import functools
+import os
 import sys
 import types
 from collections.abc import Iterator
@@ -34,6 +35,11 @@ def is_library(value: Any) -> bool:
         _module_name(value).partition(".")[0] in _LIBRARIES
         or str(type(value).__module__).partition(".")[0] in _LIBRARIES
     )
+
+
+def is_users_module(name: Any) -> bool:
+    package = str(name).partition(".")[0]
+    return not (package == "ulam" or package in _LIBRARIES or package in sys.stdlib_module_names)
 
 
 def is_users(frame: types.FrameType) -> bool:
@@ -69,6 +75,16 @@ def global_names(code: types.CodeType) -> frozenset[str]:
         if isinstance(constant, types.CodeType)
     )
     return frozenset(code.co_names).union(*inner)
+
+
+def place_of(f: Any) -> tuple[str, int] | None:
+    """The file and line at which a function is defined."""
+    for name in ("func", "pyfunc", "py_func"):
+        f = attribute(f, name) or f
+    code = attribute(f, "__code__") or attribute(type(f).__call__, "__code__")
+    if not isinstance(code, types.CodeType):
+        return None
+    return os.path.basename(code.co_filename), code.co_firstlineno
 
 
 def is_random(module: str) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ulam._tracer.array import RULES, Traced, holds_traced, recorder_of, rule
+from ulam._tracer.data import is_data
 from ulam._tracer.elementwise import make_complex
 from ulam._tracer.errors import ReducesPointsError, UntraceableError
 
@@ -42,6 +43,13 @@ def _times_matrix(x: Traced, matrix: Any) -> Any:
     return x.like(ids.reshape(*x.ids.shape[:-1], len(matrix)), "f")
 
 
+def _is_loop(x: Traced, x_letters: str, y: Any, y_letters: str, wanted: set[str]) -> bool:
+    """Whether a product with a constant keeps a long axis of data, or sums over one that `x` has."""
+    if x.rows:
+        return x_letters[x.rows.axis] in wanted or is_data(y)
+    return is_data(y) and y_letters[int(np.argmax(y.shape))] in wanted
+
+
 def _contract(a: Operand, b: Operand, wanted: set[str]) -> Operand:
     """Multiplies two operands, and sums over the letters that are not wanted."""
     (x, x_letters), (y, y_letters) = (b, a) if isinstance(b[0], Traced) else (a, b)
@@ -54,6 +62,7 @@ def _contract(a: Operand, b: Operand, wanted: set[str]) -> Operand:
     if (
         isinstance(x, Traced)
         and isinstance(y, np.ndarray)
+        and not _is_loop(x, x_letters, y, y_letters, wanted)
         and set(x_letters) & set(y_letters) == set(summed)
     ):
         new = "".join(letter for letter in y_letters if letter in wanted)
@@ -144,24 +153,16 @@ def inner(a: Any, b: Any) -> Any:
 
 
 @rule("contraction")
-def contraction(name: str, a: Any, b: Any, axis: int = -1) -> Any:
+def contraction(ufunc: np.ufunc, *operands: Any, axis: int = -1) -> Any:
     """The ufuncs that are not elementwise."""
-    a, b = _operands(a, b)
-    if name == "vecdot":
+    if ufunc.__name__ not in ("matmul", "vecdot"):
+        return RULES["compiled"](ufunc, operands)
+    a, b = _operands(*operands)
+    if ufunc.__name__ == "vecdot":
         return einsum("...i,...i", np.conjugate(np.moveaxis(a, axis, -1)), np.moveaxis(b, axis, -1))
-    if name != "matmul":
-        raise UntraceableError(f"calls {name}, which cannot be traced")
     return (
         dot(a, b) if min(a.ndim, b.ndim) == 1 or b.ndim == 2 else einsum("...ij,...jk->...ik", a, b)
     )
-
-
-@rule(np.linalg.solve)
-def solve(a: Any, b: Any) -> Any:
-    matrix = a.constant() if isinstance(a, Traced) else a
-    if matrix is None or holds_traced(matrix):
-        raise UntraceableError("solves a system whose matrix depends on the point")
-    return np.linalg.inv(matrix) @ b
 
 
 RULES[np.outer] = lambda a, b: np.ravel(a)[:, None] * np.ravel(b)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ulam._tracer.array import RULES, Traced, kind_of, recorder_of, rule
+from ulam._tracer.data import across, one_row, over_rows
 from ulam._tracer.elementwise import cast, where
 from ulam._tracer.errors import ReducesPointsError, UntraceableError
 
@@ -19,6 +20,8 @@ _OPERATIONS: dict[np.ufunc, tuple[str, str | None, float | None]] = {
     np.logical_and: ("multiply", "b", 1),
     np.logical_or: ("maximum", "b", 0),
 }
+
+_MOST_EDGES = 512
 
 
 def _axes(x: Traced, axis: Any, ufunc: np.ufunc) -> list[int]:
@@ -37,7 +40,9 @@ def _axes(x: Traced, axis: Any, ufunc: np.ufunc) -> list[int]:
         )
     # In one dimension, code for any dimension rightly takes the sum of one coordinate.
     is_generic = is_logical or (ufunc in (np.add, np.multiply) and x.recorder.inputs == 1)
-    x.recorder.reduces_scalar |= x.ids.size == 1 and x.axis is None and not is_generic
+    x.recorder.reduces_scalar |= (
+        not x.rows and x.ids.size == 1 and x.axis is None and not is_generic
+    )
     return axes
 
 
@@ -66,6 +71,21 @@ def _to_end(x: Traced, axes: list[int]) -> tuple[Traced, list[int]]:
     ), kept
 
 
+def _reduce_rows(ufunc: np.ufunc, a: Traced, axes: list[int], dtype: Any) -> Any:
+    """With its axes kept. None if the rows are better written out."""
+    assert a.rows is not None
+    name = _OPERATIONS.get(ufunc, [None])[0]
+    along, count, _ = a.rows
+    # The pilot reads edges from conditions and extremes that are written out.
+    is_edge = along in axes and ufunc not in (np.add, np.multiply) and count <= _MOST_EDGES
+    if name is None or is_edge or (a.kind == "c" and name != "add"):
+        return None
+    reduces_scalar, one = a.recorder.reduces_scalar, one_row(a)
+    one = reduce(ufunc, one, tuple(axes), dtype, keepdims=True)
+    a.recorder.reduces_scalar = reduces_scalar
+    return over_rows(name, one, count) if along in axes else across(lambda _: one, [a])
+
+
 @rule("reduce")
 def reduce(
     ufunc: np.ufunc,
@@ -77,6 +97,11 @@ def reduce(
     initial: Any = None,
 ) -> Any:
     axes = _axes(a, axis, ufunc)
+    if a.rows and (result := _reduce_rows(ufunc, a, axes, dtype)) is not None:
+        result = result[
+            tuple(0 if k in axes and not keepdims else slice(None) for k in range(a.ndim))
+        ]
+        return result if initial is None else ufunc(initial, result)
     line, _ = _to_end(a, axes)
     if line.ids.shape[-1] == 0:
         ids = np.full(line.ids.shape[:-1], a.recorder.graph.constant(_OPERATIONS[ufunc][2]))  # type: ignore[arg-type]
@@ -115,7 +140,7 @@ RULES[np.count_nonzero] = lambda a, axis=None: np.sum(a != 0, axis)
 
 
 def _count(a: Traced, axis: Any) -> int:
-    return math.prod(a.ids.shape[k] for k in _axes(a, axis, np.divide))
+    return math.prod((a if a.rows else a.ids).shape[k] for k in _axes(a, axis, np.divide))
 
 
 @rule(np.mean)
@@ -144,6 +169,7 @@ RULES[np.std] = lambda *args, **keywords: np.sqrt(variance(*args, **keywords))
 
 @rule(np.linalg.norm)
 def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    ord = None if ord == "fro" else ord
     if ord is not None and len(_axes(x, axis, np.add)) > 1:
         raise UntraceableError("takes a matrix norm, which cannot be traced")
     options = {"axis": axis, "keepdims": keepdims}

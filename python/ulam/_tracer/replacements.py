@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import Recorder, Traced, holds_traced, kind_of, recorder_of
+from ulam._tracer.array import Traced, holds_traced, kind_of, recorder_of
 from ulam._tracer.elementwise import cast, make_complex, normal_cdf, primitive, where
 from ulam._tracer.errors import UntraceableError
 from ulam._tracer.origins import attribute, side_effect
+from ulam._tracer.recorder import Recorder
 from ulam._tracer.reductions import logsumexp
 from ulam._tracer.scalars import as_python, is_python, of_module
 from ulam._tracer.shadow import Proxy, Shadow, original_of
@@ -121,6 +122,7 @@ def _table() -> dict[Any, Any]:
     names = ["exp", "expm1", "log1p", "log2", "log10", "sqrt", "sin", "cos", "tan"]
     names += ["sinh", "cosh", "tanh", "fabs", "fmod", "copysign", "isnan", "isinf", "isfinite"]
     names += ["radians", "degrees", "floor", "ceil", "trunc"]
+    names += [name for name in ("cbrt", "exp2") if hasattr(math, name)]
     traced: dict[Any, Function] = {getattr(math, name): getattr(np, name) for name in names}
     for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh"):
         traced[getattr(math, "a" + name)] = getattr(np, "arc" + name)
@@ -135,6 +137,7 @@ def _table() -> dict[Any, Any]:
         traced[function] = functools.partial(primitive, name)
     traced |= {
         math.pow: np.float_power,
+        cmath.phase: np.angle,
         math.log: lambda x, base=None: np.log(x) if base is None else np.log(x) / np.log(base),
         math.hypot: lambda *sides: functools.reduce(np.hypot, sides, 0.0),
     }
@@ -144,6 +147,7 @@ def _table() -> dict[Any, Any]:
         np.array: lambda *args, **keywords: _as_array(*args, **{"copy": True} | keywords),
         np.isscalar: lambda x: isinstance(x, Traced) and x.ndim == 0,
     }
+    traced[math.dist] = lambda p, q: as_python(np.linalg.norm(_gathered(p) - _gathered(q)))
     traced[np.asarray] = traced[np.asanyarray] = _as_array
     table: dict[Any, Any] = {
         original: _if_traced(original, new) for original, new in traced.items()
@@ -173,7 +177,7 @@ def _extreme_builtin(original: Function, is_better: Function) -> Function:
     return either
 
 
-_BUILTINS: dict[str, Any] = vars(builtins) | {
+BUILTINS: dict[str, Any] = vars(builtins) | {
     "max": _extreme_builtin(max, lambda x, best: x > best),
     "min": _extreme_builtin(min, lambda x, best: x < best),
     "print": _refusal("prints; remove that to run it natively"),
@@ -181,11 +185,11 @@ _BUILTINS: dict[str, Any] = vars(builtins) | {
 }
 
 # Only code for single points converts them to Python numbers.
-_POINT_BUILTINS = _BUILTINS | {
+_POINT_BUILTINS = BUILTINS | {
     kind.__name__: _Number(kind.__name__, (), {"original": kind, "dtype": np.dtype(kind)})
     for kind in (float, complex)
 }
-for _seen in (_BUILTINS, _POINT_BUILTINS):
+for _seen in (BUILTINS, _POINT_BUILTINS):
     _seen["type"] = _type_builtin(_seen)
 
 
@@ -223,7 +227,7 @@ def _blank(recorder: Recorder, original: Function) -> Function:
         array = (np.zeros if original is np.empty else original)(*args, **keywords)
         is_for_points = recorder.count in array.shape if recorder.count else array.size <= 64
         return (
-            recorder.lift(array)
+            (recorder.lift(array) if recorder.count else recorder.constants(array))
             if is_for_points and array.dtype in (float, complex, bool)
             else array
         )
@@ -231,21 +235,25 @@ def _blank(recorder: Recorder, original: Function) -> Function:
     return Proxy(original, make)
 
 
+def replacement_of(value: Any) -> Any:
+    if value is vars(sys.modules.get("scipy.special", math)).get("logsumexp", ...):
+        return _gathering(_if_traced(value, logsumexp))
+    return _TABLE.get(id(value))
+
+
 class TraceShadow(Shadow):
     def __init__(self, recorder: Recorder) -> None:
-        super().__init__(_BUILTINS if recorder.count else _POINT_BUILTINS)
+        super().__init__(BUILTINS if recorder.count else _POINT_BUILTINS)
         self.recorder = recorder
 
     def replacement(self, value: Any) -> Any:
         if not callable(value) or isinstance(value, type):
             return None
-        if id(value) in _TABLE:
-            return _TABLE[id(value)]
+        if (new := replacement_of(value)) is not None:
+            return new
         if any(value is function for function in (np.zeros, np.ones, np.empty, np.full)):
             return _blank(self.recorder, value)
-        special, stats = (sys.modules.get(name, math) for name in ("scipy.special", "scipy.stats"))
-        if value is vars(special).get("logsumexp", ...):
-            return _gathering(_if_traced(value, logsumexp))
+        stats = sys.modules.get("scipy.stats", math)
         if value is (norm := vars(stats).get("norm", ...)):
             return _NormalLaw(value)
         if attribute(value, "__self__") is norm:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import Raise, Traced, lift_all, rule
+from ulam._tracer.array import Traced, lift_all, rule
 from ulam._tracer.elementwise import call, cast
 from ulam._types import Array
 
@@ -35,9 +35,7 @@ def _raises_if(result: Traced, x: Traced, comparison: str, *sides: float | None)
     graph, own = x.recorder.graph, x.ids
     operands = [own if side is None else np.array(graph.constant(side)) for side in sides]
     gives_nan = sides == _OUT_OF_RANGE[math.sqrt][1:] and comparison == "less"
-    x.recorder.raises.append(
-        Raise(_node(result), gives_nan, lambda: graph.apply(comparison, (), operands))
-    )
+    x.recorder.may_fail(lambda: graph.apply(comparison, (), operands), _node(result), gives_nan)
 
 
 def _raises_unless_finite(result: Traced, operands: Sequence[Traced]) -> None:
@@ -52,7 +50,7 @@ def _raises_unless_finite(result: Traced, operands: Sequence[Traced]) -> None:
     def condition() -> Array:
         return graph.apply("less", (1,), [are_finite(results), are_finite(arguments)]).reshape(())
 
-    result.recorder.raises.append(Raise(_node(result), False, condition))
+    result.recorder.may_fail(condition, _node(result))
 
 
 def _reals(values: Sequence[Traced]) -> Array:
@@ -93,7 +91,8 @@ def operate(ufunc: np.ufunc, operands: Sequence[Any]) -> Any:
         )
     elif ufunc is np.power and not (type(operands[1]) is int and 0 <= operands[1] <= 4):
         # Those small powers overflow only beyond any point's reach.
-        _raises_unless_finite(result, lifted)
+        if result.recorder.math_raises:
+            _raises_unless_finite(result, lifted)
     return as_python(result)
 
 
@@ -103,7 +102,9 @@ def of_module(original: Any, traced: Callable[..., Any]) -> Callable[..., Any]:
     def function(*args: Any) -> Any:
         operands = [cast(x, "f") if x.kind in "bi" else x for x in lift_all(*args)]
         result = as_python(traced(*operands))
-        if original in _OUT_OF_RANGE and len(args) == 1:
+        if not result.recorder.math_raises:
+            pass
+        elif original in _OUT_OF_RANGE and len(args) == 1:
             _raises_if(result, operands[0], *_OUT_OF_RANGE[original])
         elif original not in _NEVER_RAISE:
             _raises_unless_finite(result, operands)

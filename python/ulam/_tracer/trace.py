@@ -1,19 +1,33 @@
 """Runs a function on the stand-in, and compiles what it returns."""
 
+import functools
+import os
+import traceback
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ulam import _core
-from ulam._tracer.array import Recorder, Traced
-from ulam._tracer.errors import FAILURES, BatchSizeError, UntraceableError
-from ulam._tracer.origins import noting_exceptions
+from ulam._tracer.array import RULES, Traced
+from ulam._tracer.errors import (
+    FAILURES,
+    MAX_OPERATIONS,
+    BatchSizeError,
+    UnmergeableError,
+    UntraceableError,
+    describe,
+)
+from ulam._tracer.interpreter import DeadEnd, Interpreter
+from ulam._tracer.origins import is_users, noting_exceptions
+from ulam._tracer.paths import Path
+from ulam._tracer.recorder import Recorder
 from ulam._tracer.replacements import TraceShadow
 from ulam._tracer.scalars import as_python
+from ulam._types import Array, Floats
 
-# The most operations on single numbers that a trace records.
-MAX_OPERATIONS = 1_000_000
+# Of those that are followed one by one, each by a run of the whole function.
+MAX_PATHS = 64
 
 # Sizes that the batch pretends to have. Another is tried if a constant has the same length.
 _COUNTS = (53, 79, 107)
@@ -28,43 +42,6 @@ class Trace(NamedTuple):
     reduces_scalar: bool
     # An output for each comparison, whose sign says how that comes out.
     margins: _core.Function | None
-
-
-def _points(recorder: Recorder, d: int) -> Traced:
-    ids = np.arange(d, dtype=np.int64)
-    return (
-        Traced(recorder, ids[:, None], "f", axis=1)
-        if recorder.count
-        else Traced(recorder, ids, "f")
-    )
-
-
-def _compile(recorder: Recorder, value: Any, is_complex: bool) -> _core.Function:
-    result = recorder.lift(value)
-    if result.mask is not None:
-        raise UntraceableError("returns only the entries that a mask selects")
-    parts = [result.real.ids, result.imag.ids] if is_complex else [result.real.ids]
-    graph, ids = recorder.graph, np.stack(parts, axis=-1)
-    exposures = graph.exposures(ids) if recorder.raises else b""
-    # A callback gives nan where Python raises, so the tape must give no finite value there.
-    hidden = [
-        condition()
-        for node, gives_nan, condition in recorder.raises
-        if node is None or exposures[node] < 2 - gives_nan
-    ]
-    if hidden:
-        raises = graph.accumulate("maximum", np.array(hidden))[-1:]
-        ids = graph.apply("where", ids.shape, [raises, np.array(graph.constant(np.nan)), ids])
-    return graph.compile(ids)
-
-
-def _reason(recorder: Recorder, error: BaseException) -> str:
-    if isinstance(error, OverflowError) and recorder.graph.is_full:
-        return f"has more than {MAX_OPERATIONS:,} operations, or 50,000 calls of NumPy"
-    if recorder.was_converted:
-        return "passes its argument to code that needs a real array, such as most of SciPy"
-    text = " ".join(str(error).split())[:120]
-    return f"does something that cannot be traced ({type(error).__name__}: {text})"
 
 
 class Subject(NamedTuple):
@@ -83,48 +60,161 @@ class Subject(NamedTuple):
     may_catch: bool = False
     # Makes a list of a dict that it returns.
     listed: Callable[[Any], Any] = lambda value: value
+    # Gives points from all over the domain, which say how long a loop goes on.
+    samples: Callable[[], Floats | None] = lambda: None
+
+    def arguments(self, recorder: Recorder) -> tuple[Any, ...]:
+        """For a recorder of one point, a function of batches gets a batch of one."""
+        x = _points(recorder, self.dimension)
+        arguments = self.pack(x if self.pointwise or recorder.count else x[:, None])
+        return tuple(map(as_python, arguments)) if self.takes_floats else arguments
 
 
-def _record(subject: Subject, recorder: Recorder) -> Trace:
+def _points(recorder: Recorder, d: int) -> Traced:
+    ids = np.arange(d, dtype=np.int64)
+    return (
+        Traced(recorder, ids[:, None], "f", axis=1)
+        if recorder.count
+        else Traced(recorder, ids, "f")
+    )
+
+
+def _outputs(recorder: Recorder, value: Any, is_complex: bool) -> Array:
+    result = recorder.lift(value)
+    if result.mask is not None:
+        raise UntraceableError("returns only the entries that a mask selects")
+    parts = [result.real.ids, result.imag.ids] if is_complex else [result.real.ids]
+    return recorder.with_failures(np.stack(parts, axis=-1), recorder.raises)
+
+
+def _finished(recorder: Recorder, outputs: Array) -> Trace:
+    margins = recorder.graph.compile_margins(_MAX_MARGINS)
+    return Trace(recorder.graph.compile(outputs), recorder.reduces_scalar, margins)
+
+
+def _called(subject: Subject, recorder: Recorder) -> Trace:
     shadow, caught = TraceShadow(recorder), list[BaseException]()
-    arguments = subject.pack(_points(recorder, subject.dimension))
-    arguments = tuple(map(as_python, arguments)) if subject.takes_floats else arguments
-    recorder.may_raise = subject.may_catch
     with shadow, noting_exceptions(caught, subject.may_catch):
-        value = shadow.of(subject.f)(*arguments, *map(shadow.of, subject.args))
+        value = shadow.of(subject.f)(*subject.arguments(recorder), *map(shadow.of, subject.args))
     # What follows a failure that was caught is not what the function does to real points.
     for error in (*FAILURES.get(), *caught):
         raise error
-    margins = recorder.graph.compile_margins(_MAX_MARGINS)
-    function = _compile(recorder, subject.listed(value), subject.is_complex)
-    return Trace(function, recorder.reduces_scalar, margins)
+    return _finished(recorder, _outputs(recorder, subject.listed(value), subject.is_complex))
+
+
+def _one_path(
+    subject: Subject, recorder: Recorder, merges: bool, choices: dict[int, bool]
+) -> Array:
+    """The outputs where some nodes are as the `choices` say. It adds to those as it goes."""
+
+    def decide(node: int) -> bool:
+        if recorder.writable is not None:
+            raise UnmergeableError("needs the truth of a value in a long loop")
+        return choices.setdefault(node, True)
+
+    recorder.path, recorder.raises, recorder.decide = Path(), [], decide
+    with TraceShadow(recorder) as shadow:
+        machine = Interpreter(recorder, shadow, merges, subject.samples)
+        try:
+            value = machine.call(subject.f, (*subject.arguments(recorder), *subject.args), {})
+        except DeadEnd:
+            value = None
+    if value is None and not choices:
+        raise UntraceableError("raises when it is traced")
+    if value is None:
+        return np.array([recorder.graph.constant(np.nan)])
+    return _outputs(recorder, subject.listed(value), subject.is_complex).ravel()
+
+
+def _interpreted(merges: bool, subject: Subject, recorder: Recorder) -> Trace:
+    """A truth value that no merge deals with is taken as true, and then as false in another run."""
+    paths = 1
+
+    def explore(choices: dict[int, bool]) -> Array:
+        nonlocal paths
+        given, outputs = len(choices), _one_path(subject, recorder, merges, choices)
+        if (paths := paths + len(choices) - given) > MAX_PATHS:
+            raise UntraceableError(f"has more than {MAX_PATHS} paths that cannot be merged")
+        while len(choices) > given:
+            node, _ = choices.popitem()
+            others = explore(choices | {node: False})
+            shape = np.broadcast_shapes(outputs.shape, others.shape)
+            outputs = recorder.graph.apply("where", shape, [np.array(node), outputs, others])
+        return outputs
+
+    return _finished(recorder, explore({}))
+
+
+def _attempt(
+    record: Callable[[Subject, Recorder], Trace],
+    subject: Subject,
+    count: int | None,
+    is_forced: bool,
+) -> Trace:
+    recorder, token = (
+        Recorder(subject.dimension, count, MAX_OPERATIONS, is_forced),
+        FAILURES.set([]),
+    )
+    recorder.may_raise = subject.may_catch
+    try:
+        return record(subject, recorder)
+    except (Exception, UntraceableError) as error:
+        failure = (
+            error
+            if isinstance(error, UntraceableError)
+            else UntraceableError(describe(error, recorder))
+        )
+        for frame, line in traceback.walk_tb(
+            error.__traceback__ if failure.place is None else None
+        ):
+            if is_users(frame):
+                failure.place = os.path.basename(frame.f_code.co_filename), line
+        raise failure from None
+    finally:
+        FAILURES.reset(token)
 
 
 def trace(subject: Subject, is_forced: bool = False) -> Trace:
-    """Raises `UntraceableError`."""
-    d = subject.dimension
-    for count in [None] if subject.pointwise else [count for count in _COUNTS if count != d][:2]:
-        recorder, token = Recorder(d, count, MAX_OPERATIONS, is_forced), FAILURES.set([])
+    """By a call of the function. That is quick, and sees whether points of a batch are mixed.
+
+    Raises `UntraceableError`.
+    """
+    counts = [count for count in _COUNTS if count != subject.dimension]
+    try:
+        return _attempt(_called, subject, None if subject.pointwise else counts[0], is_forced)
+    except BatchSizeError:
+        return _attempt(_called, subject, counts[1], is_forced)
+
+
+def trace_alone(subject: Subject, is_forced: bool = False) -> Trace:
+    """What the function gives for one point alone, by the interpreter. Raises likewise."""
+    try:
+        return _attempt(functools.partial(_interpreted, True), subject, None, is_forced)
+    except UntraceableError as error:
+        # A merged number may have been needed as a plain one, as for the length of a list.
+        if " more than " in str(error) and not isinstance(error, UnmergeableError):
+            raise
         try:
-            return _record(subject, recorder)
-        except BatchSizeError:
-            continue
-        except Exception as error:
-            raise UntraceableError(_reason(recorder, error)) from None
-        finally:
-            FAILURES.reset(token)
-    raise BatchSizeError
+            return _attempt(functools.partial(_interpreted, False), subject, None, is_forced)
+        except UntraceableError as other:
+            if isinstance(error, UnmergeableError):
+                error.args = (f"{error.args[0]}, and {other.args[0]}",)
+            raise error from None
 
 
 def trace_formula(formula: Callable[[Any], Any], d: int) -> _core.Function:
     """The program of one of ulam's own formulas of (d, n) points."""
     recorder = Recorder(d, next(count for count in _COUNTS if count != d), 2 * MAX_OPERATIONS, True)
-    return _compile(recorder, formula(_points(recorder, d)), False)
+    return recorder.graph.compile(_outputs(recorder, formula(_points(recorder, d)), False))
 
 
 def inline(function: _core.Function, x: Traced) -> Traced:
     """One of the core's functions, with one output, at points with the coordinates first."""
+    if x.kind == "c" or function.cost is None:
+        raise UntraceableError("uses a distribution that is drawn through a callback")
+    if x.rows and x.rows.axis > 0:
+        return RULES["across"](lambda one: inline(function, one)[None], [x])[0]  # type: ignore[no-any-return]
     ids = x.recorder.graph.inline(function, np.moveaxis(x.ids, 0, -1))
-    if ids is None or x.kind == "c":
-        raise UntraceableError("uses a distribution that is drawn from a table or a callback")
+    if ids is None:
+        return RULES["routine"](_core.Routine.masked(function), [x.recorder.here(), *x])[..., 0]  # type: ignore[no-any-return]
     return x[0].like(ids.reshape(x.ids.shape[1:]), "f")

@@ -8,10 +8,11 @@ import numpy as np
 
 from ulam import _core
 from ulam._errors import brief
-from ulam._functions import Prepared
+from ulam._functions import Prepared, quietly
 from ulam._types import Floats
 from ulam.distributions._base import Distribution
 from ulam.distributions._named import MultivariateNormal
+from ulam.distributions._scipy import native_of
 
 
 @dataclass
@@ -54,12 +55,18 @@ class _Foreign(Distribution):
         if not np.isfinite(median):
             raise ValueError(f"{brief(source)} has invalid parameters: its median is {median}")
         ends = source.support() if hasattr(source, "support") else quantile(np.array([0.0, 1.0]))
+        with quietly(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            native = native_of(source, lambda: _reflected_quantile(source, quantile) is not None)
+        if native is not None:
+            self._set(native, [ends], {"source": source})
+            return
         is_continuous = hasattr(source, "logpdf") and "Discrete" not in str(type(source).__mro__)
         draw = _core.Function.callback(quantile, 1, False)
         log_density = (
             _core.Function.callback(_Method(source, "logpdf"), 1, False) if is_continuous else None
         )
-        reason = "a SciPy distribution is drawn through its ppf; ulam.distributions are native"
+        reason = f"the quantile function of {brief(source)} cannot be traced, and is called"
         called = Prepared(draw, "the distribution", backend="numpy", reason=reason)
         reflected = _reflected_quantile(source, quantile)
         upper = None if reflected is None else _core.Function.callback(reflected, 1, False)

@@ -1,0 +1,40 @@
+"""The objects that all the states of a run share, and the paths on which each was made."""
+
+from typing import Any
+
+from ulam._tracer.errors import UnmergeableError
+from ulam._tracer.paths import Path
+from ulam._tracer.recorder import Recorder
+
+
+class Heap:
+    def __init__(self, recorder: Recorder) -> None:
+        self.recorder, self._root = recorder, recorder.path
+        # Each with its object, which keeps the id in use. One that must not change has no path.
+        self._births: dict[int, tuple[Path | None, Any]] = {}
+
+    def new(self, value: Any) -> Any:
+        self._births[id(value)] = self.recorder.path, value
+        return value
+
+    def is_new(self, value: Any) -> bool:
+        return id(value) in self._births
+
+    def freeze(self, *values: Any) -> None:
+        """For lists that one merged list stands for, and for that one."""
+        self._births.update({id(value): (None, value) for value in values})
+
+    def shared_since(self, value: Any) -> Path:
+        """The least path that holds the present one, and all points that may see the object."""
+        birth = self._births.get(id(value), (self._root,))[0]
+        try:
+            if birth is not None:
+                return birth.common(self.recorder.path)
+        except LookupError:
+            pass
+        raise UnmergeableError(f"changes a {type(value).__name__} that its branches share")
+
+    def require_own(self, value: Any) -> None:
+        """Before a change that no select can stand for, such as an `append`."""
+        if self.shared_since(value) is not self.recorder.path:
+            raise UnmergeableError(f"changes a {type(value).__name__} on one side of a branch")
