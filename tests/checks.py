@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import ulam
 from scipy import stats
+from ulam._tracer import Subject, trace_alone
 
 UNIT, LINE, HALF = (0, 1), (-np.inf, np.inf), (0, np.inf)
 
@@ -56,3 +57,36 @@ def quietly(function, *args, **keywords):
 
 def slope(x, y):
     return np.polyfit(np.log(x), np.log(y), 1)[0]
+
+
+def tape_of(f, d, is_complex=False):
+    """Of a function with an argument for each coordinate. No check stands behind it."""
+    samples = lambda: np.random.default_rng(0).uniform(-0.2, 1.2, (d, 256))
+    subject = Subject(f, tuple, (), d, True, is_complex, True, samples=samples)
+    return trace_alone(subject).function
+
+
+def by_points(f, x):
+    """As its tape gives them, with nan where it raises."""
+
+    def at(point):
+        try:
+            return np.ravel(f(*point))
+        except (ArithmeticError, ValueError, LookupError, AssertionError, NameError):
+            return np.array([np.nan])
+
+    with np.errstate(all="ignore"):
+        return np.array(np.broadcast_arrays(*map(at, x.T.tolist()))).T
+
+
+def assert_traces(f, x, rtol=1e-11, atol=1e-13, message=""):
+    x = np.atleast_2d(x)
+    expected = by_points(f, x)
+    with np.errstate(all="ignore"):
+        values = tape_of(f, len(x), expected.dtype.kind == "c")(x)
+        values = values[::2] + 1j * values[1::2] if expected.dtype.kind == "c" else values
+    # Where Python raises, a tape may give an infinity.
+    values = np.where(np.isnan(expected) & np.isinf(values), np.nan, values)
+    np.testing.assert_allclose(
+        values, expected + np.zeros(values.shape), rtol, atol, err_msg=message
+    )

@@ -5,7 +5,7 @@ import random
 import types
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, special, stats
 
 # The parameters, the two coordinates, and the axis that runs over those if they are one array.
 FORMS = {
@@ -35,6 +35,10 @@ class Scaler:
 
 NAMES = {"np": np, "math": math, "special": special, "add_to": add_to, "larger": larger}
 NAMES |= {"Scaler": Scaler, "scaler": Scaler(), "box": types.SimpleNamespace(scaler=Scaler())}
+
+KNOTS = np.linspace(-2, 2, 300) ** 3
+NAMES |= {"stats": stats, "KNOTS": KNOTS, "WAVE": np.cos(KNOTS)}
+NAMES |= {"spline": interpolate.CubicSpline(KNOTS, np.cos(KNOTS))}
 
 
 class Writer:
@@ -84,6 +88,22 @@ class Writer:
             f"{self.pick('scaler', 'box.scaler', 'special.erf', wild=('special.i0e',))}({u})",
             f"larger({u}, {v})",
             f"({u} + {self.reduction()})",
+            self.scientific(u, v),
+        )
+
+    def scientific(self, u, v):
+        matrix = f"np.moveaxis(np.array([[{u} + 0 * a, a], [b, {v} + 0 * a]]), [0, 1], [-2, -1])"
+        return self.pick(
+            f"special.jv(1, {u})",
+            f"special.wofz({u} + 1j * b).real",
+            f"np.interp({u}, KNOTS, WAVE)",
+            f"WAVE[np.searchsorted(KNOTS[1:], {u})]",
+            f"spline(np.tanh({u}))",
+            f"stats.{self.pick('gamma(2).pdf', 'laplace.cdf', 't(3).pdf')}({u})",
+            f"np.linalg.det({matrix})",
+            f"np.linalg.eigvalsh({matrix})[..., 0]",
+            f"np.mean(np.cos(np.multiply.outer({u}, KNOTS)), axis=-1)",
+            f"np.vectorize(lambda t: t if t > 0.4 else 0.1)({u} + 0.0)",
         )
 
     def statement(self):
@@ -98,8 +118,8 @@ class Writer:
                 *common,
                 "pair = np.array([a, b])\npair[::-1][0] = c\nb = pair[1]",
                 f"pair = np.zeros(2)\n{helper}(pair, a)\nc = pair[0]",
+                f"if {condition}:\n    {name} = {value}",
                 wild=(
-                    f"if {condition}:\n    {name} = {value}",
                     f"try:\n    c = min(2.0, {risky})\nexcept Exception:\n    pass",
                     "pair = np.array([a, b])\npair.ravel()[0] = c\nb = pair[0]",
                 ),

@@ -21,6 +21,9 @@ type Loop = unsafe extern "C" fn(*mut *mut c_char, *mut npy_intp, *mut npy_intp,
 /// Room for the core dimensions of a generalised ufunc, and for their strides.
 const MAX_CORE: usize = 16;
 
+/// A nan whose low bytes are no likely integer or truth value.
+const UNWRITTEN: u64 = 0x7ff8_0000_8000_00a5;
+
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
     Real,
@@ -195,8 +198,9 @@ impl Function for Ufunc {
                 }
             }
             // A loop that raises may leave an entry unwritten.
-            each.zip(&self.outputs)
-                .for_each(|(array, kind)| array[..kind.rows() * x.len()].fill(f64::NAN));
+            each.zip(&self.outputs).for_each(|(array, kind)| {
+                array[..kind.rows() * x.len()].fill(f64::from_bits(UNWRITTEN))
+            });
             self.call(arrays, x.len());
             let mut targets = out.iter_mut();
             for (&kind, array) in self.outputs.iter().zip(arrays.iter().skip(self.inputs.len())) {
@@ -207,7 +211,7 @@ impl Function for Ufunc {
                     }
                     let entries = array[part..].iter().step_by(kind.rows());
                     for (y, &entry) in target.iter_mut().zip(entries) {
-                        let is_unwritten = entry.to_bits() == f64::NAN.to_bits();
+                        let is_unwritten = entry.to_bits() == UNWRITTEN;
                         *y = if is_unwritten { entry } else { kind.decode(entry) };
                     }
                 }

@@ -30,7 +30,9 @@ def _first_candidates(d: int) -> Floats:
 def samples(probe: Probe) -> Floats | None:
     """Points from all over the domain."""
     count = probe.chart.uniforms
-    return None if count * _CANDIDATES > 2**20 else probe.at(_first_candidates(count))
+    if count * _CANDIDATES > 2**20:
+        return None
+    return probe.at(np.hstack([_first_candidates(count), np.tile([1e-15, 1 - 1e-15], (count, 1))]))
 
 
 def _sides(margins: _core.Function, probe: Probe, known: list[Floats], rounds: int) -> list[Floats]:
@@ -69,7 +71,7 @@ class TapeCheck:
 
     def __init__(self, tape: _core.Function, call: Call, settings: dict[str, str]) -> None:
         """`settings` are the user's own for NumPy's floating-point errors."""
-        self.tape, self.call = tape, call
+        self.tape, self.call, self.reason = tape, call, DIFFERS
         # Underflow and overflow are no faults at the points that ulam tries.
         self.settings: Any = {
             kind: "raise" for kind in ("invalid", "divide") if settings[kind] == "raise"
@@ -121,7 +123,7 @@ class TapeCheck:
 
     def require(self, x: Floats) -> None:
         if not self.agrees(x):
-            raise MisreadError(self.call, DIFFERS)
+            raise MisreadError(self.call, self.reason)
 
     def __call__(self, x: Floats) -> None:
         if x.shape[1] > _MOST_AT_ONCE:

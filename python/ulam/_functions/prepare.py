@@ -9,11 +9,11 @@ import numpy as np
 from ulam import _core
 from ulam._errors import IntegrandError, brief
 from ulam._functions.call import Call, MisreadError
-from ulam._functions.check import TapeCheck
+from ulam._functions.check import DIFFERS, TapeCheck
 from ulam._functions.forms import quietly
 from ulam._functions.probe import Probe
 from ulam._functions.study import Study, Usage
-from ulam._tracer import Trace, attribute
+from ulam._tracer import Trace, UntraceableError, attribute
 from ulam._types import Floats
 
 Outcome = TypeVar("Outcome")
@@ -169,6 +169,7 @@ def prepare(f: Any, name: str, probe: Probe, usage: Usage) -> Prepared:
     ready = Prepared(callback, name, call.shape, call.is_complex, values=reading.values, call=call)
     if isinstance(traced, Trace):
         ready.check = TapeCheck(traced.function, call, study.settings)
+        ready.check.reason = str(traced.skipped or study.placed(UntraceableError(DIFFERS)))
         ready.function = ready.checked = traced.function.checked(callback, ready.check)
         if usage.jit is False:
             ready.checked.drop_tape(is_readable=True)

@@ -109,9 +109,12 @@ class Study:
             try:
                 return self._checked_trace(reading, tracer)
             except UntraceableError as error:
-                error.place = error.place or place_of(self.f)
-                errors.append(error)
+                errors.append(self.placed(error))
         return errors[0]
+
+    def placed(self, error: UntraceableError) -> UntraceableError:
+        error.place = error.place or place_of(self.f)
+        return error
 
     def _checked_trace(self, reading: Reading, tracer: Tracer) -> Trace:
         call, form = reading.call, reading.call.form
@@ -142,7 +145,7 @@ class Study:
         if not tape.passes(
             self.probe, reading.x, reading.values, traced.margins, self.usage.budget
         ):
-            raise UntraceableError(check.DIFFERS)
+            raise traced.skipped or UntraceableError(check.DIFFERS)
         return traced
 
     def _complaint_of_batch(self, reading: Reading) -> str | None:

@@ -13,7 +13,11 @@ Where a call does not suffice, the `interpreter` runs the function for one point
 
 from ulam._tracer import complexes, laws, matrices, movement, products, splines, tables  # noqa: F401
 from ulam._tracer.array import Traced
-from ulam._tracer.errors import MixesPointsError, ReducesPointsError, UntraceableError
+from ulam._tracer.errors import (
+    MixesPointsError,
+    ReducesPointsError,
+    UntraceableError,
+)
 from ulam._tracer.origins import (
     attribute,
     global_names,

@@ -285,8 +285,8 @@ class Traced:
         return values
 
     def __bool__(self) -> bool:
-        if self.recorder.decide and self.size == 1 and self.constant() is None:
-            return self.recorder.decide(RULES["cast"](self, "b").ids.item())
+        if self.recorder.choices and self.size == 1 and self.constant() is None:
+            return self.recorder.choices.truth(RULES["cast"](self, "b").ids.item())
         return bool(self._known("branches on an array of values; use np.where, & and |"))
 
     def __float__(self) -> float:
@@ -298,7 +298,20 @@ class Traced:
         return int(self._known("turns its argument into an int; use np.floor"))
 
     def __index__(self) -> int:
-        return self._known("indexes an array by its argument").__index__()
+        if (
+            self.recorder.choices
+            and self.kind in "bi"
+            and not self.ndim
+            and self.constant() is None
+        ):
+            return self.recorder.choices.number(self)
+        values = self._known("indexes an array by its argument")
+        return (values.astype(int) if self.is_python and self.kind == "b" else values).__index__()
+
+    def __format__(self, spec: str = "") -> str:
+        return format(self._known("makes text of its argument")[()], spec)
+
+    __str__ = __format__
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         complaint = "passes its argument to code that needs a real array"
@@ -328,7 +341,7 @@ class Traced:
 _METHODS = {
     *("all", "any", "sum", "prod", "cumsum", "cumprod", "max", "min", "mean", "std", "var", "dot"),
     *("clip", "round", "ravel", "repeat", "squeeze", "swapaxes", "take"),
-    *("argmax", "argmin", "diagonal", "trace", "searchsorted"),
+    *("argmax", "argmin", "diagonal", "trace", "searchsorted", "argsort", "nonzero"),
 }
 
 

@@ -37,6 +37,8 @@ def _is_scipys(ufunc: np.ufunc) -> bool:
 
 def _objection(owner: Any, ufunc: np.ufunc) -> str | None:
     """Why its loops may not be run on several threads, without the GIL."""
+    if getattr(np, ufunc.__name__, None) is ufunc:
+        return None
     if _is_scipys(ufunc):
         if tuple(map(int, sys.modules["scipy"].__version__.split(".")[:2])) < _LEAST_SCIPY:
             return "which is not thread-safe before SciPy 1.15; upgrade SciPy"

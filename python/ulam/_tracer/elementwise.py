@@ -96,10 +96,30 @@ def _whole(x: Traced) -> Any:
     return primitive("add", x, 0.0, kind="i")
 
 
+class Places:
+    """The indices at which a mask is true. They can only be used as that mask could."""
+
+    def __init__(self, mask: Traced) -> None:
+        self.mask = mask
+
+    def __len__(self) -> int:
+        raise UntraceableError("counts the indices at which a condition holds; use np.sum")
+
+    def __array__(self, *args: Any, **keywords: Any) -> Any:
+        raise UntraceableError("computes with the indices at which a condition holds")
+
+
+@rule(np.nonzero)
+def nonzero(a: Traced) -> tuple[Places]:
+    if a.ndim != 1:
+        raise UntraceableError("asks for indices along several axes; use the mask itself")
+    return (Places(cast(a, "b")),)
+
+
 @rule(np.where)
 def where(condition: Any, *choices: Any) -> Any:
     if not choices:
-        raise UntraceableError("asks np.where for indices; give it the two values to choose from")
+        return nonzero(condition)
     condition, x, y = lift_all(condition, *choices)
     if widest([x, y]) == "c":
         return make_complex(where(condition, x.real, y.real), where(condition, x.imag, y.imag))
@@ -365,3 +385,12 @@ RULES[np.iscomplexobj] = lambda x: x.kind == "c"
 RULES[np.isrealobj] = lambda x: x.kind != "c"
 RULES[np.copy] = lambda x: x.copy()
 RULES[np.result_type] = lambda *each: np.result_type(*(getattr(x, "dtype", x) for x in each))
+RULES[np.flatnonzero] = lambda a: nonzero(a)[0]
+
+
+@rule(np.linspace)
+def linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any:
+    start, stop = lift_all(start, stop)
+    counts = np.arange(float(num)).reshape(-1, *[1] * max(start.ndim, stop.ndim))
+    values = counts * ((stop - start) / max(num - endpoint, 1)) + start  # type: ignore[operator]
+    return where(counts == num - 1, stop, values) if endpoint and num > 1 else values

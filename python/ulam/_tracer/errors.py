@@ -35,6 +35,14 @@ class UnmergeableError(UntraceableError):
     """Its branches cannot be followed side by side. They may still be followed one by one."""
 
 
+class TooLargeError(UntraceableError):
+    """It is past a limit, which no other way to follow its branches would keep."""
+
+
+class DeadEnd(BaseException):
+    """Every point on the present path raises."""
+
+
 class MixesPointsError(UntraceableError):
     def __init__(self, how: str) -> None:
         super().__init__(
@@ -53,11 +61,16 @@ class BatchSizeError(UntraceableError):
         )
 
 
-def describe(error: BaseException, recorder: "Recorder") -> str:
-    """The reason, for an error that is not the tracer's own."""
+def as_untraceable(error: BaseException, recorder: "Recorder") -> UntraceableError:
+    if isinstance(error, UntraceableError):
+        return error
     if isinstance(error, OverflowError) and recorder.graph.is_full:
-        return f"has more than {MAX_OPERATIONS:,} operations, or 50,000 calls of NumPy"
+        return TooLargeError(
+            f"has more than {MAX_OPERATIONS:,} operations, or 50,000 calls of NumPy"
+        )
     if recorder.was_converted:
-        return "passes its argument to code that needs a real array"
+        return UntraceableError("passes its argument to code that needs a real array")
     text = " ".join(str(error).split())[:120]
-    return f"does something that cannot be traced ({type(error).__name__}: {text})"
+    return UntraceableError(
+        f"does something that cannot be traced ({type(error).__name__}: {text})"
+    )

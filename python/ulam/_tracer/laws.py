@@ -5,6 +5,7 @@ inside the support. Those are traced as they stand. The rules here do the rest, 
 """
 
 import math
+import sys
 from functools import partial
 from typing import Any
 
@@ -160,6 +161,30 @@ def _normal_pdf(*args: Any, **keywords: Any) -> Any:
     return np.exp(_normal_logpdf(*args, **keywords))
 
 
+@library_rule("gaussian_kde.evaluate", "gaussian_kde.__call__", "gaussian_kde.pdf")
+def _kernel_estimate(self: Any, points: Any) -> Any:
+    x = np.atleast_2d(lift_all(points)[0])  # type: ignore[call-overload]
+    x = x if len(x) == self.d else x.reshape(self.d, 1)
+    whiten = np.linalg.inv(np.linalg.cholesky(self.covariance))
+    gaps = (whiten @ x)[:, :, None] - (whiten @ self.dataset)[:, None, :]
+    weights = self.weights * np.prod(np.diag(whiten)) / (2 * math.pi) ** (self.d / 2)
+    return np.sum(weights * np.exp(-0.5 * np.sum(gaps**2, axis=0)), axis=-1)
+
+
+@library_rule("scipy._log_gauss_mass")
+def _log_normal_mass(a: Any, b: Any) -> Any:
+    """SciPy's own goes through complex numbers. An interval is reflected to lie mostly below 0."""
+    is_above, log_cdf = a > -b, sys.modules["scipy.special"].log_ndtr
+    low, high = log_cdf(np.where(is_above, -b, a)), log_cdf(np.where(is_above, -a, b))
+    is_narrow = low - high > -math.log(2)
+    return high + np.where(is_narrow, np.log(-np.expm1(low - high)), np.log1p(-np.exp(low - high)))
+
+
+@library_rule("rv_continuous._ppf_single")
+def _by_search(*args: Any) -> Any:
+    raise UntraceableError("finds a quantile by a search")
+
+
 @library_rule("scipy.apply_where")
 def _apply_where(
     cond: Any, args: Any, f1: Any, f2: Any = None, *, fill_value: Any = None, xp: Any = None
@@ -172,7 +197,7 @@ def _apply_where(
 
     if values is None or values.any() != values.all():
         return np.where(cond, side(f1), side(f2))
-    result = side(f1 if values.all() else f2)
+    result = recorder.lift(side(f1 if values.all() else f2))
     shape = np.broadcast_shapes(*map(np.shape, (cond, *args)))
     return result if np.shape(result) == shape else np.where(np.ones(shape, bool), result, result)
 

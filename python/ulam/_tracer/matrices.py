@@ -9,6 +9,7 @@ import numpy as np
 from ulam._tracer.array import RULES, Traced, known, lift_all, rule
 from ulam._tracer.elementwise import cast, where
 from ulam._tracer.errors import UntraceableError
+from ulam._tracer.library import library_rule
 
 MAX_ORDER = 8
 
@@ -192,3 +193,52 @@ RULES[np.tril] = lambda m, k=0: where(np.tri(*m.shape[-2:], k=k, dtype=bool), m,
 RULES[np.triu] = lambda m, k=0: where(
     np.tri(*m.shape[-2:], k=k - 1, dtype=bool), m.dtype.type(0), m
 )
+
+
+def _triangle(a: Any, lower: bool) -> Any:
+    return (np.tril if lower else np.triu)(a)
+
+
+def _solve_triangular(a: Any, b: Any, *, lower: bool = False) -> Any:
+    return solve(_triangle(a, lower), b)
+
+
+def _cho_solve(c_and_lower: Any, b: Any) -> Any:
+    factor = _triangle(*c_and_lower)
+    factor = factor if c_and_lower[1] else factor.T.conjugate()
+    return solve(factor.T.conjugate(), solve(factor, b))
+
+
+def _solve_whole(a: Any, b: Any, *, assume_a: Any = None) -> Any:
+    """A matrix that is said to be Hermitian is read from its upper triangle."""
+    if assume_a in ("pos", "her", "positive definite", "hermitian"):
+        return solve(_matrix(_hermitian(a, False), np.shape(a)[-1]), b)
+    if assume_a not in (None, "gen", "general"):
+        raise UntraceableError(f"assumes that a matrix is {assume_a}, which cannot be traced")
+    return solve(a, b)
+
+
+def _of_scipy(function: Any) -> Any:
+    """SciPy may be told to spare copies, and by default raises at a number that is not finite."""
+
+    def own(*args: Any, check_finite: bool = True, **options: Any) -> Any:
+        for x in args if check_finite else ():
+            if isinstance(x, Traced):
+                x.recorder.fails_if(~np.isfinite(x))  # type: ignore[call-overload]
+        return function(*args, **{k: x for k, x in options.items() if "overwrite" not in k})
+
+    return own
+
+
+for _name, _function in {
+    "det": det,
+    "inv": inv,
+    "solve": _solve_whole,
+    "norm": np.linalg.norm,
+    "solve_triangular": _solve_triangular,
+    "cho_solve": _cho_solve,
+    "cholesky": lambda a, lower=False: cholesky(a, upper=not lower),
+    "cho_factor": lambda a, lower=False: (cholesky(a, upper=not lower), lower),
+    "eigvalsh": lambda a, *, lower=True: eigvalsh(a, "UL"[lower]),
+}.items():
+    library_rule(f"scipy.{_name}")(_of_scipy(_function))

@@ -16,11 +16,12 @@ from ulam._tracer.array import (
     RULES,
     Traced,
     holds_traced,
+    lift_all,
     recorder_of,
     rule,
 )
 from ulam._tracer.data import across, rearranged, reshaped
-from ulam._tracer.elementwise import cast, common_frame, where, widest
+from ulam._tracer.elementwise import Places, cast, common_frame, where, widest
 from ulam._tracer.errors import MixesPointsError, UntraceableError
 from ulam._tracer.recorder import Recorder
 from ulam._types import Array
@@ -138,8 +139,11 @@ RULES[np.size] = lambda x, axis=None: x.size if axis is None else x.shape[axis]
 
 @rule(np.broadcast_arrays)
 def broadcast_arrays(*arrays: Any) -> list[Any]:
+    if all(isinstance(x, Traced) and x.mask is not None for x in arrays):
+        shape = common_frame(arrays)[0]
+        return [x.like(np.broadcast_to(x.ids, shape)) for x in arrays]
     shape = np.broadcast_shapes(*map(np.shape, arrays))
-    return [x if np.shape(x) == shape else np.broadcast_to(x, shape) for x in arrays]
+    return [x if x.shape == shape else np.broadcast_to(x, shape) for x in lift_all(*arrays)]
 
 
 @rule(np.transpose)
@@ -218,13 +222,20 @@ def _view(x: Traced, key: tuple[Any, ...], masked: int | None = None) -> Traced 
     return Traced(x.recorder, x.ids[key if ... in key else (*key, ...)], x.kind, axis, x.mask)
 
 
+def _known_part(part: Any) -> Any:
+    if not isinstance(part, Traced) or part.axis is not None:
+        return part
+    choices = part.recorder.choices
+    if choices and not choices.merges and part.kind == "b" and part.mask is None and part.size == 1:
+        return np.full(part.shape, bool(part))
+    values = part.constant()
+    return part if values is None else values
+
+
 def _known_key(key: Any) -> tuple[Any, ...]:
     parts = key if isinstance(key, tuple) else (key,)
-    known = [
-        part.constant() if isinstance(part, Traced) and part.axis is None else None
-        for part in parts
-    ]
-    return tuple(part if value is None else value for part, value in zip(parts, known, strict=True))
+    parts = tuple(part.mask if isinstance(part, Places) else part for part in parts)
+    return tuple(map(_known_part, parts))
 
 
 def _has_indices(key: tuple[Any, ...]) -> bool:
@@ -293,3 +304,32 @@ def setitem(x: Traced, key: Any, value: Any) -> None:
     codes = _codes(x)
     codes[key] = _codes(value)
     return assign(x, _decode(x.recorder, codes, x.kind))
+
+
+@rule(np.apply_along_axis)
+def apply_along_axis(func1d: Any, axis: int, arr: Any, *args: Any, **keywords: Any) -> Any:
+    lines, axis = np.moveaxis(arr, axis, -1), axis % arr.ndim
+    rows = lines.reshape(-1, lines.shape[-1])
+    results = arr.recorder.lift([arr.recorder.call(func1d, (x, *args), keywords) for x in rows])
+    extra = results.ndim - 1
+    results = results.reshape(lines.shape[:-1] + results.shape[1:])
+    return np.moveaxis(results, range(arr.ndim - 1, results.ndim), range(axis, axis + extra))
+
+
+@rule(np.copyto)
+def copy_to(dst: Any, src: Any, casting: Any = None, where: Any = True) -> None:
+    if not isinstance(dst, Traced):
+        raise UntraceableError("writes to an array that it did not make itself; return a new one")
+    assign(dst, RULES[np.where](where, src, dst))
+
+
+@rule(np.putmask, np.place)
+def put_one_value(target: Any, mask: Any, value: Any) -> None:
+    if np.size(value) != 1:
+        raise UntraceableError("puts several values under a mask; use np.where")
+    copy_to(target, np.reshape(value, ()), where=mask)
+
+
+@rule(np.fill_diagonal)
+def fill_diagonal(a: Any, val: Any) -> None:
+    copy_to(a, val, where=np.eye(*np.shape(a), dtype=bool))

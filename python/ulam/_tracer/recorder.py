@@ -8,6 +8,7 @@ import numpy as np
 
 from ulam import _core
 from ulam._tracer.array import NODE_BITS, RULES, Cell, Traced, holds_traced
+from ulam._tracer.choices import Choices
 from ulam._tracer.errors import BatchSizeError, UnmergeableError, UntraceableError
 from ulam._tracer.paths import Path, combine
 from ulam._types import Array
@@ -50,6 +51,8 @@ class Recorder:
         self.math_raises = True
         # Of the interpreter, over all the paths that it has followed.
         self.steps = 0
+        # Why a path was left out, which no sample point takes.
+        self.skipped: UntraceableError | None = None
         # Nodes that are 0 or -0, though not constant.
         self.zeros: set[int] = set()
         # Tables, columns and compiled loops, by their contents.
@@ -58,9 +61,9 @@ class Recorder:
         self.counters: dict[int, tuple[range, int]] = {}
         # The points for which the code at hand runs.
         self.path = Path()
-        # Calls a function for a rule, and answers for a truth value that depends on the point.
+        # Calls a function for a rule.
         self.call: Callable[[Any, Any, Any], Any] = _call
-        self.decide: Callable[[int], bool] | None = None
+        self.choices: Choices | None = None
         # In a loop over data, the only arrays that may be written to.
         self.writable: list[Array] | None = None
         # Groups of ids that are apart here, and may be one array in NumPy.
@@ -89,7 +92,7 @@ class Recorder:
 
     def fails_if(self, is_bad: Any) -> None:
         """Notes that Python raises where any entry is true."""
-        is_bad = self.lift(is_bad)
+        is_bad = RULES["cast"](self.lift(is_bad), "b")
         if is_bad.mask is not None:
             is_bad = Traced(self, is_bad.ids, "b", is_bad.axis) & is_bad.mask
         ids = RULES["any_row"](is_bad) if is_bad.rows else is_bad.ids

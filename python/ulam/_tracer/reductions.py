@@ -29,7 +29,10 @@ def _axes(x: Traced, axis: Any, ufunc: np.ufunc) -> list[int]:
     axes = list(range(x.ndim))
     if axis is not None and x.ndim > 0:
         axes = [axes[k] for k in (axis if isinstance(axis, tuple) else [axis])]
-    if x.mask is not None and (x.axis is None or x.mask.ids.size > 1):
+    # A mask that keeps or drops a whole point lies along an axis of length 1.
+    if x.mask is not None and (
+        x.mask.ids.size > 1 or (x.axis is None and 1 in np.take(x.ids.shape, axes))
+    ):
         raise UntraceableError("reduces the entries that a mask selects; use np.where")
     is_logical = ufunc in (np.logical_and, np.logical_or)
     if x.axis in axes:
@@ -96,6 +99,9 @@ def reduce(
     keepdims: bool = False,
     initial: Any = None,
 ) -> Any:
+    neutral = _OPERATIONS.get(ufunc, [None])[-1]
+    if a.mask is not None and a.axis is None and axis is None and neutral is not None:
+        a = where(a.mask, Traced(a.recorder, a.ids, a.kind), a.dtype.type(neutral))
     axes = _axes(a, axis, ufunc)
     if a.rows and (result := _reduce_rows(ufunc, a, axes, dtype)) is not None:
         result = result[
@@ -145,6 +151,8 @@ def _count(a: Traced, axis: Any) -> int:
 
 @rule(np.mean)
 def mean(a: Traced, axis: Any = None, *, keepdims: bool = False) -> Any:
+    if a.mask is not None and axis is None:
+        return reduce(np.add, a, keepdims=keepdims) / reduce(np.add, np.ones_like(a, float))
     return reduce(np.add, a, axis, keepdims=keepdims) / _count(a, axis)
 
 
@@ -219,9 +227,32 @@ def sort(a: Any, axis: int = -1) -> Any:
     return np.moveaxis(lines, 0, axis)
 
 
+@rule(np.median)
+def median(a: Any, axis: Any = None) -> Any:
+    lines = np.sort(np.ravel(a) if axis is None else np.moveaxis(a, axis, 0), 0)
+    middle = (lines[(len(lines) - 1) // 2] + lines[len(lines) // 2]) / 2
+    return where(np.isnan(lines[-1]), np.nan, middle)
+
+
+@rule(np.argsort)
+def argsort(a: Any, axis: int = -1, kind: Any = None) -> Any:
+    """Stable, from the rank of each entry."""
+    [axis] = _axes(a, axis, np.minimum)
+    lines = np.moveaxis(a, axis, -1)
+    if len(places := np.arange(lines.shape[-1])) > 32:
+        raise UntraceableError("sorts more than 32 values, which NumPy does faster")
+    own, other = lines[..., None], lines[..., None, :]
+    a.recorder.fails_if(np.isnan(a))
+    ranks = np.sum((other < own) | ((other == own) & (places < places[:, None])), axis=-1)
+    return np.moveaxis(np.sum((ranks[..., None, :] == places[:, None]) * places, axis=-1), -1, axis)
+
+
+RULES[np.nansum] = lambda a, axis=None, **options: np.sum(where(a == a, a, 0), axis, **options)
+
+
 def logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
     a = a if b is None else where(b == 0, -math.inf, a)
-    top = np.max(a, axis, keepdims=True)
+    top = np.max(a.real, axis, keepdims=True)
     top = where(np.isfinite(top), top, 0.0)
     terms = np.exp(a - top) if b is None else b * np.exp(a - top)
     return np.log(np.sum(terms, axis, keepdims=keepdims)) + np.max(top, axis, keepdims=keepdims)

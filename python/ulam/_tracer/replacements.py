@@ -45,7 +45,13 @@ def _gathering(function: Any) -> Any:
 
 
 def _as_array(
-    value: Any, dtype: Any = None, order: Any = None, *, copy: Any = None, ndmin: int = 0
+    value: Any,
+    dtype: Any = None,
+    order: Any = None,
+    *,
+    copy: Any = None,
+    ndmin: int = 0,
+    subok: bool = False,
 ) -> Any:
     x = _gathered(value)
     x = x if dtype is None else cast(x, kind_of(dtype))

@@ -10,15 +10,18 @@ import numpy as np
 
 from ulam import _core
 from ulam._tracer.array import RULES, Traced
+from ulam._tracer.choices import Choices
 from ulam._tracer.errors import (
     FAILURES,
     MAX_OPERATIONS,
     BatchSizeError,
+    DeadEnd,
+    TooLargeError,
     UnmergeableError,
     UntraceableError,
-    describe,
+    as_untraceable,
 )
-from ulam._tracer.interpreter import DeadEnd, Interpreter
+from ulam._tracer.interpreter import Interpreter
 from ulam._tracer.origins import is_users, noting_exceptions
 from ulam._tracer.paths import Path
 from ulam._tracer.recorder import Recorder
@@ -42,6 +45,8 @@ class Trace(NamedTuple):
     reduces_scalar: bool
     # An output for each comparison, whose sign says how that comes out.
     margins: _core.Function | None
+    # What is wrong with it, if some point does take a path that was left out.
+    skipped: UntraceableError | None
 
 
 class Subject(NamedTuple):
@@ -89,7 +94,9 @@ def _outputs(recorder: Recorder, value: Any, is_complex: bool) -> Array:
 
 def _finished(recorder: Recorder, outputs: Array) -> Trace:
     margins = recorder.graph.compile_margins(_MAX_MARGINS)
-    return Trace(recorder.graph.compile(outputs), recorder.reduces_scalar, margins)
+    return Trace(
+        recorder.graph.compile(outputs), recorder.reduces_scalar, margins, recorder.skipped
+    )
 
 
 def _called(subject: Subject, recorder: Recorder) -> Trace:
@@ -102,24 +109,17 @@ def _called(subject: Subject, recorder: Recorder) -> Trace:
     return _finished(recorder, _outputs(recorder, subject.listed(value), subject.is_complex))
 
 
-def _one_path(
-    subject: Subject, recorder: Recorder, merges: bool, choices: dict[int, bool]
-) -> Array:
+def _one_path(subject: Subject, choices: Choices) -> Array:
     """The outputs where some nodes are as the `choices` say. It adds to those as it goes."""
-
-    def decide(node: int) -> bool:
-        if recorder.writable is not None:
-            raise UnmergeableError("needs the truth of a value in a long loop")
-        return choices.setdefault(node, True)
-
-    recorder.path, recorder.raises, recorder.decide = Path(), [], decide
+    recorder = choices.recorder
+    recorder.path, recorder.raises = Path(), []
     with TraceShadow(recorder) as shadow:
-        machine = Interpreter(recorder, shadow, merges, subject.samples)
+        machine = Interpreter(choices, shadow)
         try:
             value = machine.call(subject.f, (*subject.arguments(recorder), *subject.args), {})
         except DeadEnd:
             value = None
-    if value is None and not choices:
+    if value is None and not choices.made:
         raise UntraceableError("raises when it is traced")
     if value is None:
         return np.array([recorder.graph.constant(np.nan)])
@@ -132,9 +132,12 @@ def _interpreted(merges: bool, subject: Subject, recorder: Recorder) -> Trace:
 
     def explore(choices: dict[int, bool]) -> Array:
         nonlocal paths
-        given, outputs = len(choices), _one_path(subject, recorder, merges, choices)
+        given, outputs = (
+            len(choices),
+            _one_path(subject, Choices(recorder, choices, subject.samples, merges)),
+        )
         if (paths := paths + len(choices) - given) > MAX_PATHS:
-            raise UntraceableError(f"has more than {MAX_PATHS} paths that cannot be merged")
+            raise TooLargeError(f"has more than {MAX_PATHS} paths that cannot be merged")
         while len(choices) > given:
             node, _ = choices.popitem()
             others = explore(choices | {node: False})
@@ -159,11 +162,7 @@ def _attempt(
     try:
         return record(subject, recorder)
     except (Exception, UntraceableError) as error:
-        failure = (
-            error
-            if isinstance(error, UntraceableError)
-            else UntraceableError(describe(error, recorder))
-        )
+        failure = as_untraceable(error, recorder)
         for frame, line in traceback.walk_tb(
             error.__traceback__ if failure.place is None else None
         ):
@@ -190,14 +189,14 @@ def trace_alone(subject: Subject, is_forced: bool = False) -> Trace:
     """What the function gives for one point alone, by the interpreter. Raises likewise."""
     try:
         return _attempt(functools.partial(_interpreted, True), subject, None, is_forced)
+    except TooLargeError:
+        raise
     except UntraceableError as error:
         # A merged number may have been needed as a plain one, as for the length of a list.
-        if " more than " in str(error) and not isinstance(error, UnmergeableError):
-            raise
         try:
             return _attempt(functools.partial(_interpreted, False), subject, None, is_forced)
         except UntraceableError as other:
-            if isinstance(error, UnmergeableError):
+            if isinstance(error, UnmergeableError) and error.args != other.args:
                 error.args = (f"{error.args[0]}, and {other.args[0]}",)
             raise error from None
 

@@ -10,6 +10,5 @@ joins its states. `calls` decides how each callee runs, `heap` guards what all s
 """
 
 from ulam._tracer.interpreter.calls import Interpreter
-from ulam._tracer.interpreter.frame import DeadEnd
 
-__all__ = ["DeadEnd", "Interpreter"]
+__all__ = ["Interpreter"]

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from ulam._tracer.array import RULES, Traced, holds_traced, known, recorder_of
-from ulam._tracer.elementwise import cast
-from ulam._tracer.errors import UntraceableError
-from ulam._tracer.interpreter.frame import DeadEnd
+from ulam._tracer.elementwise import Places, cast
+from ulam._tracer.errors import DeadEnd, UntraceableError
 from ulam._tracer.interpreter.heap import Heap
 from ulam._tracer.interpreter.merging import is_number, overwritten
 from ulam._tracer.scalars import as_python, is_python
@@ -36,6 +35,15 @@ def _is_numeric(items: Any) -> bool:
 
 
 def get_item(container: Any, key: Any) -> Any:
+    if isinstance(only := key[0] if type(key) is tuple and len(key) == 1 else key, Places):
+        key = only.mask
+    if container is np.r_ and holds_traced(key):
+        return np.concatenate(
+            [
+                np.atleast_1d(recorder_of(key).lift(x))
+                for x in (key if type(key) is tuple else [key])
+            ]
+        )
     if type(container) is Traced or not holds_traced(key):
         return container[key]
     if (

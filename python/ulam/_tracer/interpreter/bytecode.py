@@ -123,6 +123,15 @@ class Listing:
                 waiting += self._before[k]
         return live
 
+    def runs_to_its_end(self, head: int, index: int) -> bool:
+        """Whether nothing but its `FOR_ITER`, at `index`, leaves a loop."""
+        body = range(head, self.loops[head] + 1)
+        ways = (k for k in body if k != index and k in self.hopeful)
+        return all(
+            self._after[k] and all(to in body or to not in self.hopeful for to in self._after[k])
+            for k in ways
+        )
+
     def head_of(self, index: int) -> int | None:
         """Where the loop whose `FOR_ITER` is at `index` goes back to, if it ever does."""
         return next((k for k in range(index, index - 3, -1) if k in self.loops), None)

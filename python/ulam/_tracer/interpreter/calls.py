@@ -3,6 +3,8 @@
 import collections
 import functools
 import inspect
+import math
+import operator
 import types
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +12,16 @@ from typing import Any
 import numpy as np
 
 from ulam._tracer.array import RULES, Traced, holds_traced, known
-from ulam._tracer.errors import FAILURES, UnmergeableError, UntraceableError, describe
+from ulam._tracer.choices import Choices
+from ulam._tracer.errors import (
+    FAILURES,
+    DeadEnd,
+    TooLargeError,
+    UnmergeableError,
+    UntraceableError,
+    as_untraceable,
+)
+from ulam._tracer.interpreter.access import get_item
 from ulam._tracer.interpreter.bytecode import listing_of
 from ulam._tracer.interpreter.frame import Frame, State
 from ulam._tracer.interpreter.heap import Heap
@@ -27,12 +38,10 @@ from ulam._tracer.origins import (
     side_effect,
 )
 from ulam._tracer.paths import Path
-from ulam._tracer.recorder import Recorder
 from ulam._tracer.replacements import TraceShadow, replacement_of
-from ulam._types import Floats
 
 # Of instructions in one trace, and of calls inside one another.
-MAX_STEPS, MAX_DEPTH = 400_000, 60
+MAX_STEPS, MAX_DEPTH = 200_000, 60
 
 # The last Python whose bytecode is known. A later one follows each path by itself.
 _NEWEST = (3, 14)
@@ -51,7 +60,7 @@ _MUTATORS |= {
     "fill",
 }
 _MAKERS = [np.array, np.copy, np.zeros_like, np.ones_like, np.empty_like, np.full_like, np.diag]
-_WRITERS = [np.copyto, np.put, np.place, np.putmask, np.fill_diagonal]
+_OPERANDS = {Traced, float, int, bool, np.float64, np.ndarray, list, tuple}
 
 
 def _is_users(value: Any) -> bool:
@@ -84,6 +93,10 @@ def _plain(value: Any) -> Any:
     return values.item() if value.is_python else values[()]
 
 
+def _without_labels(value: Any) -> Any:
+    return value.to_numpy() if type(value).__name__ == "Series" and is_library(value) else value
+
+
 def _variables(function: types.FunctionType, args: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     code = function.__code__
     has_stars = code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
@@ -100,32 +113,32 @@ def _variables(function: types.FunctionType, args: Any, keywords: dict[str, Any]
 
 
 class Interpreter:
-    """One run of a function. Unless it `merges`, the recorder decides each branch."""
+    """One run of a function."""
 
     steps = STEPS
 
-    def __init__(
-        self,
-        recorder: Recorder,
-        shadow: TraceShadow,
-        merges: bool,
-        samples: Callable[[], Floats | None],
-    ) -> None:
-        self.recorder, self.heap, self.merges = recorder, Heap(recorder), merges
-        self._shadow, self._samples, self._depth = shadow, samples, 0
-        recorder.call = self.call
+    def __init__(self, choices: Choices, shadow: TraceShadow) -> None:
+        self.choices, self.recorder, self._shadow = choices, choices.recorder, shadow
+        self.heap, self._depth = Heap(self.recorder), 0
+        self.recorder.call, self.recorder.choices = self.call, choices
 
-    def count_step(self) -> None:
+    def count_step(self, foreseen: float = 0) -> None:
         self.recorder.steps += 1
-        if self.recorder.steps > MAX_STEPS:
-            raise UntraceableError(f"takes more than {MAX_STEPS:,} steps of Python")
+        if self.recorder.steps + foreseen > MAX_STEPS:
+            raise TooLargeError(f"takes more than {MAX_STEPS:,} steps of Python")
 
-    def is_reached(self, path: Path) -> bool:
-        """Whether a sample point may take it."""
-        graph, x = self.recorder.graph, self._samples()
-        if x is None or self.recorder.writable is not None:
-            return True
-        return bool(graph.compile(np.array([path.condition(graph)]))(x).any())
+    def may_skip(self, error: BaseException, path: Path) -> bool:
+        """Whether a path that cannot be traced seems never to be taken. It then gives nan."""
+        if (
+            type(error) is not UntraceableError
+            or error.place is None
+            or not (path.sides or self.choices.made)
+        ):
+            return False
+        if self.choices.is_reached(path):
+            return False
+        self.recorder.skipped = error
+        return True
 
     def explained(
         self,
@@ -137,48 +150,64 @@ class Interpreter:
         """Names the call and the line, once an error has come up to the user's own code."""
         if not isinstance(error, Exception | UntraceableError) or not _is_users_code(function):
             return error
-        if isinstance(error, UntraceableError) and error.place is not None:
-            return error
-        kind = type(error) if type(error) is UnmergeableError else UntraceableError
-        reason = (
-            error.args[0] if isinstance(error, UntraceableError) else describe(error, self.recorder)
+        failure = as_untraceable(error, self.recorder)
+        is_named = (
+            callee is None or _is_users(callee) or "ulam" in str(attribute(callee, "__module__"))
         )
         if (
-            callee is not None
-            and not _is_users(callee)
-            and _name(callee).split(".")[-1] not in reason
+            failure.place is None
+            and not is_named
+            and _name(callee).split(".")[-1] not in str(failure)
         ):
-            reason = f"calls {_name(callee)}, which {reason}"
-        explained = kind(reason)
-        explained.place = place
-        return explained
+            failure.args = (f"calls {_name(callee)}, which {failure}",)
+        failure.place = failure.place or place
+        return failure
 
     def callable(self, function: Any) -> Callable[..., Any]:
         """For code that is not interpreted to call."""
         return lambda *args, **keywords: self.call(function, args, keywords)
 
     def attribute(self, owner: Any, name: str) -> Any:
+        if type(owner) is Traced and owner.mask is not None and name == "size":
+            return np.sum(np.ones_like(owner, int)).item()
         member = inspect.getattr_static(type(owner), name, None) if _is_users(type(owner)) else None
         if isinstance(member, property):
             return self.call(member.fget, (owner,), {})
         return getattr(owner, name)
 
-    def operate(self, operator: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
-        name = operator.__name__.strip("_")
-        if _is_users_code(method := getattr(type(a), f"__{name}__", None)):
-            if (result := self.call(method, (a, b), {})) is not NotImplemented:
-                return result
-        if Traced in (type(a), type(b)):
-            a, b = (
-                x.to_numpy() if type(x).__name__ == "Series" and is_library(x) else x
-                for x in (a, b)
-            )
-        elif name[0] == "i" and isinstance(a, _MUTABLE):
-            self.heap.require_own(a)
-        result = operator(a, b)
-        return self.heap.new(result) if type(result) is list and result is not a else result
+    def operate(self, function: Callable[..., Any], *operands: Any) -> Any:
+        """With a function of the `operator` module."""
+        self.heap.require_whole(*operands)
+        name, kinds = function.__name__.strip("_"), set(map(type, operands))
+        if not kinds <= _OPERANDS:
+            plain = name[1:] if name[0] == "i" else name
+            tries = [(name, operands), (plain, operands), ("r" + plain, operands[::-1])]
+            for word, own in tries:
+                method = getattr(type(own[0]), f"__{word}__", None)
+                if _is_users_code(method):
+                    if (result := self.call(method, own, {})) is not NotImplemented:
+                        return result
+            if Traced in kinds and name != "getitem":
+                operands = tuple(map(_without_labels, operands))
+
+        if kinds & {list, tuple} and np.ndarray in kinds and name != "getitem":
+            operands = tuple(self.recorder.lift(x) if holds_traced(x) else x for x in operands)
+        if name == "getitem":
+            return get_item(*operands)
+        if name[0] == "i" and Traced not in kinds and isinstance(operands[0], _MUTABLE):
+            self.heap.require_own(operands[0])
+        result = function(*operands)
+        is_new = type(result) is list and result is not operands[0]
+        return self.heap.new(result) if is_new else result
 
     def call(self, f: Any, args: Any, keywords: dict[str, Any]) -> Any:
+        if type(attribute(f, "__self__")) is list and f.__name__ == "append":
+            self.heap.require_whole(*args)
+            return self.heap.append(f.__self__, *args)
+        if not (f is sum or f is len or f is math.fsum or _is_users_code(f)):
+            self.heap.require_whole(attribute(f, "__self__"), *args, *keywords.values())
+        if f is abs and len(args) == 1:
+            return self.operate(operator.abs, *args)
         if id(f) in SPECIALS:
             return SPECIALS[id(f)](self, f, *args, **keywords)
         if isinstance(f, functools.partial):
@@ -259,7 +288,7 @@ class Interpreter:
         if not is_library(f):
             return self._call_plainly(f, args, keywords)
         source = attribute(f, "_implementation") or f
-        if "out" not in keywords and not any(f is writer for writer in _WRITERS):
+        if "out" not in keywords:
             args, keywords = (
                 [_plain(x) for x in args],
                 {key: _plain(x) for key, x in keywords.items()},
@@ -283,8 +312,10 @@ class Interpreter:
             frame = Frame(self, f, listing)
             frame.is_summed, self._depth = is_summed, self._depth + 1
             try:
+                if self._depth > MAX_DEPTH // 3 and not self.choices.is_reached(self.recorder.path):
+                    raise DeadEnd
                 if self._depth > MAX_DEPTH:
-                    raise UntraceableError(f"has calls more than {MAX_DEPTH} deep")
+                    raise TooLargeError(f"has calls more than {MAX_DEPTH} deep")
                 return frame.run(State(0, [], names, self.recorder.path)), frame.yielded
             finally:
                 self._depth -= 1

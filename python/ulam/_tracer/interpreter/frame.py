@@ -9,10 +9,10 @@ import numpy as np
 
 from ulam._tracer.array import Traced
 from ulam._tracer.elementwise import cast
-from ulam._tracer.errors import UnmergeableError
+from ulam._tracer.errors import DeadEnd, TooLargeError, UnmergeableError
 from ulam._tracer.interpreter.bytecode import Listing
 from ulam._tracer.interpreter.merging import merged
-from ulam._tracer.interpreter.sequences import Yielded
+from ulam._tracer.interpreter.sequences import Yielded, count_of
 from ulam._tracer.paths import Path
 
 if TYPE_CHECKING:
@@ -21,15 +21,14 @@ if TYPE_CHECKING:
 # Of the states of one call that cannot be merged.
 MAX_STATES = 64
 
+# Of a loop, in which some points leave it.
+MAX_TURNS = 1000
+
 # Turns of a loop that some points leave, between two looks at whether any sample is left.
 _TURNS_BETWEEN_LOOKS = 4
 
 # For a variable that has no value, and an empty place on the stack.
 NOTHING: Any = object()
-
-
-class DeadEnd(BaseException):
-    """Every point on the present path raises."""
 
 
 def is_real_failure(error: BaseException) -> bool:
@@ -46,6 +45,8 @@ class State:
     path: Path
     # States run in the order of this. One that starts a new turn waits for the rest of the loop.
     rank: float = 0.0
+    # Whether it has already met the others that wait at its step.
+    has_met: bool = False
 
     def take(self, count: int) -> list[Any]:
         split = len(self.stack) - count
@@ -95,10 +96,11 @@ class Frame:
         at = min(self._waiting, key=lambda state: state.rank).at
         ready = [state for state in self._waiting if state.at == at]
         self._waiting = [state for state in self._waiting if state.at != at]
-        *others, first = self.join(ready)
+        *others, first = ready if all(state.has_met for state in ready) else self.join(ready)
         self._waiting += others
+        first.has_met = False
         for state in others:
-            state.rank = at
+            state.rank, state.has_met = at, True
         if len(others) >= MAX_STATES:
             raise UnmergeableError(f"has more than {MAX_STATES} paths that cannot be merged")
         return first
@@ -146,7 +148,10 @@ class Frame:
                 if is_real_failure(error):
                     return self._fail(state.path)
                 place = os.path.basename(self.function.__code__.co_filename), step.line
-                raise machine.explained(error, self.function, self.callee, place) from None
+                failure = machine.explained(error, self.function, self.callee, place)
+                if not machine.may_skip(failure, state.path):
+                    raise failure from None
+                return self._fail(state.path)
 
     def _fail(self, path: Path) -> None:
         self.recorder.path = path
@@ -179,14 +184,22 @@ class Frame:
             return False
         if state.path.depth > loop.path.depth:
             loop.path, loop.turns = state.path, loop.turns + 1
-            is_due = loop.turns % _TURNS_BETWEEN_LOOKS == 0 and loop.most == np.inf
-            if is_due and not self.machine.is_reached(state.path):
+            if loop.turns > MAX_TURNS:
+                raise TooLargeError(
+                    f"has a loop that points leave over more than {MAX_TURNS:,} turns"
+                )
+            is_due = (
+                loop.turns % (_TURNS_BETWEEN_LOOKS * (1 + loop.turns // 32)) == 0
+                and loop.most == np.inf
+            )
+            if is_due and not self.machine.choices.is_reached(state.path):
                 is_bounded = any(s.name == "FOR_ITER" for s in self.listing.steps[state.at :][:2])
                 loop.most = (4 if is_bounded else 1.5) * loop.turns + 4
         return loop.turns > loop.most
 
     def truth(self, value: Any) -> Any:
         """A bool, or a node if that depends on the point."""
+        value = count_of(value) if self.heap.has_gaps(value) else value
         if type(value) is not Traced:
             return bool(value)
         if value.mask is not None or value.size != 1 or value.constant() is not None:
@@ -205,7 +218,7 @@ class Frame:
             # A guard: one side can only raise.
             condition, outcome = self.recorder.node(outcome, "b"), jumps_if == (target in hopeful)
             self.recorder.fails_if(~condition if outcome else condition)  # type: ignore[operator]
-        if type(outcome) is int and not self.machine.merges:
+        if type(outcome) is int and not self.machine.choices.merges:
             outcome = bool(value)
         if type(outcome) is int:
             yes, no = state.path.fork(outcome)

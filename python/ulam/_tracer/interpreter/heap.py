@@ -3,6 +3,7 @@
 from typing import Any
 
 from ulam._tracer.errors import UnmergeableError
+from ulam._tracer.interpreter.sequences import Yielded
 from ulam._tracer.paths import Path
 from ulam._tracer.recorder import Recorder
 
@@ -12,6 +13,25 @@ class Heap:
         self.recorder, self._root = recorder, recorder.path
         # Each with its object, which keeps the id in use. One that must not change has no path.
         self._births: dict[int, tuple[Path | None, Any]] = {}
+        self._gapped: dict[int, list[Any]] = {}
+
+    def append(self, items: list[Any], value: Any) -> None:
+        """On one side of a branch, that leaves the list with a gap at the other points."""
+        since, recorder = self.shared_since(items), self.recorder
+        if since is not recorder.path:
+            if not self.is_new(items):
+                self.require_own(items)
+            condition = recorder.path.condition(recorder.graph, since)
+            self._gapped[id(items)], value = items, Yielded(value, recorder.node(condition, "b"))
+        items.append(value)
+
+    def has_gaps(self, value: Any) -> bool:
+        return id(value) in self._gapped
+
+    def require_whole(self, *values: Any) -> None:
+        """A list with gaps can only be summed, counted and added to."""
+        if self._gapped and any(map(self.has_gaps, values)):
+            raise UnmergeableError("reads a list whose length depends on the point")
 
     def new(self, value: Any) -> Any:
         self._births[id(value)] = self.recorder.path, value

@@ -18,6 +18,9 @@ from ulam._tracer.scalars import as_python, is_python
 
 _OPERATIONS = ("add", "multiply", "maximum", "minimum")
 
+# Of a long loop that is written out, after which the rest are taken to cost as much.
+_TURNS_TIMED = 64
+
 
 class _NoTotalError(Exception):
     """The loop does more than to keep totals."""
@@ -119,10 +122,22 @@ def summand(item: Yielded) -> Any:
 def summarised(frame: Frame, state: State, cursor: Cursor) -> bool:
     """Runs the whole of the loop that `state` is about to begin, if it is such a loop."""
     head = frame.listing.head_of(state.at - 1)
-    if head is None or not frame.machine.merges or not long_count(cursor.buffer.source):
+    if head is None or not frame.machine.choices.merges or not long_count(cursor.buffer.source):
         return False
     try:
         _summarise(frame, state, head, cursor.buffer.source)
     except (_NoTotalError, UntraceableError):
         return False
     return True
+
+
+def foresee(frame: Frame, state: State, cursor: Cursor) -> None:
+    """Gives up at once on a loop that would pass the limit on steps."""
+    buffer, steps = cursor.buffer, frame.recorder.steps
+    if cursor.index == 0:
+        buffer.first_step = steps
+    elif cursor.index == _TURNS_TIMED and (head := frame.listing.head_of(state.at - 1)) is not None:
+        count = long_count(buffer.source) * frame.listing.runs_to_its_end(head, state.at - 1)
+        frame.machine.count_step(
+            (count - _TURNS_TIMED) * (steps - buffer.first_step) / _TURNS_TIMED
+        )

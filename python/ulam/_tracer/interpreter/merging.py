@@ -59,6 +59,8 @@ def recipe(a: Any, b: Any, heap: Heap) -> Recipe | None:
         return _numbers(a, b)
     if type(a) is not type(b) or not (type(a) in (list, dict) or isinstance(a, tuple)):
         return None
+    if heap.has_gaps(a) or heap.has_gaps(b):
+        return None
     if len(a) != len(b) or (type(a) is dict and list(a) != list(b)):
         return None
     pairs = zip(a.values(), b.values(), strict=True) if type(a) is dict else zip(a, b, strict=True)

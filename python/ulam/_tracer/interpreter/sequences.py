@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +68,8 @@ class Buffer:
 
     def __init__(self, source: Any) -> None:
         self.source, self._items = source, list[Any]()
+        # The steps that the trace had taken when it was first read.
+        self.first_step = 0
         self._iterator = None if isinstance(source, OpenRange) else iter(source)
 
     def at(self, index: int) -> Any:
@@ -96,10 +99,21 @@ class Cursor:
         return item
 
 
-class Yielded(NamedTuple):
+@dataclass(eq=False)
+class Yielded:
+    """An item of a generator, or of a list with gaps."""
+
     value: Any
-    # The points at which it is yielded, if those are not all.
+    # The points at which it is there, if those are not all.
     condition: Traced | None
+
+
+def count_of(items: list[Any]) -> Any:
+    """The length of a list with gaps."""
+    return sum(
+        as_python(x.condition) if type(x) is Yielded and x.condition is not None else 1
+        for x in items
+    )
 
 
 class Generated:

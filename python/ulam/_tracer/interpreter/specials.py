@@ -3,6 +3,7 @@
 import bisect
 import functools
 import math
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,14 @@ from ulam._tracer.array import Traced, holds_traced, known, lift_all
 from ulam._tracer.elementwise import cast, make_complex
 from ulam._tracer.errors import UntraceableError
 from ulam._tracer.interpreter.loops import summand
-from ulam._tracer.interpreter.sequences import Generated, OpenRange, Zipped, long_count
+from ulam._tracer.interpreter.sequences import (
+    Generated,
+    OpenRange,
+    Yielded,
+    Zipped,
+    count_of,
+    long_count,
+)
 from ulam._tracer.interpreter.steps import Settings
 from ulam._tracer.replacements import BUILTINS
 from ulam._tracer.scalars import as_python
@@ -57,7 +65,7 @@ def _convert(machine: "Interpreter", original: Any, *args: Any, **keywords: Any)
         return original(*args, **keywords)
     x = make_complex(*args) if len(args) == 2 else lift_all(*args)[0]
     if original is int and x.kind == "f":
-        machine.recorder.fails_if(~(abs(x) < math.inf))
+        machine.recorder.fails_if(np.logical_not(abs(x) < math.inf))
     x = cast(x, np.dtype(original).kind)
     return (
         x.copy() if issubclass(original, np.generic) else as_python(x.reshape(()) if x.ndim else x)
@@ -86,12 +94,29 @@ def _pair(machine: "Interpreter", original: Any, *args: Any, **keywords: Any) ->
 def _sum(machine: "Interpreter", original: Any, items: Any, start: Any = 0) -> Any:
     if isinstance(items, Generated) and items.is_fresh:
         items = map(summand, items.terms())
+    elif machine.heap.has_gaps(items):
+        items = [summand(x) if isinstance(x, Yielded) else x for x in items]
     elif type(items) is Traced and items.rows and items.ndim:
         items = [np.sum(items, axis=0)]
     items = list(items)
     if original is sum:
         return sum(items, start)
     return as_python(np.sum(lift_all([0.0, *items])[0])) if holds_traced(items) else original(items)
+
+
+@special(len)
+def _length(machine: "Interpreter", original: Any, items: Any) -> Any:
+    return count_of(items) if machine.heap.has_gaps(items) else len(items)
+
+
+@special(math.isclose)
+def _is_close(
+    machine: "Interpreter", original: Any, a: Any, b: Any, rel_tol: Any = 1e-9, abs_tol: Any = 0.0
+) -> Any:
+    if not holds_traced([a, b]):
+        return original(a, b, rel_tol=rel_tol, abs_tol=abs_tol)
+    room = np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol)
+    return as_python((a == b) | ((abs(a - b) <= room) & np.isfinite(a - b)))
 
 
 @special(any, all)
@@ -146,6 +171,15 @@ def _bisect(machine: "Interpreter", original: Any, items: Any, x: Any) -> Any:
 def _settings(machine: "Interpreter", original: Any, **keywords: Any) -> Any:
     if "raise" in keywords.values():
         raise UntraceableError("computes under np.errstate with 'raise'; use np.where")
+    return Settings()
+
+
+@special(warnings.catch_warnings, warnings.simplefilter, warnings.filterwarnings)
+def _silence(
+    machine: "Interpreter", original: Any, action: str = "ignore", *_: Any, **options: Any
+) -> Any:
+    if action != "ignore" or options.get("record"):
+        raise UntraceableError("asks for warnings, which a tape never gives")
     return Settings()
 
 

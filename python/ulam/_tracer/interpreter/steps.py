@@ -13,8 +13,8 @@ from ulam._tracer.errors import UnmergeableError, UntraceableError
 from ulam._tracer.interpreter import access
 from ulam._tracer.interpreter.bytecode import Step
 from ulam._tracer.interpreter.frame import NOTHING, Frame, State
-from ulam._tracer.interpreter.loops import summarised
-from ulam._tracer.interpreter.sequences import END, Buffer, Cursor, OpenRange, Yielded
+from ulam._tracer.interpreter.loops import foresee, summarised
+from ulam._tracer.interpreter.sequences import END, Buffer, Cursor, OpenRange, Yielded, count_of
 from ulam._tracer.scalars import as_python
 
 VERSION = sys.version_info[:2]
@@ -24,7 +24,7 @@ STEPS: dict[str, Handler] = {}
 
 
 class Settings:
-    """Stands for `np.errstate`, whose warnings a tape never gives."""
+    """Stands for `np.errstate` and `catch_warnings`: a tape gives no warnings."""
 
     def __enter__(self) -> None:
         pass
@@ -43,18 +43,26 @@ def step(*names: str) -> Callable[[Handler], Handler]:
 
 def _maps(name: str, count: int | None, function: Callable[..., Any]) -> None:
     """For a step that makes one value of `count`, or of as many as its argument says."""
-    STEPS[name] = lambda _, s, own: s.stack.append(
-        function(*s.take(own.arg if count is None else count))
-    )
+
+    def make(frame: Frame, state: State, own: Step) -> None:
+        operands = state.take(own.arg if count is None else count)
+        frame.heap.require_whole(*operands)
+        state.stack.append(function(*operands))
+
+    STEPS[name] = make
 
 
 def _builds(name: str, count: Callable[[int], int], function: Callable[[list[Any]], Any]) -> None:
-    STEPS[name] = lambda f, s, own: s.stack.append(f.heap.new(function(s.take(count(own.arg)))))
+    def build(frame: Frame, state: State, own: Step) -> None:
+        frame.heap.require_whole(*(items := state.take(count(own.arg))))
+        state.stack.append(frame.heap.new(function(items)))
+
+    STEPS[name] = build
 
 
 def _grows(name: str, method: str, count: int = 1) -> None:
     def grow(frame: Frame, state: State, own: Step) -> None:
-        items = state.take(count)
+        frame.heap.require_whole(*(items := state.take(count)))
         frame.heap.require_own(state.stack[-own.arg])
         getattr(state.stack[-own.arg], method)(*items)
 
@@ -71,31 +79,21 @@ def _truth(value: Any) -> Any:
     return bool(value)
 
 
-def _text(*parts: Any) -> str:
-    """A message that is made in advance needs no numbers."""
-    return "?" if type(parts[0]) is Traced else format(*parts)
-
-
-_maps("UNARY_NEGATIVE", 1, operator.neg)
 _maps("UNARY_POSITIVE", 1, operator.pos)
 _maps("UNARY_INVERT", 1, operator.invert)
-_maps("UNARY_NOT", 1, lambda value: _truth(value) == 0)
-_maps("TO_BOOL", 1, _truth)
-_maps("BINARY_SUBSCR", 2, access.get_item)
 _maps("BINARY_SLICE", 3, lambda items, start, stop: items[start:stop])
 _maps("BUILD_TUPLE", None, lambda *items: items)
 _maps("BUILD_SLICE", None, slice)
 _maps("BUILD_STRING", None, lambda *parts: "".join(parts))
 _maps("LIST_TO_TUPLE", 1, tuple)
-_maps("FORMAT_SIMPLE", 1, _text)
-_maps("FORMAT_WITH_SPEC", 2, _text)
+_maps("FORMAT_SIMPLE", 1, format)
+_maps("FORMAT_WITH_SPEC", 2, format)
 _maps("PUSH_NULL", 0, lambda: NOTHING)
 _maps("RETURN_GENERATOR", 0, lambda: None)
 _builds("BUILD_LIST", int, list)
 _builds("BUILD_SET", int, set)
 _builds("BUILD_MAP", lambda n: 2 * n, lambda x: dict(zip(x[::2], x[1::2], strict=True)))
 _builds("BUILD_CONST_KEY_MAP", lambda n: n + 1, lambda x: dict(zip(x[-1], x[:-1], strict=True)))
-_grows("LIST_APPEND", "append")
 _grows("LIST_EXTEND", "extend")
 _grows("SET_ADD", "add")
 _grows("SET_UPDATE", "update")
@@ -108,6 +106,7 @@ _rotates("ROT_FOUR", 4)
 _rotates("ROT_N", None)
 
 STEPS["NOP"] = lambda *_: None
+STEPS["LIST_APPEND"] = lambda f, s, own: f.heap.append(s.stack[-own.arg - 1], s.stack.pop())
 STEPS["POP_TOP"] = lambda _, s, own: s.stack.pop()
 STEPS["END_FOR"] = lambda _, s, own: s.take(2 if VERSION == (3, 12) else 1)
 STEPS["COPY"] = lambda _, s, own: s.stack.append(s.stack[-own.arg])
@@ -124,6 +123,23 @@ STEPS["STORE_DEREF"] = lambda f, s, own: access.set_cell(
 STEPS["IMPORT_FROM"] = lambda _, s, own: s.stack.append(getattr(s.stack[-1], own.value))
 STEPS["JUMP"] = lambda _, s, own: setattr(s, "at", own.value)
 STEPS["KW_NAMES"] = lambda f, _, own: setattr(f, "keywords", own.value)
+
+
+@step("UNARY_NOT", "TO_BOOL")
+def _to_truth(frame: Frame, state: State, own: Step) -> None:
+    value = state.stack.pop()
+    truth = _truth(count_of(value) if frame.heap.has_gaps(value) else value)
+    state.stack.append(truth if own.name == "TO_BOOL" else truth == 0)
+
+
+@step("UNARY_NEGATIVE")
+def _negate(frame: Frame, state: State, own: Step) -> None:
+    state.stack.append(frame.machine.operate(operator.neg, state.stack.pop()))
+
+
+@step("BINARY_SUBSCR")
+def _load_item(frame: Frame, state: State, own: Step) -> None:
+    state.stack.append(frame.machine.operate(operator.getitem, *state.take(2)))
 
 
 @step("SWAP")
@@ -178,6 +194,7 @@ def _store_attribute(frame: Frame, state: State, own: Step) -> None:
 def _store_item(frame: Frame, state: State, own: Step) -> None:
     key = slice(*state.take(2)) if own.name == "STORE_SLICE" else state.stack.pop()
     value, container = state.take(2)
+    frame.heap.require_whole(container, value)
     access.set_item(frame.heap, container, key, value)
 
 
@@ -189,6 +206,7 @@ def _operate(frame: Frame, state: State, own: Step) -> None:
 @step("IS_OP", "CONTAINS_OP")
 def _test(frame: Frame, state: State, own: Step) -> None:
     a, b = state.take(2)
+    frame.heap.require_whole(a, b)
     if type(a) is Traced and a.is_python and type(b) is bool and own.name == "IS_OP":
         state.stack.append(a == (b != own.arg) if a.kind == "b" else bool(own.arg))
     else:
@@ -197,6 +215,7 @@ def _test(frame: Frame, state: State, own: Step) -> None:
 
 @step("UNPACK_SEQUENCE", "UNPACK_EX")
 def _unpack(frame: Frame, state: State, own: Step) -> None:
+    frame.heap.require_whole(state.stack[-1])
     items, (after, before) = list(state.stack.pop()), divmod(own.arg, 256)
     if own.name == "UNPACK_EX" and len(items) >= before + after:
         split = len(items) - after
@@ -210,7 +229,7 @@ def _unpack(frame: Frame, state: State, own: Step) -> None:
 def _format(frame: Frame, state: State, own: Step) -> None:
     value, *options = state.take(2 if own.arg & 4 else 1)
     convert: Any = (lambda x: x, str, repr, ascii)[own.arg & 3]
-    state.stack.append(_text(convert(value), *options))
+    state.stack.append(format(convert(value), *options))
 
 
 @step("CALL_INTRINSIC_1")
@@ -282,6 +301,7 @@ def _call_plainly(frame: Frame, state: State, own: Step) -> None:
 @step("CALL_FUNCTION_EX")
 def _call_with_stars(frame: Frame, state: State, own: Step) -> None:
     keywords = state.stack.pop() if own.arg & 1 or VERSION >= (3, 14) else NOTHING
+    frame.heap.require_whole(state.stack[-1])
     args = list(state.stack.pop())
     callee = state.take(1 if VERSION == (3, 10) else 2)
     _call(frame, state, callee + args, {} if keywords is NOTHING else dict(keywords))
@@ -305,10 +325,10 @@ def _jump_if_none(frame: Frame, state: State, own: Step) -> None:
 
 @step("GET_ITER")
 def _start_iterating(frame: Frame, state: State, own: Step) -> None:
-    source = state.stack.pop()
+    frame.heap.require_whole(source := state.stack.pop())
     # Later code may read on from where this loop leaves off, which must not depend on the point.
     is_kept = any(source is state.names.get(name) for name in frame.listing.live[state.at])
-    if is_kept and hasattr(type(source), "__next__") and frame.machine.merges:
+    if is_kept and hasattr(type(source), "__next__") and frame.machine.choices.merges:
         raise UnmergeableError("reads an iterator in several places")
     state.stack.append(source if type(source) is Cursor else Cursor(Buffer(source)))
 
@@ -323,6 +343,7 @@ def _iterate(frame: Frame, state: State, own: Step) -> None:
     else:
         item = END if index == 0 and summarised(frame, state, cursor) else cursor.buffer.at(index)
         has_more = item is not END
+        foresee(frame, state, cursor)
     state.stack.pop()
     if frame.branch(state, has_more, False, own.value, [NOTHING] * 2 * (VERSION >= (3, 12))):
         state.stack += [Cursor(cursor.buffer, index + 1), item]
