@@ -1,4 +1,4 @@
-"""Integrands in the styles that scientists write, by kind. None was written with a tracer in mind."""
+"""Integrands in the styles that scientists write, by kind."""
 
 import math
 from collections.abc import Callable

@@ -6,6 +6,7 @@ import random
 import numpy as np
 
 DATA = np.cos(np.arange(300.0))
+PLACES = ("a", "b", "c", "items[0]", "pair[1]", "box.content")
 
 
 class Box:
@@ -110,9 +111,7 @@ class Flow:
 
     def statement(self, depth, in_loop):
         simple = [
-            lambda: [
-                f"{self.pick('a', 'b', 'c', 'items[0]', 'pair[1]', 'box.content')} {self.pick('=', '+=')} {self.value()}"
-            ],
+            lambda: [f"{self.pick(*PLACES)} {self.pick('=', '+=')} {self.value()}"],
         ] * 3 + [
             lambda: [
                 self.pick("n += 1", "a, b = b, a", "word = 'up'", f"flag = bool({self.test(0)})")

@@ -108,6 +108,28 @@ def test_a_rare_branch_that_cannot_be_traced_counts(has_executor):
     )
 
 
+HITS, TALLY = [], 0
+
+
+def noting(x):
+    if x > 2:
+        HITS.append("far")
+    return x
+
+
+def tallying(x):
+    global TALLY
+    if abs(x - 0.3123) < 1e-3:
+        TALLY += 1
+    return x
+
+
+def test_a_side_effect_in_a_branch_happens_only_for_real_points():
+    assert ulam.integrate(noting, UNIT, **RUN).backend == "native" and not HITS
+    result = ulam.integrate(tallying, UNIT, **RUN | {"n": 2**13})
+    assert TALLY >= 8 and "TALLY" in result.backend_reason
+
+
 def halving(x):
     turns = 0
     while x < 0.5:

@@ -396,7 +396,7 @@ FALLBACKS = [
     (lambda x: np.linalg.svd(x[:, None, None])[1], "numpy.linalg.svd"),
     (lambda x: np.linalg.det(x[:, None, None] ** (1 / 9) * np.eye(9)), "more than 8 rows"),
     (lambda x: optimize.brentq(lambda t: t - x, -1, 2), "scipy.optimize.brentq"),
-    (lambda x: x * (len({k for k in range(9) if math.sin(99 * k * x) > 0}) < 10), "more than 64 paths"),
+    (lambda x: x * (len({k for k in range(9) if x * k % 0.1 > 0.05}) < 10), "more than 64 paths"),
     (lambda x: x + 1e-3 * RNG.normal(size=x.shape), "random"),
     (lambda x: x + 1e-9 * random.random(), "random"),
     (lambda x: x + (np.random.random(len(x)) < 1e-12), "random"),  # noqa: NPY002

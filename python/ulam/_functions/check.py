@@ -97,7 +97,7 @@ class TapeCheck:
         return self._matches(x, expected)
 
     def _matches(self, x: Floats, expected: Floats | None, ordinary: Floats | None = None) -> bool:
-        """A tape that has the values of single points is right, whatever this batch made of them."""
+        """A tape with the values of single points is right, whatever this batch made of them."""
         if expected is None or _core.tape_agrees(self.tape, x, expected, ordinary):
             return expected is not None
         if self.call.is_pointwise:

@@ -146,6 +146,11 @@ class Snapshot:
         """Whether it reaches nothing that a call could change."""
         return not self.binds_names and _FIXED.issuperset(map(type, self.values.values()))
 
+    def containers(self) -> dict[int, str]:
+        """The names of the pieces that could be changed, by their ids."""
+        pieces = ((path, value) for path, value in self.values.items() if type(value) not in _FIXED)
+        return {id(value): _name(path) for path, value in pieces}
+
     def _note(self, value: Any, has_members: bool) -> None:
         if type(value) is types.FunctionType:
             self.may_catch |= has_members and may_catch(value.__code__)

@@ -128,10 +128,9 @@ class Study:
             )
         takes_floats = form.pointwise and form.packing == "apart"
         options = form.pointwise, call.is_complex, takes_floats, self.before.may_catch
+        subject = Subject(self.f, form.pack, call.args, call.dimension, *options, call.listed)
         samples = cache(partial(check.samples, self.probe))
-        subject = Subject(
-            self.f, form.pack, call.args, call.dimension, *options, call.listed, samples
-        )
+        subject = subject._replace(samples=samples, state=self.before.containers())
         if not (name := self.before.first_change(self.after)):
             try:
                 traced = tracer(subject, bool(self.usage.jit))

@@ -66,7 +66,7 @@ def known(value: Any) -> Array | None:
     return recorder_of(value).lift(value).constant() if holds_traced(value) else np.asarray(value)
 
 
-def lift_all(*values: Any) -> list["Traced"]:
+def lift_all(*values: Any) -> list[Any]:
     recorder = recorder_of(*values)
     return [recorder.lift(value) for value in values]
 
@@ -243,11 +243,11 @@ class Traced:
         self[...] = value
 
     def __round__(self, digits: int | None = None) -> Any:
-        rounded = np.round(self, digits or 0)  # type: ignore[call-overload]
+        rounded = np.round(self, digits or 0)
         return RULES["python"](rounded.astype(int) if digits is None else rounded)
 
     def __divmod__(self, other: Any) -> Any:
-        return self // other, self % other  # type: ignore[operator]
+        return self // other, self % other
 
     def __getattr__(self, name: str) -> Any:
         if name == "ids":

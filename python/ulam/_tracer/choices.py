@@ -1,7 +1,7 @@
 """The answers that one run of a function gets, where no merge can stand for both."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from ulam._tracer.paths import Path
 from ulam._types import Floats
 
 if TYPE_CHECKING:
-    from ulam._tracer.array import Traced
     from ulam._tracer.recorder import Recorder
 
 # Of the values of a whole number that depends on the point, each of which gets a run.
@@ -44,7 +43,7 @@ class Choices:
         values = self._at_samples([path.condition(self.recorder.graph), *self.made])
         return values is None or bool(((values.T != 0) == [True, *self.made.values()]).all(1).any())
 
-    def number(self, x: "Traced") -> int:
+    def number(self, x: Any) -> int:
         """One of the values that a whole number has at the samples. Any other gives nan."""
         values = self._at_samples([x.ids.item()])
         cases = [] if values is None else np.unique(values[np.isfinite(values)]).tolist()

@@ -392,5 +392,5 @@ RULES[np.flatnonzero] = lambda a: nonzero(a)[0]
 def linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any:
     start, stop = lift_all(start, stop)
     counts = np.arange(float(num)).reshape(-1, *[1] * max(start.ndim, stop.ndim))
-    values = counts * ((stop - start) / max(num - endpoint, 1)) + start  # type: ignore[operator]
+    values = counts * ((stop - start) / max(num - endpoint, 1)) + start
     return where(counts == num - 1, stop, values) if endpoint and num > 1 else values

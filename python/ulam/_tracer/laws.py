@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import Traced, known, lift_all, recorder_of
+from ulam._tracer.array import known, lift_all, recorder_of
 from ulam._tracer.errors import UntraceableError
 from ulam._tracer.library import library_rule
 
@@ -163,7 +163,7 @@ def _normal_pdf(*args: Any, **keywords: Any) -> Any:
 
 @library_rule("gaussian_kde.evaluate", "gaussian_kde.__call__", "gaussian_kde.pdf")
 def _kernel_estimate(self: Any, points: Any) -> Any:
-    x = np.atleast_2d(lift_all(points)[0])  # type: ignore[call-overload]
+    x = np.atleast_2d(lift_all(points)[0])
     x = x if len(x) == self.d else x.reshape(self.d, 1)
     whiten = np.linalg.inv(np.linalg.cholesky(self.covariance))
     gaps = (whiten @ x)[:, :, None] - (whiten @ self.dataset)[:, None, :]
@@ -219,7 +219,7 @@ def _namespace(*arrays: Any, **options: Any) -> Any:
 
 
 @library_rule("scipy._asarray_validated", "scipy._asarray")
-def _validated(a: Any, *args: Any, **options: Any) -> Traced:
+def _validated(a: Any, *args: Any, **options: Any) -> Any:
     [x] = lift_all(a)
     if options.get("check_finite"):
         x.recorder.fails_if(~np.isfinite(x))

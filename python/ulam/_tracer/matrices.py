@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import RULES, Traced, known, lift_all, rule
+from ulam._tracer.array import Traced, known, lift_all, rule
 from ulam._tracer.elementwise import cast, where
 from ulam._tracer.errors import UntraceableError
 from ulam._tracer.library import library_rule
@@ -189,10 +189,14 @@ def diag(v: Traced, k: int = 0) -> Any:
     return np.concatenate([np.zeros(1, v.dtype), v])[np.diag(np.arange(1, len(v) + 1), k)]
 
 
-RULES[np.tril] = lambda m, k=0: where(np.tri(*m.shape[-2:], k=k, dtype=bool), m, m.dtype.type(0))
-RULES[np.triu] = lambda m, k=0: where(
-    np.tri(*m.shape[-2:], k=k - 1, dtype=bool), m.dtype.type(0), m
-)
+@rule(np.tril)
+def tril(m: Traced, k: int = 0) -> Any:
+    return where(np.tril(np.ones(m.shape[-2:], bool), k), m, m.dtype.type(0))
+
+
+@rule(np.triu)
+def triu(m: Traced, k: int = 0) -> Any:
+    return where(np.triu(np.ones(m.shape[-2:], bool), k), m, m.dtype.type(0))
 
 
 def _triangle(a: Any, lower: bool) -> Any:
@@ -224,7 +228,7 @@ def _of_scipy(function: Any) -> Any:
     def own(*args: Any, check_finite: bool = True, **options: Any) -> Any:
         for x in args if check_finite else ():
             if isinstance(x, Traced):
-                x.recorder.fails_if(~np.isfinite(x))  # type: ignore[call-overload]
+                x.recorder.fails_if(~np.isfinite(x))
         return function(*args, **{k: x for k, x in options.items() if "overwrite" not in k})
 
     return own

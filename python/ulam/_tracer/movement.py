@@ -245,9 +245,9 @@ def _has_indices(key: tuple[Any, ...]) -> bool:
 @rule("getitem")
 def getitem(x: Traced, key: Any) -> Traced:
     key = _known_key(key)
-    if x.rows and all(_is_basic(part) and getattr(part, "step", None) is None for part in key):
-        if (result := rearranged(x, operator.getitem, key)) is not None:
-            return result
+    is_in_order = x.rows and all(_is_basic(it) and getattr(it, "step", None) is None for it in key)
+    if is_in_order and (result := rearranged(x, operator.getitem, key)) is not None:
+        return result
     if _has_indices(key):
         return RULES["take"](x, key)  # type: ignore[no-any-return]
     if holds_traced(key):

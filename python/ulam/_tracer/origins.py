@@ -42,6 +42,16 @@ def is_users_module(name: Any) -> bool:
     return not (package == "ulam" or package in _LIBRARIES or package in sys.stdlib_module_names)
 
 
+def is_users_value(value: Any) -> bool:
+    return is_users_module(attribute(value, "__module__")) and not is_library(value)
+
+
+def is_users_code(function: Any) -> bool:
+    """By its globals, since a decorator may have copied the name of another module."""
+    is_function = type(function) is types.FunctionType
+    return is_function and is_users_module(function.__globals__.get("__name__"))
+
+
 def is_users(frame: types.FrameType) -> bool:
     package = str(frame.f_globals.get("__name__")).partition(".")[0]
     return package != "ulam" and package not in _LIBRARIES

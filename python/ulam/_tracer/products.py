@@ -44,7 +44,7 @@ def _times_matrix(x: Traced, matrix: Any) -> Any:
 
 
 def _is_loop(x: Traced, x_letters: str, y: Any, y_letters: str, wanted: set[str]) -> bool:
-    """Whether a product with a constant keeps a long axis of data, or sums over one that `x` has."""
+    """Whether a product with a constant keeps a long axis of data, or sums over that of `x`."""
     if x.rows:
         return x_letters[x.rows.axis] in wanted or is_data(y)
     return is_data(y) and y_letters[int(np.argmax(y.shape))] in wanted

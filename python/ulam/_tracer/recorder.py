@@ -73,7 +73,7 @@ class Recorder:
     def node(self, node: int, kind: str = "f") -> Traced:
         return Traced(self, np.array(node), kind)
 
-    def here(self) -> Traced:
+    def here(self) -> Any:
         """True at the points of the present path."""
         return self.node(self.path.condition(self.graph), "b")
 

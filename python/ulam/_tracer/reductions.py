@@ -152,7 +152,7 @@ def _count(a: Traced, axis: Any) -> int:
 @rule(np.mean)
 def mean(a: Traced, axis: Any = None, *, keepdims: bool = False) -> Any:
     if a.mask is not None and axis is None:
-        return reduce(np.add, a, keepdims=keepdims) / reduce(np.add, np.ones_like(a, float))
+        return reduce(np.add, a, keepdims=keepdims) / reduce(np.add, RULES[np.ones_like](a, float))
     return reduce(np.add, a, axis, keepdims=keepdims) / _count(a, axis)
 
 

@@ -63,12 +63,17 @@ def is_python(value: Any) -> bool:
 
 
 @rule("python")
-def as_python(x: Traced) -> Traced:
+def as_python(x: Any) -> Any:
     if x.ndim:
         raise TypeError("only an array with no axes can be converted to a Python scalar")
     number = x.like(x.ids)
     number.is_python = True
     return number
+
+
+def _is_small(exponent: Any) -> bool:
+    """Such a power overflows only beyond any point's reach."""
+    return type(exponent) is int and 0 <= exponent <= 4
 
 
 @rule("operator")
@@ -89,10 +94,8 @@ def operate(ufunc: np.ufunc, operands: Sequence[Any]) -> Any:
             None,
             0.0,
         )
-    elif ufunc is np.power and not (type(operands[1]) is int and 0 <= operands[1] <= 4):
-        # Those small powers overflow only beyond any point's reach.
-        if result.recorder.math_raises:
-            _raises_unless_finite(result, lifted)
+    elif ufunc is np.power and result.recorder.math_raises and not _is_small(operands[1]):
+        _raises_unless_finite(result, lifted)
     return as_python(result)
 
 
@@ -102,11 +105,10 @@ def of_module(original: Any, traced: Callable[..., Any]) -> Callable[..., Any]:
     def function(*args: Any) -> Any:
         operands = [cast(x, "f") if x.kind in "bi" else x for x in lift_all(*args)]
         result = as_python(traced(*operands))
-        if not result.recorder.math_raises:
-            pass
-        elif original in _OUT_OF_RANGE and len(args) == 1:
+        may_raise = result.recorder.math_raises and original not in _NEVER_RAISE
+        if may_raise and original in _OUT_OF_RANGE and len(args) == 1:
             _raises_if(result, operands[0], *_OUT_OF_RANGE[original])
-        elif original not in _NEVER_RAISE:
+        elif may_raise:
             _raises_unless_finite(result, operands)
         return as_python(cast(result, "i")) if original in _WHOLE else result
 

@@ -61,7 +61,7 @@ class Shadow:
         self.copies: dict[int, tuple[Any, Any]] = {}
         self.builtins = seen_builtins | {"__import__": self._import}
 
-    def __enter__(self) -> "Shadow":
+    def __enter__(self) -> Any:
         return self
 
     def __exit__(self, *details: object) -> None:

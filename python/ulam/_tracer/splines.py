@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import Traced, holds_traced, known, lift_all, recorder_of
+from ulam._tracer.array import holds_traced, known, lift_all, recorder_of
 from ulam._tracer.elementwise import where
 from ulam._tracer.errors import UntraceableError
 from ulam._tracer.library import library_rule
@@ -24,7 +24,7 @@ def _widened(x: Any, ndim: int) -> Any:
     return x[(..., *[None] * (ndim - x.ndim))]
 
 
-def _piecewise(breaks: Array, coefficients: Array, x: Traced, extrapolate: Any) -> Any:
+def _piecewise(breaks: Array, coefficients: Array, x: Any, extrapolate: Any) -> Any:
     """The coefficients are of the powers of x less its interval's start, the highest first."""
     if breaks[0] > breaks[-1]:
         signs = (-1.0) ** np.arange(len(coefficients))[::-1]
@@ -121,10 +121,11 @@ def _weighted(values: Array, stencils: Sequence[Stencil]) -> Any:
     return terms[0]
 
 
-def _basis(knots: Array, degree: int, x: Traced) -> Stencil:
+def _basis(knots: Array, degree: int, x: Any) -> Stencil:
     """The B-splines that are not 0 at x, by the recurrence of de Boor and Cox."""
     last = len(knots) - degree - 1
-    first, weights = search(knots[degree + 1 : last], x, "right"), [np.ones_like(x, float)]
+    first = search(knots[degree + 1 : last], x, "right")
+    weights: list[Any] = [np.ones_like(x, float)]
     if degree:
         near = columns_at(np.lib.stride_tricks.sliding_window_view(knots[1:], 2 * degree), first)
     for order in range(1, degree + 1):
@@ -136,12 +137,12 @@ def _basis(knots: Array, degree: int, x: Traced) -> Stencil:
     return first, weights
 
 
-def _is_outside(coordinates: Sequence[Traced], ends: Sequence[Any]) -> Any:
+def _is_outside(coordinates: Sequence[Any], ends: Sequence[Any]) -> Any:
     sides = ((x < low) | (x > high) for x, (low, high) in zip(coordinates, ends, strict=True))
     return reduce(np.logical_or, sides)
 
 
-def _coordinates(xi: Any, ndim: int) -> list[Traced]:
+def _coordinates(xi: Any, ndim: int) -> list[Any]:
     """Of points that are given as SciPy's grids take them."""
     if isinstance(xi, tuple) and len(xi) > 1:
         return lift_all(*xi)
@@ -152,7 +153,7 @@ def _coordinates(xi: Any, ndim: int) -> list[Traced]:
     return [xi[..., axis] for axis in range(ndim)]
 
 
-def _tensor(spline: Any, coordinates: Sequence[Traced]) -> Any:
+def _tensor(spline: Any, coordinates: Sequence[Any]) -> Any:
     stencils = map(_basis, spline.t, map(int, spline.k), coordinates)
     return _weighted(np.asarray(spline.c), list(stencils))
 
@@ -161,7 +162,7 @@ def _tensor(spline: Any, coordinates: Sequence[Traced]) -> Any:
 def _nd_spline(self: Any, xi: Any, *, nu: None = None, extrapolate: Any = None) -> Any:
     if nu is not None:
         raise UntraceableError("takes a derivative of an NdBSpline, which cannot be traced")
-    coordinates = list(np.moveaxis(lift_all(xi)[0], -1, 0))  # type: ignore[call-overload]
+    coordinates = list(np.moveaxis(lift_all(xi)[0], -1, 0))
     values = _tensor(self, coordinates)
     if self.extrapolate if extrapolate is None else extrapolate:
         return values
@@ -169,7 +170,7 @@ def _nd_spline(self: Any, xi: Any, *, nu: None = None, extrapolate: Any = None) 
     return where(_widened(_is_outside(coordinates, ends), values.ndim), math.nan, values)
 
 
-def _cell(grid: Array, x: Traced, is_nearest: bool) -> Stencil:
+def _cell(grid: Array, x: Any, is_nearest: bool) -> Stencil:
     if len(grid) == 1:
         return np.zeros_like(x), [np.ones_like(x, float)]
     index = search(grid[1:-1], x, "right")

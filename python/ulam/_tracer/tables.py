@@ -25,10 +25,10 @@ def _search(knots: Array, is_right: bool) -> _core.Routine:
     return _core.Routine.search(knots, is_right)
 
 
-def row_at(table: Any, index: Traced) -> Traced:
+def row_at(table: Any, index: Traced) -> Any:
     """``table[index]``. An index beyond either end gives the row at that end."""
     if (result := across(lambda one: row_at(table, one), [index])) is not None:
-        return result  # type: ignore[no-any-return]
+        return result
     if (values := known(table)) is None:
         return _chosen_row(index.recorder.lift(table), index)
     if values.dtype.kind not in "biufc" or values.size == 0:
@@ -49,7 +49,7 @@ def columns_at(table: Any, index: Traced) -> list[Any]:
     return [rows[(*before, k)] for k in range(np.shape(table)[1])]
 
 
-def _chosen_row(table: Traced, index: Traced) -> Traced:
+def _chosen_row(table: Traced, index: Any) -> Any:
     if table.axis is not None:
         raise UntraceableError("indexes its batch by its argument")
     if len(table) > MOST_CHOICES:
@@ -59,7 +59,7 @@ def _chosen_row(table: Traced, index: Traced) -> Traced:
     index, result = index[(..., *[None] * (table.ndim - 1))], table[0]
     for k in range(1, len(table)):
         result = where(index >= k, table[k], result)
-    return result if len(table) > 1 else where(index == index, result, result)  # type: ignore[no-any-return]
+    return result if len(table) > 1 else where(index == index, result, result)
 
 
 def _checked(index: Any, length: int) -> Any:
@@ -110,7 +110,7 @@ def take(table: Any, key: tuple[Any, ...]) -> Any:
     result = row_at(table.reshape(-1, *table.shape[len(places) :]), index)
     if places[0] == 0 or places[-1] - places[0] >= len(places):
         return result
-    return np.moveaxis(result, range(index.ndim), range(places[0], places[0] + index.ndim))  # type: ignore[call-overload]
+    return np.moveaxis(result, range(index.ndim), range(places[0], places[0] + index.ndim))
 
 
 def _as_table(table: Any) -> Any:
@@ -171,13 +171,12 @@ def interp(
     x = recorder_of(x, xp, fp, left, right).lift(x)
     xp, fp = (1.0 * _as_table(y) if known(y) is None else known(y) + 0.0 for y in (xp, fp))  # type: ignore[operator]
     if np.iscomplexobj(fp):
-        ends = [
-            [None if y is None else part(y) for y in (left, right)] for part in (np.real, np.imag)
-        ]
-        return make_complex(
-            interp(x, xp, fp.real, *ends[0], period),
-            interp(x, xp, fp.imag, *ends[1], period),  # type: ignore[call-arg]
-        )
+
+        def of(part: Any) -> Any:
+            first, last = (None if y is None else part(y) for y in (left, right))
+            return interp(x, xp, part(fp), first, last, period)
+
+        return make_complex(of(np.real), of(np.imag))
     if period is not None:
         x, xp, period, left, right = x % abs(period), xp % abs(period), abs(period), None, None
         xp, fp = np.sort(xp), fp[np.argsort(xp)]

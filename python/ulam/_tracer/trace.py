@@ -3,7 +3,7 @@
 import functools
 import os
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +67,8 @@ class Subject(NamedTuple):
     listed: Callable[[Any], Any] = lambda value: value
     # Gives points from all over the domain, which say how long a loop goes on.
     samples: Callable[[], Floats | None] = lambda: None
+    # The ids and names of the containers that it reaches, which it must not change.
+    state: Mapping[int, str] = {}
 
     def arguments(self, recorder: Recorder) -> tuple[Any, ...]:
         """For a recorder of one point, a function of batches gets a batch of one."""
@@ -114,7 +116,7 @@ def _one_path(subject: Subject, choices: Choices) -> Array:
     recorder = choices.recorder
     recorder.path, recorder.raises = Path(), []
     with TraceShadow(recorder) as shadow:
-        machine = Interpreter(choices, shadow)
+        machine = Interpreter(choices, shadow, subject.state)
         try:
             value = machine.call(subject.f, (*subject.arguments(recorder), *subject.args), {})
         except DeadEnd:

@@ -24,14 +24,15 @@ _KEPT: dict[Any, _core.Distribution | None] = {}
 
 def _parameters(source: Any) -> tuple[str, tuple[float, ...]] | None:
     """Its family's name in scipy.stats, and its shapes, place and scale."""
-    family, module = getattr(source, "dist", source), sys.modules.get("scipy.stats")
+    family: Any = getattr(source, "dist", source)
+    module = sys.modules.get("scipy.stats")
     if is_library(type(source)) and type(source).__name__ in ("Normal", "StandardNormal"):
         return "norm", (float(source.mu), float(source.sigma))
-    own = getattr(module, str(getattr(family, "name", "")), None)
-    if type(family) is not type(own) or not hasattr(family, "_parse_args"):
+    own: Any = getattr(module, str(getattr(family, "name", "")), None)
+    if len({type(own), type(family)}) > 1 or not hasattr(family, "_parse_args"):
         return None
     shapes, *place = family._parse_args(*getattr(source, "args", ()), **getattr(source, "kwds", {}))
-    is_whole = family._get_support(*shapes) == own._get_support(*shapes)  # type: ignore[union-attr]
+    is_whole = family._get_support(*shapes) == own._get_support(*shapes)
     return (family.name, tuple(map(float, (*shapes, *place)))) if is_whole else None
 
 

@@ -6,7 +6,7 @@ import inspect
 import math
 import operator
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,6 @@ from ulam._tracer.errors import (
     TooLargeError,
     UnmergeableError,
     UntraceableError,
-    as_untraceable,
 )
 from ulam._tracer.interpreter.access import get_item
 from ulam._tracer.interpreter.bytecode import listing_of
@@ -32,7 +31,8 @@ from ulam._tracer.library import rule_of
 from ulam._tracer.origins import (
     attribute,
     is_library,
-    is_users_module,
+    is_users_code,
+    is_users_value,
     may_catch,
     noting_exceptions,
     side_effect,
@@ -48,42 +48,10 @@ _NEWEST = (3, 14)
 
 _MUTABLE = (list, dict, set, bytearray, collections.deque, np.ndarray)
 _MUTATORS = {"append", "appendleft", "extend", "insert", "pop", "popleft", "popitem", "remove"}
-_MUTATORS |= {
-    "clear",
-    "sort",
-    "reverse",
-    "rotate",
-    "update",
-    "setdefault",
-    "add",
-    "discard",
-    "fill",
-}
+_MUTATORS |= {"clear", "sort", "reverse", "rotate", "update", "setdefault", "add", "discard"}
+_MUTATORS |= {"fill", "put", "resize"}
 _MAKERS = [np.array, np.copy, np.zeros_like, np.ones_like, np.empty_like, np.full_like, np.diag]
 _OPERANDS = {Traced, float, int, bool, np.float64, np.ndarray, list, tuple}
-
-
-def _is_users(value: Any) -> bool:
-    return is_users_module(attribute(value, "__module__")) and not is_library(value)
-
-
-def _is_users_code(function: Any) -> bool:
-    """By its globals, since a decorator may have copied the name of another module."""
-    is_function = type(function) is types.FunctionType
-    return is_function and is_users_module(function.__globals__.get("__name__"))
-
-
-def _name(callee: Any) -> str:
-    owner = attribute(callee, "__self__")
-    name = attribute(callee, "__name__") or attribute(callee, "name") or type(callee).__name__
-    if owner is None or isinstance(owner, types.ModuleType):
-        public = [
-            part
-            for part in str(attribute(callee, "__module__") or "").split(".")
-            if part[:1] not in "_"
-        ]
-        return ".".join([*public, str(name)])
-    return f"{attribute(owner, 'name') or getattr(owner, 'original_type', type(owner)).__name__}.{name}"
 
 
 def _plain(value: Any) -> Any:
@@ -91,6 +59,13 @@ def _plain(value: Any) -> Any:
     if type(value) is not Traced or (values := known(value)) is None:
         return value
     return values.item() if value.is_python else values[()]
+
+
+def _may_write(f: Any) -> bool:
+    """Whether a library's function must not run for a branch that real points may never take."""
+    name, module = str(attribute(f, "__name__")), str(attribute(f, "__module__"))
+    is_export = name.startswith(("save", "tofile", "write", "to_")) and name != "to_numpy"
+    return is_export or module.startswith("matplotlib")
 
 
 def _without_labels(value: Any) -> Any:
@@ -117,9 +92,9 @@ class Interpreter:
 
     steps = STEPS
 
-    def __init__(self, choices: Choices, shadow: TraceShadow) -> None:
+    def __init__(self, choices: Choices, shadow: TraceShadow, state: Mapping[int, str]) -> None:
         self.choices, self.recorder, self._shadow = choices, choices.recorder, shadow
-        self.heap, self._depth = Heap(self.recorder), 0
+        self.heap, self._depth = Heap(self.recorder, state), 0
         self.recorder.call, self.recorder.choices = self.call, choices
 
     def count_step(self, foreseen: float = 0) -> None:
@@ -129,39 +104,12 @@ class Interpreter:
 
     def may_skip(self, error: BaseException, path: Path) -> bool:
         """Whether a path that cannot be traced seems never to be taken. It then gives nan."""
-        if (
-            type(error) is not UntraceableError
-            or error.place is None
-            or not (path.sides or self.choices.made)
-        ):
+        if type(error) is not UntraceableError or error.place is None:
             return False
-        if self.choices.is_reached(path):
+        if not (path.sides or self.choices.made) or self.choices.is_reached(path):
             return False
         self.recorder.skipped = error
         return True
-
-    def explained(
-        self,
-        error: BaseException,
-        function: types.FunctionType,
-        callee: Any,
-        place: tuple[str, int],
-    ) -> BaseException:
-        """Names the call and the line, once an error has come up to the user's own code."""
-        if not isinstance(error, Exception | UntraceableError) or not _is_users_code(function):
-            return error
-        failure = as_untraceable(error, self.recorder)
-        is_named = (
-            callee is None or _is_users(callee) or "ulam" in str(attribute(callee, "__module__"))
-        )
-        if (
-            failure.place is None
-            and not is_named
-            and _name(callee).split(".")[-1] not in str(failure)
-        ):
-            failure.args = (f"calls {_name(callee)}, which {failure}",)
-        failure.place = failure.place or place
-        return failure
 
     def callable(self, function: Any) -> Callable[..., Any]:
         """For code that is not interpreted to call."""
@@ -170,7 +118,9 @@ class Interpreter:
     def attribute(self, owner: Any, name: str) -> Any:
         if type(owner) is Traced and owner.mask is not None and name == "size":
             return np.sum(np.ones_like(owner, int)).item()
-        member = inspect.getattr_static(type(owner), name, None) if _is_users(type(owner)) else None
+        member = (
+            inspect.getattr_static(type(owner), name, None) if is_users_value(type(owner)) else None
+        )
         if isinstance(member, property):
             return self.call(member.fget, (owner,), {})
         return getattr(owner, name)
@@ -184,12 +134,11 @@ class Interpreter:
             tries = [(name, operands), (plain, operands), ("r" + plain, operands[::-1])]
             for word, own in tries:
                 method = getattr(type(own[0]), f"__{word}__", None)
-                if _is_users_code(method):
-                    if (result := self.call(method, own, {})) is not NotImplemented:
-                        return result
+                result = self.call(method, own, {}) if is_users_code(method) else NotImplemented
+                if result is not NotImplemented:
+                    return result
             if Traced in kinds and name != "getitem":
                 operands = tuple(map(_without_labels, operands))
-
         if kinds & {list, tuple} and np.ndarray in kinds and name != "getitem":
             operands = tuple(self.recorder.lift(x) if holds_traced(x) else x for x in operands)
         if name == "getitem":
@@ -204,7 +153,7 @@ class Interpreter:
         if type(attribute(f, "__self__")) is list and f.__name__ == "append":
             self.heap.require_whole(*args)
             return self.heap.append(f.__self__, *args)
-        if not (f is sum or f is len or f is math.fsum or _is_users_code(f)):
+        if not (f is sum or f is len or f is math.fsum or is_users_code(f)):
             self.heap.require_whole(attribute(f, "__self__"), *args, *keywords.values())
         if f is abs and len(args) == 1:
             return self.operate(operator.abs, *args)
@@ -212,7 +161,7 @@ class Interpreter:
             return SPECIALS[id(f)](self, f, *args, **keywords)
         if isinstance(f, functools.partial):
             return self.call(f.func, (*f.args, *args), f.keywords | keywords)
-        if _is_users_code(f) or (type(f) is types.FunctionType and self.heap.is_new(f)):
+        if is_users_code(f) or (type(f) is types.FunctionType and self.heap.is_new(f)):
             return self._interpret(f, args, keywords)
         if f is not types.SimpleNamespace and (complaint := side_effect(f)):
             raise UntraceableError(complaint)
@@ -234,7 +183,11 @@ class Interpreter:
         start = kind.__init__  # type: ignore[misc]
         if kind.__name__ == "prange" and is_library(kind):
             return counting(self, range, *args)
-        if _is_users(kind) and type(start) is types.FunctionType and kind.__new__ is object.__new__:
+        if (
+            is_users_value(kind)
+            and type(start) is types.FunctionType
+            and attribute(kind, "__new__") is object.__new__
+        ):
             self._interpret(
                 start, (instance := self.heap.new(object.__new__(kind)), *args), keywords
             )
@@ -260,6 +213,8 @@ class Interpreter:
         owner, name = attribute(f, "__self__"), attribute(f, "__name__")
         if isinstance(owner, _MUTABLE) and name in _MUTATORS:
             self.heap.require_own(owner)
+        if (self.recorder.path.sides or self.choices.made) and _may_write(f):
+            raise UntraceableError("draws or writes to a file in a branch")
         if isinstance(keywords.get("out"), np.ndarray):
             self.heap.require_own(keywords["out"])
         result = (np.zeros_like if f is np.empty_like else f)(*args, **keywords)

@@ -1,6 +1,5 @@
 """One call: its states, the order in which they run, and their meeting."""
 
-import os
 import types
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,9 +10,12 @@ from ulam._tracer.array import Traced
 from ulam._tracer.elementwise import cast
 from ulam._tracer.errors import DeadEnd, TooLargeError, UnmergeableError
 from ulam._tracer.interpreter.bytecode import Listing
+from ulam._tracer.interpreter.heap import Heap
 from ulam._tracer.interpreter.merging import merged
+from ulam._tracer.interpreter.reasons import explained
 from ulam._tracer.interpreter.sequences import Yielded, count_of
 from ulam._tracer.paths import Path
+from ulam._tracer.recorder import Recorder
 
 if TYPE_CHECKING:
     from ulam._tracer.interpreter.calls import Interpreter
@@ -67,7 +69,8 @@ class Frame:
         self, machine: "Interpreter", function: types.FunctionType, listing: Listing
     ) -> None:
         self.machine, self.function, self.listing = machine, function, listing
-        self.recorder, self.heap = machine.recorder, machine.heap
+        self.recorder: Recorder = machine.recorder
+        self.heap: Heap = machine.heap
         self.entry = self.recorder.path
         self.yielded: list[Yielded] = []
         # Whether what it yields will only be summed.
@@ -147,8 +150,7 @@ class Frame:
             except BaseException as error:
                 if is_real_failure(error):
                     return self._fail(state.path)
-                place = os.path.basename(self.function.__code__.co_filename), step.line
-                failure = machine.explained(error, self.function, self.callee, place)
+                failure = explained(error, self.recorder, self.function, step.line, self.callee)
                 if not machine.may_skip(failure, state.path):
                     raise failure from None
                 return self._fail(state.path)
@@ -230,10 +232,10 @@ class Frame:
         return True
 
     def _result(self) -> Any:
-        """A path that gives None beside numbers has fallen off the end, and would raise later."""
+        """A path that falls off the end, where others give numbers, may be taken by no point."""
         if any(value is not None and value is not NOTHING for _, value in self._ended):
             for k, (path, value) in enumerate(self._ended):
-                if value is None:
+                if value is None and not self.machine.choices.is_reached(path):
                     self._fail(path)
                     self._ended[k] = self._ended.pop()
             self.recorder.path = self.entry

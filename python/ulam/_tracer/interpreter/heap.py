@@ -1,16 +1,18 @@
 """The objects that all the states of a run share, and the paths on which each was made."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from ulam._tracer.errors import UnmergeableError
+from ulam._tracer.errors import UnmergeableError, UntraceableError
 from ulam._tracer.interpreter.sequences import Yielded
 from ulam._tracer.paths import Path
 from ulam._tracer.recorder import Recorder
 
 
 class Heap:
-    def __init__(self, recorder: Recorder) -> None:
-        self.recorder, self._root = recorder, recorder.path
+    def __init__(self, recorder: Recorder, state: Mapping[int, str]) -> None:
+        """`state` has the ids and names of what the function reaches from outside."""
+        self.recorder, self._root, self._state = recorder, recorder.path, state
         # Each with its object, which keeps the id in use. One that must not change has no path.
         self._births: dict[int, tuple[Path | None, Any]] = {}
         self._gapped: dict[int, list[Any]] = {}
@@ -46,6 +48,8 @@ class Heap:
 
     def shared_since(self, value: Any) -> Path:
         """The least path that holds the present one, and all points that may see the object."""
+        if id(value) in self._state:
+            raise UntraceableError(f"keeps or changes state ({self._state[id(value)]})")
         birth = self._births.get(id(value), (self._root,))[0]
         try:
             if birth is not None:

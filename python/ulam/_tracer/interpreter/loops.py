@@ -53,7 +53,7 @@ def _terms(before: Any, after: Any, recorder: Recorder) -> tuple[str, Traced]:
 def _total(name: str, terms: Traced, rows: tuple[int, int], may_raise: bool) -> Traced:
     result = over_rows(name, terms, *rows)
     for node in result.ids.flat if may_raise else ():
-        size = abs(terms.recorder.node(node))  # type: ignore[arg-type]
+        size = abs(terms.recorder.node(node))
         terms.recorder.may_fail(lambda size=size: (~(size < math.inf)).ids, int(node))  # type: ignore[misc]
     return result
 
@@ -116,7 +116,7 @@ def summand(item: Yielded) -> Any:
     if item.condition is None:
         return value
     chosen = np.where(item.condition, value, 0)
-    return as_python(chosen) if is_python(value) else chosen  # type: ignore[arg-type]
+    return as_python(chosen) if is_python(value) else chosen
 
 
 def summarised(frame: Frame, state: State, cursor: Cursor) -> bool:

@@ -27,7 +27,7 @@ def is_number(value: Any) -> bool:
 
 
 def _is_truth(value: Any) -> bool:
-    return bool(np.result_type(value) == bool)
+    return np.result_type(value).kind == "b"
 
 
 def _numbers(a: Any, b: Any) -> Recipe | None:
@@ -95,7 +95,7 @@ def merged(
 
 
 def overwritten(old: Any, new: Any, since: Path, heap: Heap) -> Any:
-    """What a place that has been shared `since` some path holds, after a write on the present one."""
+    """What a place holds after a write on the present path, if it is shared `since` another."""
     recorder = heap.recorder
     if since is recorder.path:
         return new

@@ -138,7 +138,7 @@ def _order(machine: "Interpreter", original: Any, *args: Any, **keywords: Any) -
         keywords["key"] = machine.callable(keywords["key"])
     if original is not sorted:
         return BUILTINS[original.__name__](*args, **keywords)
-    items = list(*args)
+    items: list[Any] = list(*args)
     if keywords or not holds_traced(items) or any(map(np.ndim, items)):
         return machine.heap.new(sorted(items, **keywords))
     return machine.heap.new([x.item() for x in np.sort(lift_all(items)[0])])
@@ -183,8 +183,13 @@ def _silence(
     return Settings()
 
 
-def fillable(machine: "Interpreter", array: Any) -> Any:
-    is_plain = type(array) is np.ndarray and array.dtype in (float, complex, bool)
+def fillable(machine: "Interpreter", array: Any, is_blank: bool = False) -> Any:
+    is_plain = type(array) is np.ndarray and array.dtype in (
+        float,
+        complex,
+        bool,
+        *[int] * is_blank,
+    )
     if is_plain and array.ndim and array.size <= _MOST_FILLED and not np.isnan(array).any():
         return machine.recorder.constants(array)
     return machine.heap.new(array)
@@ -196,7 +201,9 @@ def _blank(machine: "Interpreter", original: Any, *args: Any, **keywords: Any) -
         return np.broadcast_to(args[1], args[0]).astype(
             args[1].dtype if len(args) < 3 else args[2], **keywords
         )
-    return fillable(machine, (np.zeros if original is np.empty else original)(*args, **keywords))
+    return fillable(
+        machine, (np.zeros if original is np.empty else original)(*args, **keywords), True
+    )
 
 
 def vectorized(machine: "Interpreter", function: np.vectorize, args: Any, keywords: Any) -> Any:

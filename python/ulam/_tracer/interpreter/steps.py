@@ -168,6 +168,11 @@ def _load_global(frame: Frame, state: State, own: Step) -> None:
     state.stack += [value, *gap] if VERSION >= (3, 13) else [*gap, value]
 
 
+@step("STORE_GLOBAL")
+def _store_global(frame: Frame, state: State, own: Step) -> None:
+    raise UntraceableError(f"keeps or changes state ({own.value})")
+
+
 @step("LOAD_COMMON_CONSTANT")
 def _load_common(frame: Frame, state: State, own: Step) -> None:
     state.stack.append((AssertionError, NotImplementedError, tuple, all, any)[own.arg])
@@ -208,7 +213,7 @@ def _test(frame: Frame, state: State, own: Step) -> None:
     a, b = state.take(2)
     frame.heap.require_whole(a, b)
     if type(a) is Traced and a.is_python and type(b) is bool and own.name == "IS_OP":
-        state.stack.append(a == (b != own.arg) if a.kind == "b" else bool(own.arg))
+        state.stack.append(operator.eq(a, b != own.arg) if a.kind == "b" else bool(own.arg))
     else:
         state.stack.append((a is b if own.name == "IS_OP" else a in b) != own.arg)
 
