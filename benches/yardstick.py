@@ -183,28 +183,44 @@ def drawn_families(quick: bool) -> str:
     )
 
 
-def seconds_to(error: float, ladder: list[Trial]) -> float:
+def seconds_to(error: float, key: Key, powers: Iterable[int]) -> float:
     """Between trials by a power law, and beyond the last as for independent points."""
-    for earlier, trial in zip([None, *ladder], ladder, strict=False):
+    earlier = None
+    for trial in (ours(key, power) for power in powers):
         if trial.error <= error:
             if earlier is None:
                 return trial.seconds
             way = np.log(earlier.error / error) / np.log(earlier.error / trial.error)
             return earlier.seconds * (trial.seconds / earlier.seconds) ** way
-    return ladder[-1].seconds * (ladder[-1].error / error) ** 2
+        earlier = trial
+    return trial.seconds * (trial.error / error) ** 2
+
+
+def time_ratios(chosen: list[Key], power: int) -> list[float]:
+    """The better peer's time over ours, for the problems that it solves at that budget."""
+    targets = {key: better_peer(key, power) for key in chosen}
+    return [
+        target.seconds / seconds_to(target.error, key, [*range(11, power, 3), power])
+        for key, target in targets.items()
+        if target.error < USEFUL
+    ]
 
 
 def drawn_times(quick: bool) -> str:
-    powers, rows = (11, *budgets(quick)), []
-    for name, chosen in _groups(quick).items():
-        targets = {key: better_peer(key, powers[-1]) for key in chosen}
-        ratios = [
-            target.seconds / seconds_to(target.error, [ours(key, power) for power in powers])
-            for key, target in targets.items()
-            if target.error < USEFUL
-        ]
-        rows.append([name, f"{len(ratios)} of {len(chosen)}", summary(ratios)])
-    return table(["group", "problems that a peer solves", "its time over ours"], rows)
+    power, rows, every = 14 if quick else 22, [], []
+    for name in ("bent", "smooth", "edge", "path"):
+        found = {f: time_ratios(keys([f], REPORTED_SEEDS, quick), power) for f in GROUPS[name]}
+        ratios = [ratio for own in found.values() for ratio in own]
+        solved = [family for family in found if found[family]]
+        worst = min(solved, key=lambda it, found=found: geometric_mean(found[it]), default=None)
+        least = "" if worst is None else f"{worst.__name__}: {summary(found[worst])}"
+        count = len(keys(found, REPORTED_SEEDS, quick))
+        rows.append([name, f"{len(ratios)} of {count}", summary(ratios), least])
+        every += ratios
+    rows.append(["**all**", len(every), summary(every), ""])
+    return table(
+        ["group", "problems that a peer solves", "its time over ours", "worst family"], rows
+    )
 
 
 def main() -> None:

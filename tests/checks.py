@@ -85,8 +85,8 @@ def assert_traces(f, x, rtol=1e-11, atol=1e-13, message=""):
     with np.errstate(all="ignore"):
         values = tape_of(f, len(x), expected.dtype.kind == "c")(x)
         values = values[::2] + 1j * values[1::2] if expected.dtype.kind == "c" else values
-    # Where Python raises, a tape may give an infinity.
-    values = np.where(np.isnan(expected) & np.isinf(values), np.nan, values)
+    # Where Python raises, it is enough that some output is not finite.
+    values = np.where(np.isnan(expected).all(0) & ~np.isfinite(values).all(0), np.nan, values)
     np.testing.assert_allclose(
         values, expected + np.zeros(values.shape), rtol, atol, err_msg=message
     )

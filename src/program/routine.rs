@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::evaluate::Program;
 use super::graph::{Graph, Id, Node};
 use super::lookup::{Knots, Table};
 use super::operation::{Binary, Unary};
@@ -136,13 +137,35 @@ impl Graph {
                 return series.slopes(self, &x, weights).into_iter().map(Some).collect();
             }
             Routine::Series(_) => 0,
-            Routine::Masked { .. } => 1,
+            Routine::Masked { function, share } => match Program::of(&**function) {
+                Some(program) => return self.slopes_of_program(program, *share, &x, weights),
+                None => 1,
+            },
         };
         let slope = |operand: usize| {
             let is_moved = operand >= first && self.value(x[operand]).is_none();
             is_moved.then(|| self.central_difference(&routine, &x, operand, weights))
         };
         (0..x.len()).map(slope).collect()
+    }
+
+    /// As one more call, under the same mask.
+    fn slopes_of_program(
+        &mut self,
+        program: &Program,
+        share: f64,
+        x: &[Id],
+        weights: &[Id],
+    ) -> Vec<Option<Id>> {
+        let (mut inner, operands) = (Self::default(), [x, weights].concat());
+        let inputs = Vec::from_iter((0..operands.len() - 1).map(|index| inner.input(index)));
+        let (own, weights) = inputs.split_at(x.len() - 1);
+        let Some(outputs) = program.inline(&mut inner, own) else { return Vec::new() };
+        let total = inner.dot(&outputs, weights);
+        let slopes = inner.gradient(total, own);
+        let function = Arc::new(Program::new(&inner, &slopes));
+        let slopes = self.call(&Arc::new(Routine::Masked { function, share }), &operands);
+        std::iter::once(None).chain(slopes.into_iter().map(Some)).collect()
     }
 
     fn central_difference(

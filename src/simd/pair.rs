@@ -194,7 +194,7 @@ pub fn starts(len: usize) -> impl Iterator<Item = usize> {
 #[inline(always)]
 pub fn polynomial<S: Simd, const N: usize>(x: Reals<S>, c: &[f64; N]) -> Reals<S> {
     let (mut sum, mut done) = (all(x, c[0]), 1);
-    if N > 12 {
+    if N > 10 {
         let (square, mut even) = (x * x, all(x, c[1]));
         done = (N - 1) / 2 * 2;
         for k in 1..done / 2 {

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ulam._tracer.array import Traced, known, lift_all, rule
-from ulam._tracer.elementwise import cast, where
+from ulam._tracer.elementwise import where
 from ulam._tracer.errors import UntraceableError
 from ulam._tracer.library import library_rule
+from ulam._tracer.opaque import call_opaque
 
 MAX_ORDER = 8
 
@@ -17,8 +18,7 @@ MAX_ORDER = 8
 _SWEEPS = (0, 0, 1, 5, 6, 7, 7, 8, 8)
 
 
-def _rows(a: Any) -> list[Any]:
-    """Of a matrix or a stack of them, each with the columns along its last axis."""
+def _square_matrices(a: Any) -> Any:
     [a] = lift_all(a)
     if a.ndim < 2 or a.shape[-1] != a.shape[-2] or a.axis in (a.ndim - 1, a.ndim - 2):
         raise np.linalg.LinAlgError("the last two axes must be those of a square matrix")
@@ -26,43 +26,65 @@ def _rows(a: Any) -> list[Any]:
         raise UntraceableError(
             f"factorises a matrix of more than {MAX_ORDER} rows, which is left to LAPACK"
         )
-    a = a if a.kind == "c" else cast(a, "f")
-    return [a[..., k, :] for k in range(a.shape[-1])]
+    return a
 
 
 def _size(z: Any) -> Any:
     return abs(z.real) + abs(z.imag) if z.kind == "c" else abs(z)
 
 
-def _eliminate(rows: list[Any]) -> tuple[list[Any], Any]:
+def _eliminate(a: Any) -> tuple[list[Any], Any]:
     """Gauss's, with partial pivoting. Gives each row from its diagonal on, and the sign."""
-    done, sign = [], 1.0
+    rows, done, sign = list(a), [], 1.0
     while rows:
         top, *rows = rows
         for k, row in enumerate(rows):
-            is_larger = _size(row[..., :1]) > _size(top[..., :1])
+            is_larger = _size(row[0]) > _size(top[0])
             top, rows[k] = where(is_larger, row, top), where(is_larger, top, row)
-            sign = where(is_larger[..., 0], -sign, sign)
-        pivot = where(top[..., :1] == 0, 1.0, top[..., :1])
-        rows = [row[..., 1:] - row[..., :1] / pivot * top[..., 1:] for row in rows]
+            sign = where(is_larger, -sign, sign)
+        pivot = where(top[0] == 0, 1.0, top[0])
+        rows = [row[1:] - row[0] / pivot * top[1:] for row in rows]
         done.append(top)
     return done, sign
 
 
+def _pivots(a: Any) -> Any:
+    """With the sign of the permutation in the first."""
+    rows, sign = _eliminate(a)
+    return np.stack([sign * rows[0][0], *(row[0] for row in rows[1:])])
+
+
+def _determinant(a: Any) -> Any:
+    return np.prod(_pivots(a))
+
+
+def _sign_and_log(a: Any) -> Any:
+    pivots = _pivots(a)
+    sign = np.prod(where(pivots == 0, 0.0, pivots / abs(pivots)))
+    return np.stack([sign, np.sum(np.log(abs(pivots)))])
+
+
 @rule(np.linalg.det)
 def det(a: Any) -> Any:
-    rows, sign = _eliminate(_rows(a))
-    return reduce(np.multiply, (row[..., 0] for row in rows), sign)
+    return call_opaque(_determinant, [_square_matrices(a)])
 
 
 @rule(np.linalg.slogdet)
 def slogdet(a: Any) -> Any:
-    rows, sign = _eliminate(_rows(a))
-    pivots = np.stack([row[..., 0] for row in rows], axis=-1)
-    sign = sign * np.prod(where(pivots == 0, 0.0, pivots / abs(pivots)), axis=-1)
+    both = call_opaque(_sign_and_log, [_square_matrices(a)])
     pair: Any = type(np.linalg.slogdet(np.eye(1)))
-    values = sign, np.sum(np.log(abs(pivots)), axis=-1)
-    return values if pair is tuple else pair(*values)
+    return getattr(pair, "_make", tuple)([both[..., 0], both[..., 1].real])
+
+
+def _solution(a: Any, b: Any = None) -> Any:
+    b, unknowns = np.eye(len(a)) if b is None else b, list[Any]()
+    for row in reversed(_eliminate(np.concatenate([a, b], axis=1))[0]):
+        a.recorder.fails_if(row[0] == 0)
+        rest = row[len(unknowns) + 1 :]
+        for k, unknown in enumerate(unknowns, 1):
+            rest = rest - row[k] * unknown
+        unknowns.insert(0, rest / row[0])
+    return np.stack(unknowns)
 
 
 @rule(np.linalg.solve)
@@ -72,34 +94,24 @@ def solve(a: Any, b: Any) -> Any:
     a, b = lift_all(a, b)
     if b.ndim == 1:
         return solve(a, b[:, None])[..., 0]
-    if b.shape[-2] != a.shape[-1]:
-        raise ValueError("the operands of solve do not fit")
-    stack = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
-    wide = [
-        np.concatenate([np.broadcast_to(x, stack + x.shape[-1:]) for x in (row, b[..., k, :])], -1)
-        for k, row in enumerate(_rows(a))
-    ]
-    unknowns: list[Any] = []
-    for row in reversed(_eliminate(wide)[0]):
-        a.recorder.fails_if(row[..., 0] == 0)
-        rest = row[..., len(unknowns) + 1 :]
-        for k, unknown in enumerate(unknowns, 1):
-            rest = rest - row[..., k : k + 1] * unknown
-        unknowns.insert(0, rest / row[..., :1])
-    return np.stack(unknowns, axis=-2)
+    if b.shape[-1] > MAX_ORDER:
+        return inv(a) @ b
+    return call_opaque(_solution, [_square_matrices(a), b])
 
 
 @rule(np.linalg.inv)
 def inv(a: Any) -> Any:
-    [a] = lift_all(a)
-    return solve(a, np.eye(a.shape[-1])) if known(a) is None else np.linalg.inv(known(a))  # type: ignore[arg-type]
+    matrix = known(a)
+    return (
+        call_opaque(_solution, [_square_matrices(a)]) if matrix is None else np.linalg.inv(matrix)
+    )
 
 
 def _hermitian(a: Any, is_lower: bool) -> dict[tuple[int, int], Any]:
     """All the entries, from those of one triangle."""
-    rows, entries = _rows(a), {}
-    for i, j in itertools.combinations_with_replacement(range(len(rows)), 2):
-        below = rows[j][..., i] if is_lower else rows[i][..., j].conjugate()
+    a, entries = _square_matrices(a), {}
+    for i, j in itertools.combinations_with_replacement(range(a.shape[-1]), 2):
+        below = a[..., j, i] if is_lower else a[..., i, j].conjugate()
         entries[j, i], entries[i, j] = (below.real,) * 2 if i == j else (below, below.conjugate())
     return entries
 
@@ -111,6 +123,10 @@ def _matrix(entries: dict[tuple[int, int], Any], order: int) -> Any:
 
 @rule(np.linalg.cholesky)
 def cholesky(a: Any, *, upper: bool = False) -> Any:
+    return call_opaque(_factor, [_square_matrices(a)], bool(upper))
+
+
+def _factor(a: Any, upper: bool) -> Any:
     entries, order = _hermitian(a, not upper), np.shape(a)[-1]
     for j in range(order):
         entries[j, j].recorder.fails_if(~(entries[j, j] > 0))
@@ -149,8 +165,12 @@ def _rotate(a: dict[tuple[int, int], Any], p: int, q: int, order: int) -> None:
 
 @rule(np.linalg.eigvalsh)
 def eigvalsh(a: Any, UPLO: str = "L") -> Any:
+    return call_opaque(_eigenvalues, [_square_matrices(a)], UPLO.upper() == "L")
+
+
+def _eigenvalues(a: Any, is_lower: bool) -> Any:
     """By cyclic Jacobi rotations (Golub and Van Loan, section 8.5), of entries scaled to 1."""
-    entries, order = _hermitian(a, UPLO.upper() == "L"), np.shape(a)[-1]
+    entries, order = _hermitian(a, is_lower), np.shape(a)[-1]
     scale = reduce(np.maximum, (_size(x) for (i, j), x in entries.items() if i >= j)) + 1e-300
     entries = {place: x * (1.0 / scale) for place, x in entries.items()}
     pairs = list(itertools.combinations(range(order), 2))
