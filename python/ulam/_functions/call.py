@@ -229,9 +229,9 @@ class Call:
         if self.is_pointwise:
             if self.evaluations - count < LONG_RUN <= self.evaluations:
                 warn(
-                    f"{self.name} is being called one point at a time, which is slow. Write it "
-                    "with NumPy functions that take arrays (np.where for an if), or pass a smaller "
-                    "n or a tolerance.",
+                    f"{self.name} is being called one point at a time, which is slow. The "
+                    "result's backend_reason says why. Mend that, write it with NumPy functions "
+                    "that take arrays, or pass a smaller n or a tolerance.",
                     PerformanceWarning,
                 )
             return self.values(x)

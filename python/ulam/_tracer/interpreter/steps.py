@@ -340,7 +340,9 @@ def _start_iterating(frame: Frame, state: State, own: Step) -> None:
 
 @step("FOR_ITER")
 def _iterate(frame: Frame, state: State, own: Step) -> None:
-    cursor = state.stack[-1]
+    if type(cursor := state.stack[-1]) is not Cursor:
+        # Python 3.14 runs over the generator of an `any` or an `all` in place.
+        state.stack[-1] = cursor = Cursor(Buffer(cursor))
     source, index = cursor.buffer.source, cursor.index
     if isinstance(source, OpenRange):
         item = source.start + index * source.step
