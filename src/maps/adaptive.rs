@@ -11,8 +11,8 @@ use super::{Interval, Weights};
 use crate::error::{Error, Result, require};
 use crate::function::Scratch;
 use crate::rows::Rows;
-use crate::simd::kernel;
 use crate::simd::vector::*;
+use crate::simd::{kernel, math};
 
 /// The coefficients of a cubic in the fraction of the bin, lowest power first.
 type Bin = [f64; 4];
@@ -76,20 +76,62 @@ impl Spline {
         }
     }
 
-    /// The number that maps to `s`, and the Jacobian there.
-    fn invert(&self, s: f64) -> (f64, f64) {
-        let index = self.bins.partition_point(|bin| bin[0] <= s).saturating_sub(1);
-        let ([a, b, c, d], count) = (self.bins[index], self.bins.len() as f64);
-        let slope = |t: f64| b + t * (2.0 * c + 3.0 * d * t);
-        let mut t = (s - a) / (b + c + d);
+    /// Replaces each number by the one that maps to it, and adds the log of the Jacobian there.
+    fn invert(&self, s: &mut [f64], logs: &mut [f64]) {
+        let (mut slopes, mut own) = ([0.0; BATCH], [0.0; BATCH]);
+        for (s, logs) in s.chunks_mut(BATCH).zip(logs.chunks_mut(BATCH)) {
+            let mut batch = [0.5; BATCH];
+            batch[..s.len()].copy_from_slice(s);
+            unwarp(&self.bins, &mut batch, &mut slopes);
+            s.copy_from_slice(&batch[..s.len()]);
+            math::log(&slopes, &mut own);
+            logs.iter_mut().zip(own).for_each(|(log, own)| *log += own);
+        }
+    }
+}
+
+/// Numbers that are inverted side by side, so that their searches and steps overlap.
+const BATCH: usize = 32;
+
+kernel! {
+    /// By Newton's method. A number that has converged stays, so it does not depend on the others.
+    fn unwarp(simd, bins: &[Bin], s: &mut [f64; BATCH], slopes: &mut [f64; BATCH]) {
+        let (mut indices, count) = ([0; BATCH], bins.len() as f64);
+        for level in (0..bins.len().ilog2()).rev() {
+            for (index, &s) in indices.iter_mut().zip(&*s) {
+                *index += usize::from(bins[*index + (1 << level)][0] <= s) << level;
+            }
+        }
+        let mut parts = [[0.0; BATCH]; 5];
+        for (k, &index) in indices.iter().enumerate() {
+            [parts[0][k], parts[1][k], parts[2][k], parts[3][k]] = bins[index];
+            (parts[0][k], parts[4][k]) = (s[k] - parts[0][k], index as f64);
+            s[k] = parts[0][k] / (parts[1][k] + parts[2][k] + parts[3][k]);
+        }
+        let [rises, linear, square, cubic, wholes] = &parts;
+        // 1 for the numbers that are still moving.
+        let mut moving = [1.0; BATCH];
         for _ in 0..40 {
-            let step = (t * (b + t * (c + d * t)) - (s - a)) / slope(t);
-            t = (t - step).clamp(0.25 * t, 0.75 + 0.25 * t);
-            if step.abs() <= 1e-12 * t {
+            let mut is_over = true;
+            for start in starts(BATCH) {
+                let (t, is_moving) = (load(simd, s, start), load(simd, &moving, start).simd_eq(1.0));
+                let (b, c, d) = (load(simd, linear, start), load(simd, square, start), load(simd, cubic, start));
+                let gap = t * (b + t * (c + d * t)) - load(simd, rises, start);
+                let step = gap / (b + t * (c * 2.0 + d * 3.0 * t));
+                let next = (t - step).max(t * 0.25).min(t * 0.25 + 0.75);
+                let goes_on = is_moving & step.abs().simd_gt(next * 1e-9);
+                store(is_moving.select(next, t), s, start);
+                store(goes_on.select(all(t, 1.0), all(t, 0.0)), &mut moving, start);
+                is_over &= !goes_on.any_true();
+            }
+            if is_over {
                 break;
             }
         }
-        ((index as f64 + t) / count, slope(t) * count)
+        for k in 0..BATCH {
+            slopes[k] = (linear[k] + s[k] * (2.0 * square[k] + 3.0 * cubic[k] * s[k])) * count;
+            s[k] = (wholes[k] + s[k]) / count;
+        }
     }
 }
 
@@ -194,10 +236,7 @@ impl Transport for AdaptiveMap {
         for (row, spline) in
             x.iter_mut().zip(&self.0).filter_map(|(row, it)| Some((row, it.as_ref()?)))
         {
-            for (s, log) in row.iter_mut().zip(&mut *logs) {
-                let (u, slope) = spline.invert(*s);
-                (*s, *log) = (u, *log + slope.ln());
-            }
+            spline.invert(row, logs);
         }
     }
 

@@ -109,6 +109,11 @@ kernel! {
     }
 }
 
+#[inline]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    if a.len() < LANES {
+        // The same bits, without the choice of an instruction set.
+        return 0.0 + a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+    }
     centered_dot(a, 0.0, b, 0.0)
 }

@@ -94,6 +94,15 @@ impl Mode {
         dot(&z, &z)
     }
 
+    /// Whether [`Self::between`] is below `reach`. Most points fail on the first few axes.
+    fn is_within(&self, reach: f64, a: &[f64], b: &[f64]) -> bool {
+        let mut total = 0.0;
+        (0..a.len()).all(|row| {
+            total += (dot(&self.whitening[row], a) - dot(&self.whitening[row], b)).powi(2);
+            total < reach
+        })
+    }
+
     fn distance(&self, point: &[f64]) -> f64 {
         self.between(point, &self.gaussian.center)
     }
@@ -101,7 +110,7 @@ impl Mode {
     fn holds(&self, climb: &Climb) -> bool {
         let reach = 1.0 + 0.5 * climb.point.len() as f64;
         let is_near = |(point, height): &(Vec<f64>, f64)| {
-            (climb.height - height).abs() < reach && self.between(&climb.point, point) < reach
+            (climb.height - height).abs() < reach && self.is_within(reach, &climb.point, point)
         };
         climb.term == self.term && self.summits.iter().any(is_near)
     }

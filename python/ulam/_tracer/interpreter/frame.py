@@ -197,7 +197,7 @@ class Frame:
             if is_due and not self.machine.choices.is_reached(state.path):
                 is_bounded = any(s.name == "FOR_ITER" for s in self.listing.steps[state.at :][:2])
                 loop.most = (4 if is_bounded else 1.5) * loop.turns + 4
-        return loop.turns > loop.most
+        return loop.turns > loop.most and not self.machine.choices.is_reached(state.path)
 
     def truth(self, value: Any) -> Any:
         """A bool, or a node if that depends on the point."""
