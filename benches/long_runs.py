@@ -8,8 +8,9 @@ import multiprocessing
 import pickle
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,13 @@ def costly(x: np.ndarray) -> np.ndarray:
     while time.process_time() < end:
         pass
     return np.exp(-np.sum((x - 0.4) ** 2, axis=0) * 20)
+
+
+def _idle(seconds: float) -> None:
+    """It keeps a core as busy as a task does."""
+    end = time.perf_counter() + seconds
+    while time.perf_counter() < end:
+        pass
 
 
 def local_cluster(workers: int) -> Any:
@@ -83,7 +91,8 @@ def clusters(quick: bool) -> str:
         distributed.Client(cluster) as client,
         bytes_received(client) as received,
     ):
-        ulam.integrate(lambda x: data[(x * len(data)).astype(int)], 0, 1, n=2**16, workers=client)
+        f = lambda x: data[(x * len(data)).astype(int)]  # noqa: E731
+        ulam.integrate(f, 0, 1, n=2**16, jit=False, workers=client)
     default = partial(
         ulam.integrate, costly, [(0, 1)] * 3, n=2**12 if quick else 2**14, rng=1, jit=False
     )
@@ -111,8 +120,15 @@ def overheads(quick: bool) -> str:
     with CountingPool(2, multiprocessing.get_context("spawn")) as pool:
         here, there = seconds(python, partial(python, workers=pool), repeats=3)
         pool.tasks, start = 0, time.process_time()
-        run(workers=pool, n=2**26 if quick else 2**30)
+        elapsed = run(workers=pool, n=2**26 if quick else 2**30).elapsed
         task = (time.process_time() - start) / pool.tasks
+        pause, start = 2 * elapsed / pool.tasks, time.process_time()
+        waiting = deque(pool.submit(_idle, pause) for _ in range(4))
+        for _ in range(60):
+            waiting.popleft().result()
+            waiting.append(pool.submit(_idle, pause))
+        wait(waiting)
+        bare_task = (time.process_time() - start) / 64
     with tempfile.TemporaryDirectory() as folder:
         paths = (Path(folder, str(i)) for i in itertools.count())
         bare, watched, saved = seconds(
@@ -126,5 +142,6 @@ def overheads(quick: bool) -> str:
         ["time with `progress` over time without", watched / bare],
         ["time with `checkpoint` over time without", saved / bare],
         ["the calling process's CPU time for each task, ms", task * 1e3],
+        ["the same for an empty task of that length, without `ulam`, ms", bare_task * 1e3],
     ]
     return table(["measure", "value"], rows)

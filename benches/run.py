@@ -33,6 +33,7 @@ def main() -> None:
     import accuracy
     import events
     import honesty
+    import kills
     import learning
     import long_runs
     import multilevel
@@ -52,6 +53,7 @@ def main() -> None:
     benchmarks += [honesty.coverage, honesty.hard_coverage, honesty.tolerance]
     benchmarks += [toolbox.sampling, toolbox.variance_reduction, toolbox.series]
     benchmarks += [multilevel.option, multilevel.curves, multilevel.equation, long_runs.overheads]
+    benchmarks += [kills.kills]
     named = {benchmark.__name__: benchmark for benchmark in benchmarks}
 
     parser = argparse.ArgumentParser(description=__doc__)

@@ -32,6 +32,7 @@ class DaskTasks(Tasks):
     def __init__(self, client: Any) -> None:
         super().__init__(client)
         self.plugins: list[str] = []
+        self.started = 0
         self.counted = -_RECOUNT
 
     def workers(self) -> int:

@@ -22,7 +22,7 @@ class Tasks:
     """The tasks in flight, oldest first."""
 
     def __init__(self, executor: Any) -> None:
-        self.executor, self.call, self.started = executor, uuid.uuid4().hex, 0
+        self.executor, self.call = executor, uuid.uuid4().hex
         self.size: int = getattr(executor, "_max_workers", 0) or _core.available_threads()
         self.futures: deque[tuple[Any, int, int]] = deque()
         self.work, self.objects = b"", list[Any]()
@@ -75,8 +75,8 @@ class Tasks:
 
     def _send_with_tasks(self) -> None:
         """For workers that could not find what was sent ahead."""
-        items = {parcel.number: item for item, parcel in self.parcels.values()}
         if not self.has_lost_parcels:
+            items = {parcel.number: item for item, parcel in self.parcels.values()}
             self.has_lost_parcels, self.parcels = True, {}
             self.objects = [self._parcel(items[parcel.number]) for parcel in self.objects]
 
