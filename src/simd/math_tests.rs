@@ -84,14 +84,6 @@ proptest! {
         check(tanh, pxfm::f_tanh, &x, 4);
         check(erf, pxfm::f_erf, &x, 4);
         check(erfc, pxfm::f_erfc, &x, 6);
-        check(atan, pxfm::f_atan, &x, 4);
-        check(asin, pxfm::f_asin, &x, 4);
-        check(acos, pxfm::f_acos, &x, 4);
-        check(asinh, pxfm::f_asinh, &x, 4);
-        check(acosh, pxfm::f_acosh, &x, 4);
-        check(atanh, pxfm::f_atanh, &x, 4);
-        check(cbrt, pxfm::f_cbrt, &x, 1);
-        check(log_gamma, scalar_log_gamma, &x, 10);
     }
 
     #[test]
@@ -127,6 +119,22 @@ proptest! {
                 assert!(ulps(z, x.powf(y)) <= 4, "{x:e}^{y:e}: {z:e}, not {:e}", x.powf(y));
             }
         });
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(100))]
+
+    #[test]
+    fn inverses_and_log_gamma_are_as_close(x in prop::collection::vec(numbers(), 1..200)) {
+        check(atan, pxfm::f_atan, &x, 4);
+        check(asin, pxfm::f_asin, &x, 4);
+        check(acos, pxfm::f_acos, &x, 4);
+        check(asinh, pxfm::f_asinh, &x, 4);
+        check(acosh, pxfm::f_acosh, &x, 4);
+        check(atanh, pxfm::f_atanh, &x, 4);
+        check(cbrt, pxfm::f_cbrt, &x, 1);
+        check(log_gamma, scalar_log_gamma, &x, 10);
     }
 }
 

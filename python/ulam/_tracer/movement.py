@@ -323,11 +323,14 @@ def copy_to(dst: Any, src: Any, casting: Any = None, where: Any = True) -> None:
     assign(dst, RULES[np.where](where, src, dst))
 
 
-@rule(np.putmask, np.place)
-def put_one_value(target: Any, mask: Any, value: Any) -> None:
-    if np.size(value) != 1:
+@rule(np.putmask)
+def put_mask(a: Any, mask: Any, values: Any) -> None:
+    if np.size(values) != 1:
         raise UntraceableError("puts several values under a mask; use np.where")
-    copy_to(target, np.reshape(value, ()), where=mask)
+    copy_to(a, np.reshape(values, ()), where=mask)
+
+
+RULES[np.place] = lambda arr, mask, vals: put_mask(arr, mask, vals)
 
 
 @rule(np.fill_diagonal)
