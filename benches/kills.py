@@ -18,18 +18,28 @@ from estimators import ESTIMATORS, facts
 CONTEXT = multiprocessing.get_context("forkserver")
 
 
-def _work(name: str, path: Path, pipe: Any) -> None:
-    """It saves as often as it can, so that even a short run is killed among saves."""
+# The least seconds of a run, so that it is killed among several saves.
+LONG = 0.3
+
+# A call, and the factor by which its work is raised.
+Job = tuple[str, int]
+
+
+def _work(job: Job, path: Path, pipe: Any) -> None:
+    """It saves as often as it can."""
+    call, factor = ESTIMATORS[job[0]], job[1]
+    powers = {"n": 1, "rtol": -0.5, "rmse": -0.5}
+    longer = {key: x * factor ** powers[key] for key, x in call.keywords.items() if key in powers}
     ulam._checkpoint.INTERVAL = 0.0
     warnings.simplefilter("ignore")
-    pipe.send(facts(ESTIMATORS[name](rng=1, checkpoint=path)))
+    pipe.send(facts(call(rng=1, checkpoint=path, **longer)))
 
 
-def run(name: str, path: Path, killed_after: float | None = None) -> tuple[str | None, float]:
+def run(job: Job, path: Path, killed_after: float | None = None) -> tuple[str | None, float]:
     """In a process of its own. Gives its facts unless it was killed, and the seconds since its
     first save."""
     ours, theirs = CONTEXT.Pipe()
-    child = CONTEXT.Process(target=_work, args=(name, path, theirs))
+    child = CONTEXT.Process(target=_work, args=(job, path, theirs))
     child.start()
     theirs.close()
     while not (path.exists() or ours.poll(1e-4)):
@@ -51,11 +61,15 @@ def kills(quick: bool) -> str:
     with tempfile.TemporaryDirectory() as folder:
         paths = (Path(folder, str(number)) for number in range(10**6))
         for name in ESTIMATORS:
-            (whole, seconds), states, is_same = run(name, next(paths)), set(), []
+            for job in ((name, 2**power) for power in range(20)):
+                whole, seconds = run(job, next(paths))
+                if seconds > LONG:
+                    break
+            states, is_same = set(), []
             for _ in range(3 * count):
-                if run(name, path := next(paths), moments.uniform(0, seconds))[0] is None:
+                if run(job, path := next(paths), moments.uniform(0, seconds))[0] is None:
                     states.add(path.read_bytes())
-                    is_same.append(run(name, path)[0] == whole)
+                    is_same.append(run(job, path)[0] == whole)
                 if len(is_same) == count:
                     break
             rows.append([name, len(is_same), len(states), sum(is_same)])

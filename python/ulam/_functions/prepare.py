@@ -176,7 +176,9 @@ def prepare(f: Any, name: str, probe: Probe, usage: Usage) -> Prepared:
             ready.check = ready.checked = None
             ready.backend, ready.reason = _backend(call), "jit=False was passed"
         return ready
-    ready.backend, ready.reason = _backend(call), reason or f"{name} {traced}"
+    if traced is not None:
+        reason = f"{reason}, and {traced}" if reason else f"{name} {traced}"
+    ready.backend, ready.reason = _backend(call), reason
     if usage.jit:
         raise ValueError(f"jit=True, but {ready.reason}")
     if usage.args:

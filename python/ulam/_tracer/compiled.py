@@ -16,7 +16,7 @@ from ulam._tracer.errors import UntraceableError
 
 _KINDS = {"d": "f", "D": "c", "l": "i", "q": "i", "i": "i", "?": "b"}
 
-# SciPy's manual promises thread safety from here on. Older loops of Fortran kept state.
+# SciPy's manual now supports threads. Some loops of older releases did not: `stdtrit` hung in 1.11.
 _LEAST_SCIPY = (1, 15)
 
 
@@ -41,7 +41,7 @@ def _objection(owner: Any, ufunc: np.ufunc) -> str | None:
         return None
     if _is_scipys(ufunc):
         if tuple(map(int, sys.modules["scipy"].__version__.split(".")[:2])) < _LEAST_SCIPY:
-            return "which is not thread-safe before SciPy 1.15; upgrade SciPy"
+            return "which may not be thread-safe before SciPy 1.15; upgrade SciPy"
         actions = sys.modules["scipy.special"].geterr()
         if any(action != "ignore" for kind, action in actions.items() if kind != "memory"):
             return "whose errors special.errstate asks for"
