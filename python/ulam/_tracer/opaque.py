@@ -62,5 +62,5 @@ def call_opaque(function: Callable[..., Any], matrices: list[Any], *options: Any
     if may_raise and first.rows:
         recorder.fails_if(first != first)
     for node in first.ids.flat if may_raise and not first.rows else ():
-        recorder.may_fail(lambda node=node: np.isnan(recorder.node(node)).ids, int(node), True)  # type: ignore
+        recorder.may_fail(lambda node=node: np.isnan(recorder.node(node)).ids, int(node), True)
     return result
