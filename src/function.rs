@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
+use crate::portable::{Portable, portable};
 use crate::rows::{Rows, View};
 use crate::simd::reduce::all_finite;
 
@@ -56,8 +57,7 @@ impl Pace {
 }
 
 /// Functions are serialisable, so that an executor can take them elsewhere.
-#[typetag::serde]
-pub trait Function: Send + Sync {
+pub trait Function: Portable + Send + Sync {
     fn outputs(&self) -> usize;
 
     fn pace(&self) -> Pace;
@@ -90,6 +90,8 @@ pub trait Function: Send + Sync {
         false
     }
 }
+
+portable!(dyn Function);
 
 pub type Shared = Arc<dyn Function>;
 

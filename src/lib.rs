@@ -19,6 +19,7 @@ pub mod methods;
 mod order;
 pub mod pilot;
 pub mod points;
+pub mod portable;
 pub mod program;
 #[cfg(feature = "python")]
 mod python;

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::function::{Function, Pace, Scratch, Shared};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::simd::{linear, math};
 
@@ -35,7 +36,8 @@ pub(super) struct TwoTailed {
     pub dimension: usize,
 }
 
-#[typetag::serde]
+portable!(TwoTailed as Function);
+
 impl Function for TwoTailed {
     fn outputs(&self) -> usize {
         self.lower.outputs()
@@ -72,7 +74,8 @@ impl Function for TwoTailed {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Rounded(pub Shared);
 
-#[typetag::serde]
+portable!(Rounded as Function);
+
 impl Function for Rounded {
     fn outputs(&self) -> usize {
         self.0.outputs()
@@ -95,7 +98,8 @@ impl Function for Rounded {
 #[derive(Serialize, Deserialize)]
 pub(super) struct OfScores(pub Shared);
 
-#[typetag::serde]
+portable!(OfScores as Function);
+
 impl Function for OfScores {
     fn outputs(&self) -> usize {
         self.0.outputs()

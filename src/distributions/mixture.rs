@@ -9,6 +9,7 @@ use super::complement::Rounded;
 use super::table::Cells;
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch, Shared};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::simd::{linear, math};
 
@@ -25,7 +26,8 @@ struct MixtureDraw {
     uniforms: Vec<usize>,
 }
 
-#[typetag::serde]
+portable!(MixtureDraw as Function);
+
 impl Function for MixtureDraw {
     fn outputs(&self) -> usize {
         self.draws[0].outputs()
@@ -66,7 +68,8 @@ struct MixtureDensity {
     log_densities: Vec<Shared>,
 }
 
-#[typetag::serde]
+portable!(MixtureDensity as Function);
+
 impl Function for MixtureDensity {
     fn outputs(&self) -> usize {
         1

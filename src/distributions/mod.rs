@@ -25,6 +25,7 @@ pub use univariate::{cauchy, exponential, linear, uniform};
 
 use crate::error::Result;
 use crate::function::{Function, Pace, Scratch, Shared, check_values};
+use crate::portable::portable;
 use crate::program::{Graph, Id, Program};
 use crate::rows::{Rows, View};
 use crate::simd::math;
@@ -123,7 +124,8 @@ fn draw_then_weigh(draw: &Shared, log: &Shared) -> Shared {
 #[derive(Serialize, Deserialize)]
 struct DrawThenWeigh(Shared, Shared);
 
-#[typetag::serde]
+portable!(DrawThenWeigh as Function);
+
 impl Function for DrawThenWeigh {
     fn outputs(&self) -> usize {
         self.0.outputs() + 1
@@ -156,7 +158,8 @@ pub fn logarithm(pdf: Shared) -> Shared {
     Arc::new(Logarithm(pdf))
 }
 
-#[typetag::serde]
+portable!(Logarithm as Function);
+
 impl Function for Logarithm {
     fn outputs(&self) -> usize {
         1

@@ -12,6 +12,7 @@ use super::{Distribution, Formulas};
 use crate::error::{Error, Result, require};
 use crate::function::{Function, Pace, Scratch};
 use crate::points::Seed;
+use crate::portable::portable;
 use crate::program::{Binary, Graph, Id, Program, Unary};
 use crate::rows::{Rows, View};
 use crate::simd::linear::{self, Matrix};
@@ -128,7 +129,8 @@ struct Ziggurat {
     std: f64,
 }
 
-#[typetag::serde]
+portable!(Ziggurat as Function);
+
 impl Function for Ziggurat {
     fn outputs(&self) -> usize {
         1

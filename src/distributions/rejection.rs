@@ -9,6 +9,7 @@ use super::Distribution;
 use crate::error::{Error, Result, number, require};
 use crate::function::{Function, Pace, Scratch, Shared, check_values};
 use crate::points::{hashed_uniform, keys_of};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::simd::math;
 
@@ -80,7 +81,8 @@ impl Rejection {
     }
 }
 
-#[typetag::serde]
+portable!(Rejection as Function);
+
 impl Function for Rejection {
     fn outputs(&self) -> usize {
         self.propose.outputs() - 1

@@ -12,6 +12,7 @@ use super::Distribution;
 use super::univariate::check_place;
 use crate::error::{Result, number, require};
 use crate::function::{Function, Pace, Scratch};
+use crate::portable::portable;
 use crate::program::{Graph, Program, Unary};
 use crate::rows::{Rows, View};
 use crate::simd::math;
@@ -93,7 +94,8 @@ fn table(df: f64) -> Vec<[f64; 6]> {
     table.into_iter().rev().take(CELLS).collect()
 }
 
-#[typetag::serde]
+portable!(StudentQuantile as Function);
+
 impl Function for StudentQuantile {
     fn outputs(&self) -> usize {
         1

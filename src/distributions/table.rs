@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Distribution, logarithm};
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 
 /// Finds the cell that a uniform number falls in, by a guide table (Chen and Asau, 1974).
@@ -75,7 +76,8 @@ struct Atoms {
     values: Vec<Vec<f64>>,
 }
 
-#[typetag::serde]
+portable!(Atoms as Function);
+
 impl Function for Atoms {
     fn outputs(&self) -> usize {
         self.values.len()
@@ -118,7 +120,8 @@ struct Trapezoids {
     shapes: Vec<[f64; 4]>,
 }
 
-#[typetag::serde]
+portable!(Trapezoids as Function);
+
 impl Function for Trapezoids {
     fn outputs(&self) -> usize {
         1
@@ -146,7 +149,8 @@ impl Function for Trapezoids {
 #[derive(Serialize, Deserialize)]
 struct Polyline(Vec<(f64, f64)>);
 
-#[typetag::serde]
+portable!(Polyline as Function);
+
 impl Function for Polyline {
     fn outputs(&self) -> usize {
         1

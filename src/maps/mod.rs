@@ -45,12 +45,12 @@ pub use weights::{Fault, Weights};
 use crate::distributions::complement;
 use crate::error::Result;
 use crate::function::{Pace, Scratch, Shared};
+use crate::portable::{Portable, portable};
 use crate::program::{Graph, Id};
 use crate::rows::Rows;
 
 /// The last change of variable, which belongs to the problem rather than to the method.
-#[typetag::serde]
-pub trait Chart: Send + Sync {
+pub trait Chart: Portable + Send + Sync {
     fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()>;
 
     fn pace(&self) -> Pace;
@@ -94,6 +94,8 @@ pub trait Chart: Send + Sync {
         None
     }
 }
+
+portable!(dyn Chart);
 
 /// A product of intervals, and the chart from it to the region of integration.
 #[derive(Clone, Serialize, Deserialize)]

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Chart, Domain, Fault, Interval, Weights};
 use crate::error::{Error, Result, number, require};
 use crate::function::{Pace, Scratch, Shared};
+use crate::portable::portable;
 use crate::program::{Binary, Graph, Id, Program};
 use crate::rows::Rows;
 use crate::simd::reduce;
@@ -96,7 +97,8 @@ fn gap(limit: f64) -> f64 {
     limit.abs() * f64::EPSILON
 }
 
-#[typetag::serde]
+portable!(Nesting as Chart);
+
 impl Chart for Nesting {
     fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()> {
         for (axis, [low, high]) in &self.0 {

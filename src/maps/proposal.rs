@@ -10,6 +10,7 @@ use super::{Chart, Domain, Fault, Interval, Weights};
 use crate::distributions::{Distribution, complement};
 use crate::error::{Error, Result};
 use crate::function::{Pace, Scratch, Shared};
+use crate::portable::portable;
 use crate::program::{Binary, Graph, Id, Program, Unary};
 use crate::rows::Rows;
 use crate::simd::{linear, reduce};
@@ -105,7 +106,8 @@ fn check(x: &mut [f64], weights: &mut Weights) {
     }
 }
 
-#[typetag::serde]
+portable!(Proposal as Chart);
+
 impl Chart for Proposal {
     fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()> {
         for &row in &self.scored {

@@ -14,6 +14,7 @@ use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch, Shared};
 use crate::maps::warp::RandomWarp;
 use crate::points::{Reach, Seed, power_of_two_below};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::simd::linear;
 use crate::stats::warnings::Warning;
@@ -36,7 +37,8 @@ struct Residual {
     is_stacked: bool,
 }
 
-#[typetag::serde]
+portable!(Residual as Function);
+
 impl Function for Residual {
     fn outputs(&self) -> usize {
         let own = self.function.outputs();

@@ -8,6 +8,7 @@ use crate::engine::Problem;
 use crate::error::{Result, number};
 use crate::function::{Function, Pace, Scratch, Shared, check_values};
 use crate::maps::Interval;
+use crate::portable::portable;
 use crate::program::{Binary, Graph, Program};
 use crate::rows::{Rows, View};
 
@@ -25,7 +26,8 @@ fn check_truth(name: &str, x: View<'_>, values: &[f64]) -> Result<()> {
 #[derive(Serialize, Deserialize)]
 struct Indicator(Shared);
 
-#[typetag::serde]
+portable!(Indicator as Function);
+
 impl Function for Indicator {
     fn outputs(&self) -> usize {
         self.0.outputs()
@@ -64,7 +66,8 @@ impl Event {
     }
 }
 
-#[typetag::serde]
+portable!(Event as Function);
+
 impl Function for Event {
     fn outputs(&self) -> usize {
         self.function.outputs() << u8::from(self.has_margins)
@@ -125,7 +128,8 @@ struct HitOrMiss {
     levels: [f64; 2],
 }
 
-#[typetag::serde]
+portable!(HitOrMiss as Function);
+
 impl Function for HitOrMiss {
     fn outputs(&self) -> usize {
         self.function.outputs()
@@ -162,7 +166,8 @@ struct Outside {
     inside: Shared,
 }
 
-#[typetag::serde]
+portable!(Outside as Function);
+
 impl Function for Outside {
     fn outputs(&self) -> usize {
         self.function.outputs()

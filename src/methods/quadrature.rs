@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::function::{Function, Pace, Route, Scratch, Shared};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::simd::linear;
 
@@ -97,7 +98,8 @@ impl Quadrature {
     }
 }
 
-#[typetag::serde]
+portable!(Quadrature as Function);
+
 impl Function for Quadrature {
     fn outputs(&self) -> usize {
         self.inner.outputs()

@@ -14,6 +14,7 @@ use super::tile::{self, TILE};
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch, Shared};
 use crate::points::hashed_uniform;
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -190,7 +191,8 @@ impl Program {
     }
 }
 
-#[typetag::serde]
+portable!(Program as Function);
+
 impl Function for Program {
     fn outputs(&self) -> usize {
         self.zeros.len()

@@ -12,6 +12,7 @@ use super::messages::Object;
 use super::{to_array, to_rows};
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 
 /// A callable from a `(d, n)` array, which it may keep, to a `(k, n)` array of doubles.
@@ -22,7 +23,8 @@ pub struct Callback {
     pub pace: Pace,
 }
 
-#[typetag::serde]
+portable!(Callback as Function);
+
 impl Function for Callback {
     fn outputs(&self) -> usize {
         self.outputs
@@ -67,7 +69,8 @@ pub struct Pointer {
     pub arguments: Vec<f64>,
 }
 
-#[typetag::serde]
+portable!(Pointer as Function);
+
 impl Function for Pointer {
     fn outputs(&self) -> usize {
         1

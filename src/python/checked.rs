@@ -10,6 +10,7 @@ use super::messages::Object;
 use super::to_array;
 use crate::error::Result;
 use crate::function::{Function, Pace, Route, Scratch, Shared};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 
 #[derive(Deserialize)]
@@ -87,7 +88,8 @@ impl TryFrom<Sent> for Checked {
     }
 }
 
-#[typetag::serde]
+portable!(Checked as Function);
+
 impl Function for Checked {
     fn outputs(&self) -> usize {
         self.tape.outputs()

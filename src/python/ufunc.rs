@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use super::messages::Object;
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::simd::reduce::all_finite;
 
@@ -170,7 +171,8 @@ impl Ufunc {
     }
 }
 
-#[typetag::serde]
+portable!(Ufunc as Function);
+
 impl Function for Ufunc {
     fn outputs(&self) -> usize {
         rows(&self.outputs)

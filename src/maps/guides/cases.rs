@@ -12,6 +12,7 @@ use crate::function::{Function, Pace, Scratch, Shared};
 use crate::maps::Domain;
 use crate::maps::transport::Parameters;
 use crate::order;
+use crate::portable::portable;
 use crate::program::{Condition, Graph, Id, Inequality, Program};
 use crate::rows::{Rows, View};
 use crate::simd::linear;
@@ -140,7 +141,8 @@ pub(super) fn deal(
     Ok(())
 }
 
-#[typetag::serde]
+portable!(Dealer as Function);
+
 impl Function for Dealer {
     fn outputs(&self) -> usize {
         self.0[0].1.outputs()

@@ -23,6 +23,7 @@ use super::transport::Parameters;
 use super::{Chart, Domain, Interval, Weights};
 use crate::error::{Error, Result};
 use crate::function::{Pace, Scratch, Shared};
+use crate::portable::portable;
 use crate::program::{Binary, Graph, Id, Program, Unary};
 use crate::rows::Rows;
 use crate::simd::linear;
@@ -146,7 +147,8 @@ struct Steered {
     inner: Option<Arc<dyn Chart>>,
 }
 
-#[typetag::serde]
+portable!(Steered as Chart);
+
 impl Chart for Steered {
     fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()> {
         scratch.with(|out, scratch| {

@@ -11,6 +11,7 @@ use crate::maps::frame::Frame;
 use crate::maps::transport::{Parameters, Target, Transport};
 use crate::maps::unbounded::Unbounded;
 use crate::maps::{Chart, Domain, Interval, Weights};
+use crate::portable::portable;
 use crate::program::{Binary, Graph, Id, Unary};
 use crate::rows::Rows;
 use crate::simd::linear::{self, Matrix};
@@ -85,7 +86,8 @@ struct Scored {
     inner: Option<Arc<dyn Chart>>,
 }
 
-#[typetag::serde]
+portable!(Scored as Chart);
+
 impl Chart for Scored {
     fn apply(&self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) -> Result<()> {
         if let Some(view) = &self.view {

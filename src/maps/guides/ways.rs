@@ -16,6 +16,7 @@ use crate::function::{Function, Pace, Scratch};
 use crate::maps::sphere::Sphere;
 use crate::maps::transport::Parameters;
 use crate::maps::{Interval, Weights, scores};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::simd::linear::{self, Matrix};
 use crate::simd::turn::{self, Turn};
@@ -279,7 +280,8 @@ impl WaySampler {
     }
 }
 
-#[typetag::serde]
+portable!(WaySampler as Function);
+
 impl Function for WaySampler {
     fn outputs(&self) -> usize {
         self.ways.dimension() + 1

@@ -13,6 +13,7 @@ use crate::engine::{Engine, Goal, Problem};
 use crate::error::{Error, Result, require};
 use crate::function::{Function, Pace, Scratch, Shared};
 use crate::points::Seed;
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::stats::terms::Terms;
 use crate::stats::warnings::Warning;
@@ -46,7 +47,8 @@ struct AtNodes {
     nodes: Vec<Node>,
 }
 
-#[typetag::serde]
+portable!(AtNodes as Function);
+
 impl Function for AtNodes {
     fn outputs(&self) -> usize {
         self.nodes.len() * self.function.outputs()

@@ -13,6 +13,7 @@ use crate::function::{Function, Pace, Scratch, Shared};
 use crate::methods::integrate::Integral;
 use crate::methods::levels::{self, Level, next_step};
 use crate::points::Seed;
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::simd::linear;
 use crate::stats::review::effective_size;
@@ -29,7 +30,8 @@ struct Surplus {
     width: usize,
 }
 
-#[typetag::serde]
+portable!(Surplus as Function);
+
 impl Function for Surplus {
     fn outputs(&self) -> usize {
         self.combinations.len() * self.width

@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::function::{Function, Pace, Scratch, Shared};
 use crate::methods::curve::Node;
 use crate::points::{hashed_uniform, keys_of};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::simd::{linear, reduce};
 
@@ -158,7 +159,8 @@ impl Walk {
     }
 }
 
-#[typetag::serde]
+portable!(Walk as Function);
+
 impl Function for Walk {
     fn outputs(&self) -> usize {
         if let Score::AtNodes { nodes, .. } = &self.score { nodes.len() } else { 1 }

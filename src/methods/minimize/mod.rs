@@ -14,6 +14,7 @@ use crate::function::{Function, Pace, Route, Scratch, Shared, check_values};
 use crate::maps::{Domain, Interval};
 use crate::order;
 use crate::points::{Family, Seed};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::stats::top::{Merit, Ranked, Ranking};
 use crate::stats::{Estimate, Summary};
@@ -33,7 +34,8 @@ struct Objective {
     sign: f64,
 }
 
-#[typetag::serde]
+portable!(Objective as Function);
+
 impl Function for Objective {
     fn outputs(&self) -> usize {
         1

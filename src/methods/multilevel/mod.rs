@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::function::{Function, Pace, Scratch, Shared, check_finite};
 use crate::maps::Domain;
 use crate::points::{Family, Seed};
+use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::stats::warnings::Warning;
 use crate::stats::{Estimate, Readout, Summary};
@@ -40,7 +41,8 @@ struct Difference {
     level: usize,
 }
 
-#[typetag::serde]
+portable!(Difference as Function);
+
 impl Function for Difference {
     fn outputs(&self) -> usize {
         3
