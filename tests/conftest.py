@@ -1,3 +1,5 @@
+import gc
+import os
 import subprocess
 import sys
 import textwrap
@@ -8,6 +10,15 @@ from ulam import _core
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
+
+# For the processes that run the tests, and theirs. OpenBLAS's idle threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """Spares the collector its walks over all that the tests have imported."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(params=_core.instruction_sets())

@@ -14,9 +14,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+# Each thread reserves addresses of its own. All the values of the last call would take 2.6 GB.
 CAPPED = """
-    import resource, warnings
-    resource.setrlimit(resource.RLIMIT_AS, (6 << 30, 6 << 30))
+    import os, resource, warnings
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
     import numpy as np, ulam
     warnings.simplefilter("ignore")
     first, many = lambda x: x[0], lambda k: lambda x: np.broadcast_to(x, (k, *np.shape(x)))
@@ -25,7 +27,7 @@ CAPPED = """
         lambda: ulam.integrate(many(10**7), 0, 1),
         lambda: ulam.integrate(first, np.zeros(10**7), 1),
         lambda: ulam.batch_means(many(1000), (0, 1), batches=2**20, jit=False),
-        lambda: ulam.grid_rule(many(500_000), (0, 1), "trapezoid", 2049, jit=False),
+        lambda: ulam.grid_rule(many(500_000), (0, 1), "trapezoid", 641, jit=False),
     ]:
         try:
             print(np.shape(call()))

@@ -5,7 +5,9 @@ import ulam
 
 
 def test_the_stub_matches_the_module(tmp_path):
-    command = [sys.executable, "-m", "mypy.stubtest", "ulam._core"]
+    # The stub stands alone, so the types of other libraries need not be read.
+    (tmp_path / "mypy.ini").write_text("[mypy]\nfollow_imports = skip\ncache_dir = /dev/null\n")
+    command = [sys.executable, "-m", "mypy.stubtest", "--mypy-config-file=mypy.ini", "ulam._core"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 

@@ -20,10 +20,11 @@ def run(f, **keywords):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_random_programs(form):
-    outcomes = collections.Counter()
+    outcomes, rule = collections.Counter(), run(lambda x: 1 + 0 * x[0], keep=512)
     for seed in SEEDS:
         source, f, loop = program(form, seed)
-        expected = run(loop, jit=False).value
+        with np.errstate(all="ignore"):
+            expected = loop(rule.points) @ rule.weights
         for jit in (None, False):
             try:
                 result = run(f, jit=jit)

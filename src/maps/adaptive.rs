@@ -264,13 +264,16 @@ mod tests {
             edges.push(1.0);
             let spline = Spline::try_from(edges).unwrap();
             for_each_instruction_set(|| {
-                let steps = 80_000;
-                let mut s: Vec<f64> = (0..=steps).map(|k| f64::from(k) / f64::from(steps)).collect();
+                // The first and the last step of many stretches, some of which meet at a bin's edge.
+                let (stretches, step) = (512, 1.25e-5);
+                let ends = |k| [k, k + 1].map(|k| f64::from(k) / f64::from(stretches));
+                let steps = (0..stretches).map(ends).flat_map(|[a, b]| [a, a + step, b - step, b]);
+                let mut s = Vec::from_iter(steps);
                 let mut weights = vec![1.0; s.len()];
                 spline.apply(&mut s, &mut weights);
-                assert!(s[0] < 1e-15 && (s[s.len() - 1] - 1.0).abs() < 1e-15);
-                for (s, w) in s.windows(2).zip(weights.windows(2)) {
-                    let ratio = (s[1] - s[0]) * f64::from(steps) / (0.5 * (w[0] + w[1]));
+                assert!(s[0] < 1e-15 && (s[s.len() - 1] - 1.0).abs() < 1e-15 && s.is_sorted());
+                for (s, w) in s.chunks(2).zip(weights.chunks(2)) {
+                    let ratio = (s[1] - s[0]) / step / (0.5 * (w[0] + w[1]));
                     assert!((ratio - 1.0).abs() < 1e-3, "{ratio}");
                 }
             });

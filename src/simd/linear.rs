@@ -60,27 +60,64 @@ impl Matrix {
     /// Sets `out` to this matrix times `x`, where both have one slice for each row.
     pub fn multiply(&self, x: &[&[f64]], out: &mut [&mut [f64]]) {
         assert!(x.len() == self.columns && out.len() == self.rows);
-        product(&self.panels, x, out);
+        product(&self.panels, None, x, out);
+    }
+
+    /// The same, for an `x` whose rows are the products of each row of `a` with each of `b`, the
+    /// latter running quickest.
+    pub fn multiply_pairs(&self, a: &[&[f64]], b: &[&[f64]], out: &mut [&mut [f64]]) {
+        assert!(a.len() * b.len() == self.columns && out.len() == self.rows);
+        product(&self.panels, Some(a), b, out);
+    }
+}
+
+/// Sets the lanes from `start` on of at most `ROWS` rows to a panel times a strip of vectors.
+#[inline(always)]
+fn tile<S: Simd, const ROWS: usize>(
+    panel: &[[f64; TILE_ROWS]],
+    strip: &[Vector<S>],
+    out: &mut [&mut [f64]],
+    start: usize,
+) {
+    let mut sums = [all(strip[0], 0.0); ROWS];
+    for (column, packed) in panel.iter().zip(strip) {
+        for (sum, &entry) in sums.iter_mut().zip(column) {
+            *sum = packed.mul_add(entry, *sum);
+        }
+    }
+    for (k, sum) in sums.into_iter().enumerate() {
+        if let Some(out) = out.get_mut(k) {
+            store(sum, out, start);
+        }
     }
 }
 
 kernel! {
-    fn product(simd, panels: &[[f64; TILE_ROWS]], x: &[&[f64]], out: &mut [&mut [f64]]) {
-        let mut strip = vec![Vector::splat(simd, 0.0); x.len()];
+    fn product(
+        simd, panels: &[[f64; TILE_ROWS]], factors: Option<&[&[f64]]>, x: &[&[f64]], out: &mut [&mut [f64]],
+    ) {
+        let mut own = vec![Vector::splat(simd, 0.0); x.len()];
+        let mut pairs = vec![Vector::splat(simd, 0.0); x.len() * factors.map_or(0, <[_]>::len)];
         for start in starts(x[0].len()) {
-            for (packed, row) in strip.iter_mut().zip(x) {
+            for (packed, row) in own.iter_mut().zip(x) {
                 *packed = load(simd, row, start);
             }
-            for (panel, out) in panels.chunks_exact(x.len()).zip(out.chunks_mut(TILE_ROWS)) {
-                let mut tile = [Vector::splat(simd, 0.0); TILE_ROWS];
-                for (column, packed) in panel.iter().zip(&strip) {
-                    for (sum, &entry) in tile.iter_mut().zip(column) {
-                        *sum = packed.mul_add(entry, *sum);
-                    }
+            let mut rest = &mut pairs[..];
+            for row in factors.unwrap_or_default() {
+                let (factor, products) = (load(simd, row, start), rest.split_at_mut(own.len()));
+                for (product, &packed) in products.0.iter_mut().zip(&own) {
+                    *product = factor * packed;
                 }
-                for (out, sum) in out.iter_mut().zip(tile) {
-                    store(sum, out, start);
+                rest = products.1;
+            }
+            let (strip, mut panels) = (if factors.is_some() { &pairs } else { &own }, panels);
+            for out in out.chunks_mut(TILE_ROWS) {
+                match out.len() {
+                    ..=2 => tile::<_, 2>(panels, strip, out, start),
+                    3..=4 => tile::<_, 4>(panels, strip, out, start),
+                    _ => tile::<_, TILE_ROWS>(panels, strip, out, start),
                 }
+                panels = &panels[strip.len()..];
             }
         }
     }
@@ -96,13 +133,6 @@ kernel! {
     pub fn multiply_by(_simd, x: &mut [f64], y: &[f64]) {
         for (x, y) in x.iter_mut().zip(y) {
             *x *= y;
-        }
-    }
-
-    /// x = a * b
-    pub fn set_product(_simd, x: &mut [f64], a: &[f64], b: &[f64]) {
-        for ((x, a), b) in x.iter_mut().zip(a).zip(b) {
-            *x = a * b;
         }
     }
 

@@ -1,5 +1,6 @@
 //! Elementary functions over arrays, with NumPy's results for nan, infinities and zeros.
 
+pub use super::pair::WIDTH;
 use super::pair::*;
 use super::{exp_log, gamma, inverse, kernel, normal, trig};
 

@@ -57,12 +57,22 @@ fn numbers() -> impl Strategy<Value = f64> {
 }
 
 fn check(kernel: fn(&[f64], &mut [f64]), exact: fn(f64) -> f64, x: &[f64], limit: u64) {
+    let exact = Vec::from_iter(x.iter().copied().map(exact));
+    // In order of size, each number has neighbours like itself, where at random they are unlike it.
+    let mut order = Vec::from_iter(0..x.len());
+    order.sort_by(|&a, &b| x[a].total_cmp(&x[b]));
+    let sorted = Vec::from_iter(order.iter().map(|&k| x[k]));
     for_each_instruction_set(|| {
-        let mut out = vec![0.0; x.len()];
+        let (mut out, mut again) = (vec![0.0; x.len()], vec![0.0; x.len()]);
         kernel(x, &mut out);
-        for (&x, &y) in x.iter().zip(&out) {
-            assert!(ulps(y, exact(x)) <= limit, "at {x:e}: {y:e}, not {:e}", exact(x));
-            assert_eq!(ulps(y, at(kernel, x)), 0, "the lane at {x:e} depends on its neighbours");
+        kernel(&sorted, &mut again);
+        for (&k, other) in order.iter().zip(again) {
+            let (x, y) = (x[k], out[k]);
+            assert!(ulps(y, exact[k]) <= limit, "at {x:e}: {y:e}, not {:e}", exact[k]);
+            assert_eq!(ulps(y, other), 0, "the lane at {x:e} depends on its neighbours");
+        }
+        for (&x, &y) in x.iter().zip(&out).step_by(WIDTH) {
+            assert_eq!(ulps(y, at(kernel, x)), 0, "{x:e} has another value alone");
         }
     });
 }

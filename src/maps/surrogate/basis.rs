@@ -117,12 +117,13 @@ impl Basis {
     pub fn evaluate(&self, u: &[f64], out: &mut Rows, scratch: &mut Scratch) {
         let edges = &self.panels.edges;
         let mut rows = scratch.take();
-        rows.reshape(3, u.len());
+        rows.reshape(3, u.len() + math::WIDTH * self.panels.count());
         let [places, sorted, values] = rows.first_rows();
+        let places = &mut places[..u.len()];
         out.reshape(self.functions.len(), u.len());
         places.copy_from_slice(u);
         if self.panels.is_scored {
-            scores::from_unit(places, sorted);
+            scores::from_unit(places, &mut sorted[..u.len()]);
             places.iter_mut().for_each(|z| *z = z.clamp(-REACH, REACH));
         }
         if let [low, high] = edges[..] {
@@ -135,15 +136,10 @@ impl Basis {
         // The points are sorted by their panels, so that each polynomial runs over a row of them.
         let mut positions = vec![0; u.len()];
         count_edges(&edges[1..edges.len() - 1], places, &mut positions);
-        let mut starts = [0; MAX_PANELS + 2];
-        positions.iter().for_each(|&panel| starts[panel + 2] += 1);
-        (2..edges.len()).for_each(|k| starts[k + 1] += starts[k]);
-        for (position, place) in positions.iter_mut().zip(places) {
-            let next = &mut starts[*position + 1];
-            (sorted[*next], *position) = (*place, *next);
-            *next += 1;
-        }
-        let ranges = || starts[..edges.len()].windows(2).map(|pair| pair[0]..pair[1]);
+        let starts = sort_by_panel(&mut positions, self.panels.count());
+        sorted.fill(0.0);
+        positions.iter().zip(places).for_each(|(&position, place)| sorted[position] = *place);
+        let ranges = || starts.windows(2).map(|pair| pair[0]..pair[1]);
         ranges()
             .zip(edges.windows(2))
             .for_each(|(own, ends)| to_panel(&mut sorted[own], ends[0], ends[1]));
@@ -155,6 +151,23 @@ impl Basis {
         }
         scratch.put_back(rows);
     }
+}
+
+/// Replaces each point's panel by its position in a row that is sorted by those. Gives the start of
+/// each panel there, and the end. A panel is padded to whole vectors, since a part of one is slow.
+fn sort_by_panel(points: &mut [usize], panels: usize) -> Vec<usize> {
+    let mut counts = [0usize; MAX_PANELS];
+    points.iter().for_each(|&panel| counts[panel] += 1);
+    let mut starts = vec![0];
+    for panel in 0..panels {
+        starts.push(starts[panel] + counts[panel].next_multiple_of(math::WIDTH));
+    }
+    let mut nexts = starts.clone();
+    for point in points {
+        let next = &mut nexts[*point];
+        (*point, *next) = (*next, *next + 1);
+    }
+    starts
 }
 
 fn to_panel(places: &mut [f64], low: f64, high: f64) {

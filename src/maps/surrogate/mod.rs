@@ -20,7 +20,7 @@ use crate::simd::{math, reduce};
 use crate::wide::Wide;
 
 /// The points whose partial products stay in cache together.
-const STRETCH: usize = 256;
+const STRETCH: usize = 512;
 
 /// One for each component of the integrand.
 #[derive(Clone, Debug)]
@@ -69,27 +69,23 @@ impl Train {
 
     /// In its own unit.
     pub fn evaluate(&self, u: View<'_>, out: &mut [f64], scratch: &mut Scratch) {
-        let [mut state, mut functions, mut products] = [(); 3].map(|()| scratch.take());
+        let [mut state, mut functions, mut next] = [(); 3].map(|()| scratch.take());
         for (out, first) in out.chunks_mut(STRETCH).zip((0..).step_by(STRETCH)) {
             state.reshape(1, out.len());
             state.row_mut(0).fill(1.0);
             for (Link { basis, core }, u) in self.links.iter().zip(u.iter()) {
                 basis.evaluate(&u[first..][..out.len()], &mut functions, scratch);
-                products.reshape(core.columns(), out.len());
-                let pairs = state.iter().flat_map(|a| functions.iter().map(move |b| (a, b)));
-                products
-                    .iter_mut()
-                    .zip(pairs)
-                    .for_each(|(out, (a, b))| linear::set_product(out, a, b));
-                state.reshape(core.rows(), out.len());
-                core.multiply(
-                    &Vec::from_iter(products.iter()),
-                    &mut Vec::from_iter(state.iter_mut()),
+                next.reshape(core.rows(), out.len());
+                core.multiply_pairs(
+                    &Vec::from_iter(state.iter()),
+                    &Vec::from_iter(functions.iter()),
+                    &mut Vec::from_iter(next.iter_mut()),
                 );
+                std::mem::swap(&mut state, &mut next);
             }
             out.copy_from_slice(state.row(0));
         }
-        [products, functions, state].into_iter().for_each(|rows| scratch.put_back(rows));
+        [next, functions, state].into_iter().for_each(|rows| scratch.put_back(rows));
     }
 }
 
