@@ -7,15 +7,20 @@ SOURCES := Cargo.toml Cargo.lock $(shell find src -type f)
 
 export VIRTUAL_ENV := $(abspath $(VENV))
 export PYO3_PYTHON := $(abspath $(BIN)/python)
+# Modules are compiled at their first import, and the many interpreters of the tests share that work.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-install lint bench bench-quick
+.PHONY: demo test studies test-install lint bench bench-quick
 
 demo: $(VENV)/.built
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.built $(VENV)/.group-test
 	cargo test --locked --lib
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not study"
+
+studies: $(VENV)/.built $(VENV)/.group-test
+	$(BIN)/pytest -q -n 2 -m study
 
 test-install: $(VENV)/.group-build
 	$(BIN)/python tools/check_install.py $(OLDEST_PYTHON) $(NEWEST_PYTHON)
@@ -27,7 +32,7 @@ lint: $(VENV)/.group-lint
 	$(BIN)/ruff check
 	$(BIN)/mypy
 
-bench: $(VENV)/.built $(VENV)/.group-bench
+bench: studies $(VENV)/.group-bench
 	$(BIN)/python benches/run.py --write
 
 bench-quick: $(VENV)/.built $(VENV)/.group-bench
@@ -39,7 +44,7 @@ $(VENV)/.made:
 	touch $@
 
 $(VENV)/.group-%: pyproject.toml | $(VENV)/.made
-	$(BIN)/python -m pip install --quiet --group $*
+	$(BIN)/python -m pip install --quiet --no-compile --group $*
 	touch $@
 
 $(VENV)/.built: $(SOURCES) $(VENV)/.group-build

@@ -1,8 +1,10 @@
 """Assertions about random results, with tolerances that come from theory."""
 
+import os
 import warnings
 
 import numpy as np
+import pytest
 import ulam
 from scipy import stats
 from ulam._tracer import Subject, trace_alone
@@ -53,6 +55,13 @@ def quietly(function, *args, **keywords):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ulam.AccuracyWarning)
         return function(*args, **keywords)
+
+
+def programs(quick, total):
+    """Gives a test `seeds`: the first few, and the rest as a study. ULAM_PROGRAMS sets the total."""
+    rest = range(quick, max(2 * quick, int(os.environ.get("ULAM_PROGRAMS", total))))
+    study = pytest.param(rest, marks=pytest.mark.study)
+    return pytest.mark.parametrize("seeds", [range(quick), study], ids=["first", "rest"])
 
 
 def slope(x, y):

@@ -37,7 +37,7 @@ NAMES = {"np": np, "math": math, "special": special, "add_to": add_to, "larger":
 NAMES |= {"Scaler": Scaler, "scaler": Scaler(), "box": types.SimpleNamespace(scaler=Scaler())}
 
 KNOTS = np.linspace(-2, 2, 300) ** 3
-NAMES |= {"stats": stats, "KNOTS": KNOTS, "WAVE": np.cos(KNOTS)}
+NAMES |= {"stats": stats, "GAMMA": stats.gamma(2), "KNOTS": KNOTS, "WAVE": np.cos(KNOTS)}
 NAMES |= {"spline": interpolate.CubicSpline(KNOTS, np.cos(KNOTS))}
 
 
@@ -99,7 +99,7 @@ class Writer:
             f"np.interp({u}, KNOTS, WAVE)",
             f"WAVE[np.searchsorted(KNOTS[1:], {u})]",
             f"spline(np.tanh({u}))",
-            f"stats.{self.pick('gamma(2).pdf', 'laplace.cdf', 't(3).pdf')}({u})",
+            self.pick(f"GAMMA.pdf({u})", f"stats.laplace.cdf({u})", f"stats.t.pdf({u}, 3)"),
             f"np.linalg.det({matrix})",
             f"np.linalg.eigvalsh({matrix})[..., 0]",
             f"np.mean(np.cos(np.multiply.outer({u}, KNOTS)), axis=-1)",

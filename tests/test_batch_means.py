@@ -82,6 +82,7 @@ def test_every_sample_is_in_the_error(n, batches):
     assert result.stderr == pytest.approx(1e6 / n, rel=0.2)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("r", [0, 0.3, 0.6, 0.9, 0.99])
 @pytest.mark.parametrize("n", [20, 29, 50, 100, 1000, 20_000])
 def test_autoregressions_cover_or_warn(n, r):
@@ -93,6 +94,7 @@ def test_autoregressions_cover_or_warn(n, r):
             assert_rate([result.reliable for result in results], 0.95)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("batches", [None, 10, 100, 200])
 @pytest.mark.parametrize("n", [100, 200, 3000])
 def test_white_noise_covers_and_rarely_warns(n, batches):

@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import os
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 import ulam
-from checks import UNIT, assert_close, assert_traces, quietly, tape_of
+from checks import UNIT, assert_close, assert_traces, programs, quietly, tape_of
 from random_flow import flow
 from styles import STYLES
 from ulam._tracer import UntraceableError
@@ -19,8 +18,9 @@ POINTS = np.random.default_rng(1).random((2, 60))
 RUN = {"method": "sobol", "n": 512, "rng": 1}
 
 
-def test_random_flow():
-    seeds, refused = range(int(os.environ.get("ULAM_PROGRAMS", "150"))), 0
+@programs(60, 150)
+def test_random_flow(seeds):
+    refused = 0
     for seed in seeds:
         source, f = flow(seed)
         try:

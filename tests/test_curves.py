@@ -24,6 +24,7 @@ def test_the_sine_curve(scheme, method, accuracy):
     np.testing.assert_allclose(curve([0.15, 3]), [curve.value[:2].mean(), curve.value[-1]])
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("node", [0, 16, 21])
 def test_errors_at_the_nodes_are_honest(scheme, node):

@@ -47,6 +47,7 @@ def test_divergent_integrals_warn(name):
     )
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("name", SUITE)
 def test_coverage_on_the_suite(name):
     problem = SUITE[name]
@@ -73,6 +74,7 @@ def test_the_default_beats_sobol_points(name):
     assert default.stderr < sobol.stderr / 10 and default.n <= 2**20
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("method", ["sobol", "lattice", "auto"])
 @pytest.mark.parametrize(
     ("f", "d", "exact"),
@@ -193,6 +195,7 @@ def test_a_loose_tolerance_gets_a_short_pilot():
     assert loose < tight / 4
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("method", "rate"), [("sobol", 0.94), ("lattice", 0.88)])
 def test_the_error_allows_for_the_skew_of_a_singularity(method, rate):
     """A lattice stays short of 95%, as the manual says."""

@@ -75,7 +75,9 @@ def test_goodness_of_fit(ours, cdf):
 def test_the_four_ways_to_draw_a_normal(method):
     x = Normal(1, 2).sample(10**6, rng=1, method=method)
     law = stats.irwinhall(12, -11, 2) if method == "sum12" else stats.norm(1, 2)
-    assert stats.kstest(x[:30_000], law.cdf).pvalue > 1e-4
+    # SciPy's sum of uniform numbers is slow. The table is within 2e-5 of the law.
+    knots = np.linspace(-11, 13, 1001)
+    assert stats.kstest(x[:30_000], np.interp, (knots, law.cdf(knots))).pvalue > 1e-4
     assert stats.kurtosis(x) == pytest.approx(law.stats("k"), abs=4.5 * np.sqrt(24 / 10**6))
 
 

@@ -13,6 +13,7 @@ from ulam.distributions import MultivariateNormal, Normal
 RUN = {"n": 2**17, "rng": 1}
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("family", GROUPS["edge"] + GROUPS["path"])
 def test_the_interval_holds_with_no_warning(family):
     problems = [draw(family, seed) for seed in range(5)]

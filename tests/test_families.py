@@ -14,6 +14,7 @@ def easiest(family, count):
     return sorted(problems, key=lambda it: -it.exact if it.is_mean else it.dimension)[:count]
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("family", [f for f in FAMILIES if f not in GROUPS["rare"]])
 def test_exact_values(family):
     for problem in easiest(family, 2):

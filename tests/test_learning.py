@@ -78,6 +78,7 @@ def test_each_kind_of_call_learns_a_thin_ridge(name):
     assert_close(result, exact, 1e-2)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("jit", [None, False])
 def test_the_far_ends_of_a_ridge_are_not_lost(jit):
     results = [quietly(ulam.integrate, ridge, SPACE, n=2**16, rng=s, jit=jit) for s in range(24)]

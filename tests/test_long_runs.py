@@ -54,7 +54,8 @@ class Terminal(io.StringIO):
 def test_when_the_bar_shows(stream, progress, shows, monkeypatch):
     monkeypatch.setattr(ulam._progress, "DELAY", 0.1)
     with contextlib.redirect_stderr(stream()) as output:
-        ulam.integrate(BALL, method="plain", n=1e14, timeout=0.8, progress=progress)
+        slow = lambda x: time.sleep(0.01) or x
+        ulam.integrate(slow, UNIT, method="plain", n=1e14, timeout=0.8, progress=progress)
     assert (
         ("±" in output.getvalue() and "left" in output.getvalue())
         if shows
@@ -137,6 +138,7 @@ print(ulam.integrate(f, [(0, 2)] * 6, n=2**27, rng=1, checkpoint=sys.argv[1]).va
 """
 
 
+@pytest.mark.study
 def test_a_run_that_is_killed_again_and_again(tmp_path, python):
     moments, sizes = random.Random(1), set()
     for _ in range(8):

@@ -2,26 +2,24 @@
 
 import collections
 import inspect
-import os
 
 import numpy as np
 import pytest
 import ulam
-from checks import UNIT, quietly
+from checks import UNIT, programs, quietly
 from random_programs import FORMS, program
 from ulam._tracer.array import RULES
-
-SEEDS = range(int(os.environ.get("ULAM_PROGRAMS", "80")))
 
 
 def run(f, **keywords):
     return quietly(ulam.integrate, f, [UNIT] * 2, method="sobol", n=512, rng=1, **keywords)
 
 
+@programs(25, 80)
 @pytest.mark.parametrize("form", FORMS)
-def test_random_programs(form):
+def test_random_programs(form, seeds):
     outcomes, rule = collections.Counter(), run(lambda x: 1 + 0 * x[0], keep=512)
-    for seed in SEEDS:
+    for seed in seeds:
         source, f, loop = program(form, seed)
         with np.errstate(all="ignore"):
             expected = loop(rule.points) @ rule.weights
@@ -34,7 +32,7 @@ def test_random_programs(form):
                 continue
             assert result.value == pytest.approx(expected, rel=1e-10), f"{seed}, {jit}\n{source}"
             outcomes[result.backend] += 1
-    assert outcomes["native"] > len(SEEDS) / 10 and outcomes["refused"] < len(SEEDS) / 2, outcomes
+    assert outcomes["native"] > len(seeds) / 10 and outcomes["refused"] < len(seeds) / 2, outcomes
 
 
 def positional_names(function):

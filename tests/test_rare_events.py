@@ -15,6 +15,7 @@ RUN = {"n": 2**16, "rng": 1}
 sf = stats.norm.sf
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("jit", [None, False])
 def test_the_public_problems_of_reliability(jit):
     verdicts = []
@@ -26,6 +27,7 @@ def test_the_public_problems_of_reliability(jit):
     assert_rate(verdicts, 0.97)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("family", GROUPS["rare"])
 def test_drawn_systems_as_a_black_box_and_as_a_traced_indicator(family):
     verdicts = []
@@ -41,6 +43,7 @@ def test_drawn_systems_as_a_black_box_and_as_a_traced_indicator(family):
     assert_rate(verdicts, 0.97)
 
 
+@pytest.mark.study
 def test_an_indicator_that_cannot_be_traced_keeps_its_lesser_way():
     fails = lambda z: (z[0] + z[1] > 6.4) | (z[0] - z[1] > 7) | (z[2] < -5.3)
     exact = 1 - np.prod(1 - sf([6.4 / math.sqrt(2), 7 / math.sqrt(2), 5.3]))

@@ -56,6 +56,7 @@ def test_traced_parts_have_a_scale_of_their_own_on_each_axis():
     assert_whole(map(problem, np.random.default_rng(1).spawn(30)), n=2**15)
 
 
+@pytest.mark.study
 def test_a_callback_has_a_scale_for_each_part():
     def problem(rng):
         bounds = [HALF] * rng.integers(2, 5)

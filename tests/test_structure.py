@@ -117,6 +117,7 @@ def test_a_polar_map_is_unbiased_on_other_bounds():
         ulam.integrate(lambda x: np.exp(-radius(x)), [LINE] * 12, method=scores)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("name", ["peak near a face", "ball and a corner", "two cusps"])
 def test_what_spoils_a_round_shape_is_not_lost(name):
     case = (HARDER | REPORTED)[name]
@@ -139,6 +140,7 @@ def test_a_jump_that_lies_aslant_is_not_cut():
     assert "cuts" not in ulam.integrate(lambda x, y: x + y < 0.9, [UNIT] * 2, rng=1).method
 
 
+@pytest.mark.study
 def test_the_order_of_the_axes_matters_little():
     weights = column(*(1 + np.arange(60.0)) ** -1.5)
 
@@ -153,6 +155,7 @@ def test_the_order_of_the_axes_matters_little():
     )
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("d", "level"), [(3, 3.0), (10, 2.5), (10, -4.0)])
 def test_a_rare_event_across_the_axes_is_mirrored(d, level):
     event = lambda z: np.sum(z, axis=0) / (level * d**0.5) > 1
@@ -167,6 +170,7 @@ def test_an_option_far_from_the_money():
     assert_close(run(option, n=2**18), option.exact, 1e-3)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("low", "high"), [(-3.0, 3.0), (-3.3, 2.3)])
 def test_a_second_tail_is_not_lost(low, high):
     event = lambda z: abs(np.sum(z, axis=0) / 8**0.5 - (low + high) / 2) > (high - low) / 2
@@ -196,6 +200,7 @@ LAYERED = {
 }
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("name", LAYERED)
 def test_peaks_that_share_a_centre_are_all_counted(name):
     case = LAYERED[name]

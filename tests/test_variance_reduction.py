@@ -212,6 +212,7 @@ CONTROL = {"control_variates": [(lambda x: np.exp(-x), -math.expm1(-2))]}
 KNOWN = {"known": (lambda x: x < 0.5, integrate.quad(WAVE, 0, 0.5)[0])}
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("proposal", [None, Exponential(1)])
 @pytest.mark.parametrize(
     ("method", "keywords"),
