@@ -58,7 +58,7 @@ def quietly(function, *args, **keywords):
 
 
 def programs(quick, total):
-    """Gives a test `seeds`: the first few, and the rest as a study. ULAM_PROGRAMS sets the total."""
+    """Gives a test `seeds`: a few, and the rest as a study. ULAM_PROGRAMS sets the total."""
     rest = range(quick, max(2 * quick, int(os.environ.get("ULAM_PROGRAMS", total))))
     study = pytest.param(rest, marks=pytest.mark.study)
     return pytest.mark.parametrize("seeds", [range(quick), study], ids=["first", "rest"])
