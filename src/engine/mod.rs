@@ -32,6 +32,8 @@ mod slices;
 pub mod state;
 pub mod supervisor;
 pub mod task;
+#[cfg(test)]
+mod tests;
 mod weigh;
 
 pub use goal::{Goal, Tolerance};

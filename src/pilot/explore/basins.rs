@@ -92,12 +92,12 @@ pub fn spikes<'a>(seen: &'a [StartPoint], floor: &dyn Fn(&[f64]) -> f64) -> Vec<
     let excess = Vec::from_iter(sorted.iter().map(|it| it.log_size - floor(&it.point)));
     for after in (0..sorted.len()).filter(|&k| excess[k] < 0.1) {
         let Some(before) = last.replace(after) else { continue };
-        let run = &sorted[before + 1..after];
-        let highest = greatest(&Vec::from_iter(run.iter().map(|it| it.log_size)));
-        let interval = Interval { low: sorted[before].point[0], high: sorted[after].point[0] };
         if greatest(&excess[before..after]) < SPIKE {
             continue;
         }
+        let run = &sorted[before + 1..after];
+        let highest = greatest(&Vec::from_iter(run.iter().map(|it| it.log_size)));
+        let interval = Interval { low: sorted[before].point[0], high: sorted[after].point[0] };
         // A floor that was measured near the nodes of a wave lies below all its crests.
         let place = |x: f64| sorted.partition_point(|it| it.point[0] < x);
         let from = place(interval.low - interval.width()).saturating_sub(NEIGHBOURS);

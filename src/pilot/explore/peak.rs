@@ -1,7 +1,6 @@
 //! One peak of the integrand: the climb to it, its measurements, and a design that samples it.
 
 use std::f64::consts::TAU;
-
 use std::sync::Arc;
 
 use rand::RngExt;

@@ -4,11 +4,12 @@
 //! Where there are none to follow, scanned points that the peaks so far do not explain, and that a
 //! valley parts from them, are measured likewise.
 
+use super::basins::{self, Basin};
 use super::modes::Modes;
 use super::peak::Peak;
 use super::profile::Profile;
 use super::scan::{StartPoint, scan};
-use super::{basins, breaks, part_of, with_cuts, zoom};
+use super::{breaks, part_of, with_cuts, zoom};
 use crate::error::Result;
 use crate::maps::axes::Axes;
 use crate::maps::mixture::{Mixture, Part, Truncation};
@@ -108,13 +109,7 @@ impl Search {
     /// Makes a peak of each basin of the one axis, if there are a few.
     fn measure_basins(&mut self, pilot: &mut Pilot<'_>, starts: &[StartPoint]) -> Result<()> {
         let basins = basins::find(starts);
-        let budget = pilot.ledger.room(0.5) / basins.len().max(1) as u64;
-        if (2..=MAX_PEAKS).contains(&basins.len()) && budget >= 2 * Profile::LEAST_COST {
-            for basin in basins {
-                self.peaks.push(Peak::climb_within(pilot, basin.top, basin.interval, budget)?);
-            }
-        }
-        Ok(())
+        if basins.len() > 1 { self.climb_each(pilot, basins) } else { Ok(()) }
     }
 
     /// The same for each spike that stands on the peaks so far, and that their profiles have missed.
@@ -123,10 +118,15 @@ impl Search {
             |x: &[f64]| greatest(&Vec::from_iter(self.peaks.iter().map(|it| it.log_bound(x))));
         let (mut spikes, least) = (basins::spikes(starts, &floor), self.log_mass() - FAINT_SPIKE);
         spikes.retain(|it| it.top.log_mass > least);
-        let budget = pilot.ledger.room(0.5) / spikes.len().max(1) as u64;
-        if self.peaks.len() + spikes.len() <= MAX_PEAKS && budget >= 2 * Profile::LEAST_COST {
-            for spike in spikes {
-                self.peaks.push(Peak::climb_within(pilot, spike.top, spike.interval, budget)?);
+        self.climb_each(pilot, spikes)
+    }
+
+    /// All of them, or none if they are too many.
+    fn climb_each(&mut self, pilot: &mut Pilot<'_>, basins: Vec<Basin<'_>>) -> Result<()> {
+        let budget = pilot.ledger.room(0.5) / basins.len().max(1) as u64;
+        if self.peaks.len() + basins.len() <= MAX_PEAKS && budget >= 2 * Profile::LEAST_COST {
+            for basin in basins {
+                self.peaks.push(Peak::climb_within(pilot, basin.top, basin.interval, budget)?);
             }
         }
         Ok(())

@@ -53,7 +53,7 @@ enum Kind {
 #[derive(Clone, Copy)]
 pub struct Fitter {
     /// Its random numbers come from this.
-    name: &'static str,
+    pub(super) name: &'static str,
     kind: Kind,
     /// Where too few points are left to try all candidates, those of the least rank are tried.
     rank: u8,

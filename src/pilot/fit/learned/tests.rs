@@ -9,10 +9,10 @@ use super::particles::Particles;
 use crate::maps::triangular::{Layout, Triangular};
 use crate::maps::unbounded::Unbounded;
 use crate::pilot::gaussian::{Gaussian, normals};
-use crate::pilot::tests::engine;
 use crate::points::Seed;
 use crate::rows::Rows;
 use crate::simd::reduce::dot;
+use crate::testing::engine;
 
 /// Normal points in three dimensions, on a banana whose integral is e^2.
 fn particles(count: usize) -> Particles {
