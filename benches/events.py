@@ -160,9 +160,8 @@ def asian_option(quick: bool) -> str:
 def histograms(quick: bool) -> str:
     rows = []
     for name in ("gaussian8", "oscillatory6", "keister25"):
-        run = partial(
-            ulam.integrate, SUITE[name].f, SUITE[name].bounds, n=2 ** (16 if quick else 23), rng=1
-        )
+        problem, n = SUITE[name], 2 ** (16 if quick else 23)
+        run = partial(ulam.integrate, problem.f, problem.bounds, method="sobol", n=n, rng=1)
         even, uneven = np.linspace(0, 1, 201), np.geomspace(1e-2, 1, 201)
         calls = [
             partial(run, histograms={"x": (lambda x: x[0] * x[1], edges)})

@@ -127,6 +127,8 @@ class Extras:
         if run.keep and "kept" in raw:
             points, members["weights"] = raw["kept"]
             members["points"] = points if probe.scalar else points.reshape(-1, len(probe.x)).T
+        if not self.edges:
+            return members
         counts = [len(edges) + 1 for edges in self.edges.values()]
         unknown = np.full(2 * sum(counts), np.nan if raw["warnings"] else 0.0)
         parts = np.split(raw.get("bins", unknown).reshape(-1, 2), np.cumsum(counts))
@@ -143,7 +145,7 @@ class Extras:
             )
             for (key, edges), part in zip(self.edges.items(), parts, strict=False)
         }
-        if counts and 690 < abs(log := raw["log_values"][0]) < np.inf:
+        if 690 < abs(log := raw["log_values"][0]) < np.inf:
             run.warnings.append(
                 f"The histograms are near or beyond the range of a float, as the integral is about "
                 f"e^{log:.0f}. Subtract {log:.0f} from the logarithm that the function returns."

@@ -9,6 +9,7 @@ use super::{Interval, Weights};
 use crate::distributions::complement;
 use crate::function::Scratch;
 use crate::rows::Rows;
+use crate::simd::{linear, math};
 use crate::wide::Wide;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -87,11 +88,17 @@ impl Transport for Axes {
 
     fn inverse(&self, target: &[Interval], x: &mut Rows, logs: &mut [f64]) {
         for ((row, axis), ends) in x.iter_mut().zip(self.each(target)).zip(target) {
-            let log_constant = axis.constant().log();
-            for (x, log) in row.iter_mut().zip(&mut *logs).filter(|_| !axis.is_identity()) {
+            if axis.is_identity() {
+                continue;
+            }
+            for (x, log) in row.iter().zip(&mut *logs) {
                 *log += if (ends.low..=ends.high).contains(x) { 0.0 } else { f64::INFINITY };
-                *x = axis.invert(*x);
-                *log += if axis.is_linear() { 0.0 } else { axis.slope(*x).ln() - log_constant };
+            }
+            axis.invert_all(row);
+            if !axis.is_linear() {
+                let mut own = vec![0.0; row.len()];
+                math::log(&axis.slopes(row), &mut own);
+                linear::add_scaled(logs, 1.0, &own);
             }
         }
     }

@@ -71,9 +71,10 @@ impl Lens {
         lens
     }
 
+    #[inline(always)]
     fn invert(&self, x: f64) -> [f64; 2] {
         let z = ((x - self.center) / self.gain).abs();
-        let near = 2.0 / (2.0 + z + z.hypot(2.0));
+        let near = 2.0 / (2.0 + z + if z < 1e100 { (z * z + 4.0).sqrt() } else { z });
         if x < self.center { [near, 1.0 - near] } else { [1.0 - near, near] }
     }
 }
@@ -130,16 +131,7 @@ impl Axis {
                 for (base, power, out) in
                     [(&*t, self.powers[0], &mut *from_low), (rest, self.powers[1], from_high)]
                 {
-                    if power == 1.0 || power == 2.0 {
-                        out.copy_from_slice(base);
-                        if power == 2.0 {
-                            linear::multiply_by(out, base);
-                        }
-                    } else {
-                        math::log(base, s);
-                        linear::scale_and_shift(s, power, 0.0);
-                        math::exp(s, out);
-                    }
+                    raise(base, power, out, s);
                 }
                 crowd(t, rest, from_low, from_high, self.powers, weights);
             }
@@ -159,46 +151,112 @@ impl Axis {
 
     /// The whole Jacobian at one point.
     pub fn slope(&self, s: f64) -> f64 {
-        let (s, [p, q]) = (s.clamp(REACH, LAST), self.powers);
-        let (low, high) =
-            if self.powers == [1.0; 2] { (s, 1.0 - s) } else { (s.powf(p), (1.0 - s).powf(q)) };
-        let (t, rest) = (low / (low + high), high / (low + high));
-        let bend = self.lens.map_or(1.0, |lens| {
-            ((lens.start[0] + t * lens.span).powi(-2) + (lens.end[1] + rest * lens.span).powi(-2))
-                / 8.0
-        });
-        t * rest * (p / s + q / (1.0 - s)) * bend * self.constant().to_f64()
+        self.slopes(&[s])[0] * self.constant().to_f64()
     }
 
     /// The s that maps to `x`.
     pub fn invert(&self, x: f64) -> f64 {
-        let Interval { low, high } = self.interval;
-        let [t, rest] = match &self.lens {
-            Some(lens) => {
-                let y = lens.invert(x);
-                [y[0] - lens.start[0], y[1] - lens.end[1]].map(|part| (part / lens.span).max(0.0))
-            }
-            None => [x - low, high - x].map(|part| (part / (high - low)).max(0.0)),
+        let mut s = [x];
+        self.invert_all(&mut s);
+        s[0]
+    }
+
+    /// The Jacobians, without [`Self::constant`].
+    pub fn slopes(&self, s: &[f64]) -> Vec<f64> {
+        let s = Vec::from_iter(s.iter().map(|s| s.clamp(REACH, LAST)));
+        let rest = Vec::from_iter(s.iter().map(|s| 1.0 - s));
+        let [mut low, high] =
+            [(&s, self.powers[0]), (&rest, self.powers[1])].map(|(base, power)| {
+                let mut out = vec![0.0; s.len()];
+                raise(base, power, &mut out, &mut vec![0.0; s.len()]);
+                out
+            });
+        bend(&s, &mut low, &high, self.powers, self.lens.as_ref());
+        low
+    }
+
+    /// Replaces each x by the s that maps to it.
+    pub fn invert_all(&self, x: &mut [f64]) {
+        let mut rests = vec![0.0; x.len()];
+        unfocus(x, &mut rests, self.interval, self.lens.as_ref());
+        let [p, q] = self.powers;
+        if self.powers == [1.0; 2] {
+            return x.iter_mut().for_each(|t| *t = t.min(1.0));
+        }
+        let roots = if self.powers == [2.0; 2] {
+            x.iter().zip(&rests).map(|(t, rest)| t.sqrt() / (t.sqrt() + rest.sqrt())).collect()
+        } else {
+            uncrowd(x, &rests, [p, q])
         };
-        if self.powers == [1.0; 2] || t == 0.0 || rest == 0.0 {
-            return t.min(1.0);
+        for ((t, rest), s) in x.iter_mut().zip(rests).zip(roots) {
+            *t = if *t == 0.0 || rest == 0.0 { t.min(1.0) } else { s };
         }
-        if self.powers == [2.0; 2] {
-            return t.sqrt() / (t.sqrt() + rest.sqrt());
-        }
-        // Newton's method on z = log(s / (1 - s)), in which log(t / (1 - t)) is nearly linear.
-        let ([p, q], target) = (self.powers, (t / rest).ln());
-        let softplus = |z: f64| z.max(0.0) + (-z.abs()).exp().ln_1p();
-        let mut z = target / if target < 0.0 { p } else { q };
-        for _ in 0..8 {
-            let s = 1.0 / (1.0 + (-z).exp());
-            z -= (q * softplus(z) - p * softplus(-z) - target) / (p + (q - p) * s);
-        }
-        1.0 / (1.0 + (-z).exp())
     }
 }
 
+fn raise(base: &[f64], power: f64, out: &mut [f64], spare: &mut [f64]) {
+    if power == 1.0 || power == 2.0 {
+        out.copy_from_slice(base);
+        if power == 2.0 {
+            linear::multiply_by(out, base);
+        }
+    } else {
+        math::log(base, spare);
+        linear::scale_and_shift(spare, power, 0.0);
+        math::exp(spare, out);
+    }
+}
+
+/// Undoes the first step, by Newton's method on z = log(s / (1 - s)). In that, log(t / (1 - t)) is
+/// nearly linear.
+fn uncrowd(t: &[f64], rests: &[f64], [p, q]: [f64; 2]) -> Vec<f64> {
+    let [mut targets, mut small, mut spare] = [(); 3].map(|()| vec![0.0; t.len()]);
+    math::log(&Vec::from_iter(t.iter().zip(rests).map(|(t, rest)| t / rest)), &mut targets);
+    let mut z = Vec::from_iter(targets.iter().map(|&it| it / if it < 0.0 { p } else { q }));
+    // The s of a z, given e^-|z|.
+    let logistic = |z: f64, small: f64| if z < 0.0 { small } else { 1.0 } / (1.0 + small);
+    for step in 0.. {
+        spare.iter_mut().zip(&z).for_each(|(it, z)| *it = -z.abs());
+        math::exp(&spare, &mut small);
+        if step == 8 {
+            break;
+        }
+        math::log1p(&small, &mut spare);
+        for (((z, target), &small), log) in z.iter_mut().zip(&targets).zip(&small).zip(&spare) {
+            let gap = *z * if *z < 0.0 { p } else { q } + (q - p) * log - target;
+            *z -= gap / (p + (q - p) * logistic(*z, small));
+        }
+    }
+    z.into_iter().zip(small).map(|(z, small)| logistic(z, small)).collect()
+}
+
 kernel! {
+    /// Undoes the second step: each x becomes its t, with 1 - t beside it.
+    fn unfocus(_simd, x: &mut [f64], rests: &mut [f64], interval: Interval, lens: Option<&Lens>) {
+        for (x, rest) in x.iter_mut().zip(rests) {
+            let (gone, left, span) = match lens {
+                Some(lens) => {
+                    let y = lens.invert(*x);
+                    (y[0] - lens.start[0], y[1] - lens.end[1], lens.span)
+                }
+                None => (*x - interval.low, interval.high - *x, interval.high - interval.low),
+            };
+            (*x, *rest) = ((gone / span).max(0.0), (left / span).max(0.0));
+        }
+    }
+
+    /// Replaces s^p by the Jacobian, given (1 - s)^q.
+    fn bend(_simd, s: &[f64], low: &mut [f64], high: &[f64], powers: [f64; 2], lens: Option<&Lens>) {
+        for ((low, high), s) in low.iter_mut().zip(high).zip(s) {
+            let (t, rest) = (*low / (*low + high), high / (*low + high));
+            *low = t * rest * (powers[0] / s + powers[1] / (1.0 - s));
+            if let Some(lens) = lens {
+                let (y, y_rest) = (lens.start[0] + t * lens.span, lens.end[1] + rest * lens.span);
+                *low *= (1.0 / (y * y) + 1.0 / (y_rest * y_rest)) / 8.0;
+            }
+        }
+    }
+
     fn split(simd, s: &[f64], t: &mut [f64], rest: &mut [f64]) {
         for start in starts(s.len()) {
             let s = load(simd, s, start).max(REACH).min(LAST);

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::{Interval, Weights};
 use crate::function::Scratch;
 use crate::rows::Rows;
-use crate::simd::kernel;
+use crate::simd::{kernel, linear, math};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Ends {
@@ -35,17 +35,24 @@ impl Ends {
         },
     };
 
-    /// The number up to 1/2 that maps to `s`, which is at most 1/2, and the Jacobian there.
-    fn invert(self, s: f64) -> (f64, f64) {
-        let (is_eased, s) = (self == Self::Eased, s.max(f64::MIN_POSITIVE));
-        let at = |u: f64| match is_eased {
-            true => (u * u * (3.0 - 2.0 * u), 6.0 * u * (1.0 - u)),
-            false => (u.powi(3) * (10.0 + u * (6.0 * u - 15.0)), 30.0 * (u * (1.0 - u)).powi(2)),
-        };
-        // Newton's method, from the leading power.
-        let start = if is_eased { (s / 2.5).sqrt() } else { (s / 7.0).cbrt() };
-        let u = (0..6).fold(start, |u, _| u - (at(u).0 - s) / at(u).1);
-        (u, at(u).1)
+    /// Undoes [`Self::Eased`] or [`Self::Flattened`], and adds the logarithm of the Jacobian.
+    fn invert(self, s: &mut [f64], logs: &mut [f64]) {
+        let near = Vec::from_iter(s.iter().map(|s| s.min(1.0 - s).max(f64::MIN_POSITIVE)));
+        // Newton's method starts from the leading power.
+        let mut u = vec![0.0; s.len()];
+        if self == Self::Eased {
+            u.iter_mut().zip(&near).for_each(|(u, s)| *u = (s / 2.5).sqrt());
+        } else {
+            math::cbrt(&near, &mut u);
+            linear::scale_and_shift(&mut u, 7f64.cbrt().recip(), 0.0);
+        }
+        let mut slopes = vec![0.0; s.len()];
+        for _ in 0..7 {
+            newton_step(self == Self::Eased, &near, &mut u, &mut slopes);
+        }
+        s.iter_mut().zip(&u).for_each(|(s, &u)| *s = if *s < 0.5 { u } else { 1.0 - u });
+        math::log(&slopes, &mut u);
+        linear::add_scaled(logs, 1.0, &u);
     }
 
     pub fn apply(self, x: &mut Rows, weights: &mut Weights, scratch: &mut Scratch) {
@@ -79,14 +86,11 @@ impl Transport for Ends {
 
     /// Of the two numbers that the tent folds together, it gives the lower.
     fn inverse(&self, _: &[Interval], x: &mut Rows, logs: &mut [f64]) {
-        for row in x.iter_mut().filter(|_| *self != Self::Kept) {
-            for (s, log) in row.iter_mut().zip(&mut *logs) {
-                if *self == Self::Tent {
-                    *s *= 0.5;
-                } else {
-                    let (near, slope) = self.invert(s.min(1.0 - *s));
-                    (*s, *log) = (if *s < 0.5 { near } else { 1.0 - near }, *log + slope.ln());
-                }
+        for row in x.iter_mut() {
+            match self {
+                Self::Kept => return,
+                Self::Tent => linear::scale_and_shift(row, 0.5, 0.0),
+                Self::Eased | Self::Flattened => self.invert(row, logs),
             }
         }
     }
@@ -101,6 +105,16 @@ impl Transport for Ends {
 }
 
 kernel! {
+    /// Towards the `u` that map to `s`. It leaves the `slopes` that it took.
+    fn newton_step(_simd, is_eased: bool, s: &[f64], u: &mut [f64], slopes: &mut [f64]) {
+        for ((u, slope), s) in u.iter_mut().zip(slopes).zip(s) {
+            let (square, both) = (*u * *u, *u * (1.0 - *u));
+            let value = square * if is_eased { 3.0 - 2.0 * *u } else { *u * (10.0 + *u * (6.0 * *u - 15.0)) };
+            *slope = both * if is_eased { 6.0 } else { 30.0 * both };
+            *u -= (value - s) / *slope;
+        }
+    }
+
     fn tent(_simd, u: &mut [f64]) {
         for u in u {
             *u = 2.0 * if *u < 0.5 { *u } else { 1.0 - *u };

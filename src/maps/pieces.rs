@@ -10,8 +10,8 @@ use super::axis::{Axis, Shape};
 use super::{Interval, Weights};
 use crate::function::Scratch;
 use crate::rows::Rows;
-use crate::simd::kernel;
 use crate::simd::vector::*;
+use crate::simd::{kernel, linear, math};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Pieces {
@@ -52,12 +52,21 @@ impl Pieces {
         });
     }
 
-    /// The number that maps to `s`, and the Jacobian there.
-    fn invert(&self, s: f64) -> (f64, f64) {
-        let (piece, count) = (self.cuts().partition_point(|&cut| cut < s), self.count() as f64);
-        let width = self.edges[piece + 1] - self.edges[piece];
-        let t = self.within().invert((s - self.edges[piece]) / width);
-        ((piece as f64 + t) / count, self.within().slope(t) * width * count)
+    /// Replaces each number by the one that maps to it, and adds the log of the Jacobian there.
+    fn invert(&self, s: &mut [f64], logs: &mut [f64]) {
+        let (within, count) = (self.within(), self.count() as f64);
+        let pieces = Vec::from_iter(s.iter().map(|&s| self.cuts().partition_point(|&cut| cut < s)));
+        let width = |piece: usize| self.edges[piece + 1] - self.edges[piece];
+        s.iter_mut()
+            .zip(&pieces)
+            .for_each(|(s, &piece)| *s = (*s - self.edges[piece]) / width(piece));
+        within.invert_all(s);
+        let (mut slopes, mut own) = (within.slopes(s), vec![0.0; s.len()]);
+        for ((s, slope), piece) in s.iter_mut().zip(&mut slopes).zip(pieces) {
+            (*s, *slope) = ((piece as f64 + *s) / count, *slope * width(piece) * count);
+        }
+        math::log(&slopes, &mut own);
+        linear::add_scaled(logs, 1.0, &own);
     }
 }
 
@@ -109,12 +118,7 @@ impl Transport for Cuts {
     }
 
     fn inverse(&self, _: &[Interval], x: &mut Rows, logs: &mut [f64]) {
-        for pieces in self.0.iter().rev() {
-            for (s, log) in x.row_mut(pieces.axis).iter_mut().zip(&mut *logs) {
-                let (before, slope) = pieces.invert(*s);
-                (*s, *log) = (before, *log + slope.ln());
-            }
-        }
+        self.0.iter().rev().for_each(|pieces| pieces.invert(x.row_mut(pieces.axis), logs));
     }
 
     fn cost(&self, _: &[Interval]) -> f64 {

@@ -111,28 +111,41 @@ impl Sphere {
 
     /// Undoes [`Self::apply`].
     pub fn invert(&self, y: &mut Rows, logs: &mut [f64]) {
-        let d = y.rows();
-        for (index, log) in logs.iter_mut().enumerate() {
-            let point = y.column(index);
-            let lengths = Vec::from_iter(point.iter().scan(0f64, |length, y| {
-                *length = length.hypot(*y);
-                Some(*length)
-            }));
-            let mut set = |axis: usize, u: f64| y.row_mut(axis)[index] = u;
-            for first in std::iter::once(0).chain((2 + d % 2..d).step_by(2)) {
-                let (signs, span, start) = self.arc(first);
-                let [a, b] = [0, 1]
-                    .map(|k| if signs[k] < 0.0 { -point[first + k] } else { point[first + k] });
-                set(first + 1, (b.atan2(a) - start) / span);
-                let share = |k: usize| (lengths[k - 1] / lengths[k + 1]).powi(k as i32);
-                set(first, if first == 0 { lengths[d - 1] } else { share(first) });
-            }
-            if d % 2 == 1 {
-                let (height, sign) = (point[2] / lengths[2], self.signs[2]);
-                set(2, if sign == 0.0 { 0.5 * (height + 1.0) } else { height * sign });
-            }
-            *log += (d - 1) as f64 * lengths[d - 1].ln();
+        let (d, mut lengths) = (y.rows(), Rows::new(y.rows(), y.len()));
+        let mut spare = vec![0.0; y.len()];
+        for (length, row) in lengths.iter_mut().zip(y.iter()) {
+            lengthen(&mut spare, row);
+            length.copy_from_slice(&spare);
         }
+        let mut rows = Vec::from_iter(y.iter_mut());
+        for first in std::iter::once(0).chain((2 + d % 2..d).step_by(2)) {
+            let ((signs, span, start), [a, b, ..]) = (self.arc(first), &mut rows[first..]) else {
+                break;
+            };
+            for (row, _) in [&mut *a, b].into_iter().zip(signs).filter(|it| it.1 < 0.0) {
+                linear::scale_and_shift(row, -1.0, 0.0);
+            }
+            math::atan2(b, a, &mut spare);
+            b.iter_mut().zip(&spare).for_each(|(u, angle)| *u = (angle - start) / span);
+            if first == 0 {
+                a.copy_from_slice(lengths.row(d - 1));
+                continue;
+            }
+            let pairs = lengths.row(first - 1).iter().zip(lengths.row(first + 1));
+            a.iter_mut()
+                .zip(pairs)
+                .for_each(|(u, (inner, outer))| *u = (inner / outer).powi(first as i32));
+        }
+        if d % 2 == 1 {
+            let (factor, offset) =
+                if self.signs[2] == 0.0 { (0.5, 0.5) } else { (self.signs[2], 0.0) };
+            rows[2]
+                .iter_mut()
+                .zip(lengths.row(2))
+                .for_each(|(y, length)| *y = *y / length * factor + offset);
+        }
+        math::log(lengths.row(d - 1), &mut spare);
+        linear::add_scaled(logs, (d - 1) as f64, &spare);
     }
 
     /// The signs of the axes `first` and the next, and the span and the start of their angle.
@@ -162,6 +175,15 @@ impl Sphere {
 }
 
 kernel! {
+    /// Adds a side to each length, at a right angle. No square can overflow or vanish.
+    fn lengthen(_simd, lengths: &mut [f64], sides: &[f64]) {
+        for (length, side) in lengths.iter_mut().zip(sides) {
+            let (long, short) = if *length > side.abs() { (*length, side.abs()) } else { (side.abs(), *length) };
+            let ratio = if short == long { 1.0 } else { short / long };
+            *length = long * (1.0 + ratio * ratio).sqrt();
+        }
+    }
+
     /// Leaves a share of each length, and gives the rest of it, at a right angle, to `taken`.
     fn divide(_simd, lengths: &mut [f64], shares: &[f64], taken: &mut [f64]) {
         for ((length, share), taken) in lengths.iter_mut().zip(shares).zip(taken) {

@@ -4,7 +4,10 @@ use proptest::prelude::*;
 use rand::RngExt;
 
 use super::*;
+use crate::maps::axes::Axes;
+use crate::maps::axis::Shape;
 use crate::maps::channel::Channel;
+use crate::maps::ends::Ends;
 use crate::points::sobol::Sobol;
 use crate::points::{Family, Seed, Span};
 use crate::testing::seeded;
@@ -135,6 +138,30 @@ proptest! {
                     forward(&*other, &target, sources(&other.source(&target), 8, seed));
                 }
             }
+        }
+    }
+}
+
+#[test]
+fn inverses_keep_their_digits_at_the_far_ends() {
+    let bent = |powers| Arc::new(Axes(vec![Shape { focus: None, powers }]));
+    let depths = [0.5, 1e-3, 1e-9, 1e-20, 1e-30];
+    let cases: [(Arc<dyn Transport>, Interval); 6] = [
+        (Arc::new(Ends::Eased), Interval::UNIT),
+        (Arc::new(Ends::Flattened), Interval::UNIT),
+        (bent([2.0, 2.0]), Interval::UNIT),
+        (bent([7.5, 1.0]), Interval::UNIT),
+        (bent([1.0, 3.0]), Interval::LINE),
+        (bent([2.5, 1.5]), Interval::LINE),
+    ];
+    for (transport, interval) in cases {
+        let (u, target) = (Rows::from_flat(&depths, 1), [interval]);
+        let (mut x, weights) = forward(&*transport, &target, u);
+        let mut logs = [0.0; 5];
+        transport.inverse(&target, &mut x, &mut logs);
+        for k in 0..depths.len() {
+            let gaps = [x.row(0)[k] / depths[k] - 1.0, logs[k] - weights[k]];
+            assert!(gaps.iter().all(|gap| gap.abs() < 1e-10), "{transport:?} {k} {gaps:?}");
         }
     }
 }

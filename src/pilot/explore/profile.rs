@@ -189,7 +189,8 @@ impl Profile {
 
     /// A first adaptive map for the axis.
     pub fn spline(&self, axis: &Axis, bins: usize, defensive: f64) -> Option<Spline> {
-        let mut edges: Vec<f64> = self.nodes.iter().map(|node| axis.invert(node.0)).collect();
+        let mut edges: Vec<f64> = self.nodes.iter().map(|node| node.0).collect();
+        axis.invert_all(&mut edges);
         let last = edges.len() - 1;
         (edges[0], edges[last]) = (0.0, 1.0);
         let total: f64 = self.masses.iter().sum();

@@ -60,13 +60,15 @@ pub fn measure(
     let mut shares = [1.0; NODES];
     part.window.iter().for_each(|window| window.apply(&x, &mut shares, &mut Default::default()));
 
+    let mut places = Vec::from_iter((0..=NODES).map(radius));
+    axis.invert_all(&mut places);
     let (mut mass, mut squares) = (0.0, 0.0);
     for (node, log_density) in
         part.channel.onto(&domain.intervals, Vec::new()).log_density(x).into_iter().enumerate()
     {
         let value = shares[node] * (logs[node] - log_density - log_mass).exp();
         let beyond: f64 = faces.iter().map(|face| cap(face / radius(node), d as f64)).sum();
-        let chance = (axis.invert(radius(node + 1)) - axis.invert(radius(node))) * beyond.min(1.0);
+        let chance = (places[node + 1] - places[node]) * beyond.min(1.0);
         if value.is_finite() {
             (mass, squares) = (mass + chance * value, squares + chance * value * value);
         }
