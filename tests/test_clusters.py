@@ -14,8 +14,10 @@ import ulam
 from checks import UNIT, quietly
 from estimators import facts
 from long_runs import CountingPool, bytes_received, local_cluster
-from ulam import _executor
+from ulam import _arguments, _executor
 
+# Before any cluster has started.
+THREADS = _arguments.thread_count(None)
 DATA = np.random.default_rng(1).random(250_000)
 RUN = {"n": 2**15, "rng": 1}
 
@@ -103,3 +105,7 @@ def test_a_timeout_logs_nothing(client, caplog):
         result = quietly(ulam.integrate, f, UNIT, method="plain", n=1e10, timeout=1, workers=client)
         time.sleep(0.3)
     assert result.diagnostics["timed_out"] and not caplog.records
+
+
+def test_a_cluster_leaves_local_runs_their_threads(client):
+    assert _arguments.thread_count(None) == THREADS

@@ -140,6 +140,7 @@ def test_a_file_in_use_is_refused(tmp_path, python):
     ("rayon", "omp", "most"), [("", "1", 1), ("1", "8", 1), ("0", "1,4", 1), ("x", "-2", 10**6)]
 )
 def test_the_environment_limits_the_threads(rayon, omp, most, monkeypatch):
+    monkeypatch.delenv("MALLOC_TRIM_THRESHOLD_", raising=False)
     monkeypatch.setenv("RAYON_NUM_THREADS", rayon)
     monkeypatch.setenv("OMP_NUM_THREADS", omp)
     cores = ulam._core.available_threads()

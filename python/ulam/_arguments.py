@@ -3,6 +3,7 @@
 import contextlib
 import numbers
 import os
+import sys
 from functools import cache
 from typing import Any
 
@@ -120,11 +121,18 @@ def _available_threads(affinity: int) -> int:
     return _core.available_threads()
 
 
+_OPENMP_AT_IMPORT = os.environ.get("OMP_NUM_THREADS", "")
+
+
 def _thread_limit() -> int:
     """The limit that a scheduler or joblib has set in the environment."""
-    for name in ("RAYON_NUM_THREADS", "OMP_NUM_THREADS"):
+    openmp = os.environ.get("OMP_NUM_THREADS", "")
+    # Dask sets both for its workers, and leaves them in the process that started those.
+    if openmp == "1" and "MALLOC_TRIM_THRESHOLD_" in os.environ and "distributed" in sys.modules:
+        openmp = _OPENMP_AT_IMPORT
+    for limit in (os.environ.get("RAYON_NUM_THREADS", ""), openmp):
         # OpenMP allows a list, with a number for each level of nesting.
-        first = os.environ.get(name, "").partition(",")[0].strip()
+        first = limit.partition(",")[0].strip()
         if first.isdecimal() and len(first) < 10 and int(first) > 0:
             return int(first)
     return MAX_WORKERS
