@@ -8,13 +8,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import stored_calls
+import stored_calls_2
 import ulam
 from checks import LINE, UNIT, assert_close, quietly
-from stored_calls import CALLS, CARRIED_ON, INTERRUPTED_METHODS, STORED, interrupted
+from stored_calls import CARRIED_ON, INTERRUPTED_METHODS, STORED, interrupted
 
 FIXTURES = Path(__file__).parent / "fixtures"
-ARCHIVE = zipfile.Path(FIXTURES / "version1.zip")
-RESUMED = json.loads((ARCHIVE / "carried_on.json").read_text())
+CALLS = {1: stored_calls.CALLS, 2: stored_calls_2.CALLS}
+ARCHIVES = {version: zipfile.Path(FIXTURES / f"version{version}.zip") for version in CALLS}
+RESUMED = {
+    version: json.loads((archive / "carried_on.json").read_text())
+    for version, archive in ARCHIVES.items()
+}
+each_call = pytest.mark.parametrize(
+    ("version", "name"), [(version, name) for version, calls in CALLS.items() for name in calls]
+)
 
 
 def stored_problem(**keywords):
@@ -47,61 +56,80 @@ def test_version_1_results_unpickle():
     assert all(result.to_dict()["n"] == result.n > 0 for result in stored.values())
 
 
-def unpacked(name, folder):
-    (folder / name).write_bytes((ARCHIVE / f"{name}.checkpoint").read_bytes())
+def unpacked(version, name, folder):
+    (folder / name).write_bytes((ARCHIVES[version] / f"{name}.checkpoint").read_bytes())
     return folder / name
 
 
-def unpickled(name):
-    return pickle.loads((ARCHIVE / f"{name}.pickle").read_bytes())
+def unpickled(version, name, suffix="pickle"):
+    return pickle.loads((ARCHIVES[version] / f"{name}.{suffix}").read_bytes())
 
 
-def assert_as_released(result, name):
+def flat(value):
+    parts = value.values() if isinstance(value, dict) else [value]
+    return np.concatenate([np.ravel(part) for part in parts])
+
+
+def assert_as_released(result, version, name):
     """The same points give the same value, far within the error."""
-    facts = RESUMED[name]
-    gaps = abs(np.ravel(result.value) - facts["real"] - 1j * np.array(facts["imag"]))
-    errors = np.nan_to_num(abs(np.ravel(result.stderr)))
+    facts, value = RESUMED[version][name], flat(result.value)
+    gaps = abs(value - facts["real"] - 1j * np.array(facts["imag"]))
+    errors = np.nan_to_num(abs(flat(result.stderr)))
     assert (result.n, result.method) == (facts["n"], facts["method"])
-    assert np.all(
-        gaps <= (6 if name == "noise" else 0.05) * errors + 1e-9 * abs(np.ravel(result.value))
-    )
+    assert np.all(gaps <= (6 if name == "noise" else 0.05) * errors + 1e-9 * abs(value))
+    assert result.histograms.keys() == facts.get("histograms", {}).keys()
+    for key, histogram in result.histograms.items():
+        np.testing.assert_allclose(histogram.value, facts["histograms"][key], rtol=1e-9)
 
 
 @pytest.mark.filterwarnings("ignore::ulam.PerformanceWarning")
-@pytest.mark.parametrize("name", CALLS)
-def test_each_kind_of_checkpoint_carries_on(name, tmp_path):
-    call, path, stored = CALLS[name][1], unpacked(name, tmp_path), unpickled(name)
-    again = quietly(call, n=STORED, checkpoint=path)
-    np.testing.assert_allclose(again.value, stored.value, rtol=1e-12)
+@each_call
+def test_each_kind_of_checkpoint_carries_on(version, name, tmp_path):
+    call, path = CALLS[version][name][1], unpacked(version, name, tmp_path)
+    again, stored = quietly(call, n=STORED, checkpoint=path), unpickled(version, name)
+    np.testing.assert_allclose(flat(again.value), flat(stored.value), rtol=1e-12)
     assert again.reliable == stored.reliable
-    assert_as_released(quietly(call, n=CARRIED_ON, checkpoint=path), name)
+    assert_as_released(quietly(call, n=CARRIED_ON, checkpoint=path), version, name)
+    assert_as_released(quietly(call, n=CARRIED_ON, checkpoint=path), version, name)
 
 
+@pytest.mark.parametrize("version", CALLS)
 @pytest.mark.parametrize("method", INTERRUPTED_METHODS)
-def test_a_run_that_stopped_in_mid_round_carries_on(method, tmp_path):
+def test_a_run_that_stopped_in_mid_round_carries_on(version, method, tmp_path):
     name = f"mid_round_{method}"
-    assert_as_released(interrupted(method)(checkpoint=unpacked(name, tmp_path)), name)
+    result = interrupted(method)(checkpoint=unpacked(version, name, tmp_path))
+    assert_as_released(result, version, name)
 
 
-def test_a_stored_checkpoint_refuses_another_function(tmp_path):
+@pytest.mark.parametrize("version", CALLS)
+def test_a_stored_checkpoint_refuses_another_function(version, tmp_path):
+    path = unpacked(version, "lattice", tmp_path)
     with pytest.raises(ValueError, match="another problem"):
-        ulam.integrate(
-            np.add, [UNIT] * 2, method="lattice", checkpoint=unpacked("lattice", tmp_path)
-        )
+        ulam.integrate(np.add, [UNIT] * 2, method="lattice", checkpoint=path)
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_each_kind_of_result_unpickles(name):
-    stored = unpickled(name)
-    assert CALLS[name][0] in stored.method and stored.unit is None
+@each_call
+def test_each_kind_of_result_unpickles(version, name):
+    stored = unpickled(version, name)
+    assert CALLS[version][name][0] in stored.method and stored.unit is None
     assert stored.to_dict()["n"] == stored.n and str(stored) in repr(stored)
-    np.testing.assert_array_equal(pickle.loads(pickle.dumps(stored)).value, stored.value)
+    assert f"{stored.n:,}" in stored.explain() and stored._repr_html_()
+    np.testing.assert_array_equal(
+        flat(pickle.loads(pickle.dumps(stored)).value), flat(stored.value)
+    )
+
+
+FIRST_MAPS = ["map", "frame", "polar", "polar_scores", "mirror", "cuts", "peaks", "layers", "ranks"]
+# In version 2, the first of those has a surrogate alone, which a map leaves out.
+SECOND_MAPS = FIRST_MAPS[1:] + [name for name, (words, _) in CALLS[2].items() if words]
 
 
 @pytest.mark.parametrize(
-    "name", ["map", "frame", "polar", "polar_scores", "mirror", "cuts", "peaks", "layers", "ranks"]
+    ("version", "name"),
+    [(1, name) for name in FIRST_MAPS] + [(2, name) for name in SECOND_MAPS],
 )
-def test_each_kind_of_map_can_be_used_again(name):
-    stored = unpickled(name)
-    result = quietly(CALLS[name][1], method=ulam.Adaptive(stored.map), n=STORED, rng=2)
+def test_each_kind_of_map_can_be_used_again(version, name):
+    stored = unpickled(version, name)
+    trained = stored.map if version == 1 else unpickled(version, name, "map")
+    result = quietly(CALLS[version][name][1], method=ulam.Adaptive(trained), n=STORED, rng=2)
     assert_close(result, stored.value, 1e-2, 5 * stored.stderr)
