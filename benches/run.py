@@ -39,6 +39,7 @@ def main() -> None:
     import multilevel
     import native
     import speed
+    import stops
     import toolbox
     import yardstick
 
@@ -53,7 +54,7 @@ def main() -> None:
     benchmarks += [honesty.coverage, honesty.hard_coverage, honesty.tolerance]
     benchmarks += [toolbox.sampling, toolbox.variance_reduction, toolbox.series]
     benchmarks += [multilevel.option, multilevel.curves, multilevel.equation, long_runs.overheads]
-    benchmarks += [kills.kills]
+    benchmarks += [kills.kills, stops.stops]
     named = {benchmark.__name__: benchmark for benchmark in benchmarks}
 
     parser = argparse.ArgumentParser(description=__doc__)

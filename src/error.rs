@@ -20,6 +20,13 @@ pub enum Error {
     TimedOut,
 }
 
+impl Error {
+    /// Whether it is a timeout or an interrupt, and no fault of the problem.
+    pub fn is_stop(&self) -> bool {
+        matches!(self, Self::TimedOut | Self::Interrupted(_))
+    }
+}
+
 /// Returns [`Error::Invalid`] with the formatted text, unless the condition holds.
 macro_rules! require {
     ($condition:expr, $($text:tt)*) => {

@@ -85,6 +85,11 @@ pub trait Function: Portable + Send + Sync {
         None
     }
 
+    /// What a compiled function is called, for a checkpoint to know it by.
+    fn name(&self) -> String {
+        String::new()
+    }
+
     /// Whether it is no surprise if an output is 0 at every point.
     fn may_vanish(&self, _output: usize) -> bool {
         false
@@ -95,7 +100,7 @@ portable!(dyn Function);
 
 pub type Shared = Arc<dyn Function>;
 
-/// How a function that was traced is to be evaluated. Any but the first needs the calling thread.
+/// How a function that was traced is to be evaluated. Its original needs the calling thread.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Route {
     #[default]
@@ -103,6 +108,8 @@ pub enum Route {
     /// By its tape, which fails if the original gives other values.
     Compared,
     Original,
+    /// By its tape, with each inexact result moved by so many times another library's rounding.
+    Moved(f64),
 }
 
 /// Working memory that lasts from one block to the next.

@@ -26,6 +26,7 @@ mod python;
 pub mod rows;
 pub mod simd;
 pub mod stats;
+mod stop;
 pub mod stored;
 #[cfg(test)]
 mod testing;

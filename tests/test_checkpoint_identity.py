@@ -1,11 +1,14 @@
 """A checkpoint answers for the problem that wrote it, and for no other."""
 
 import dataclasses
+from functools import partial
 
 import numpy as np
 import pytest
 import ulam
 from checks import LINE, UNIT, assert_close, quietly
+from scipy import stats
+from ulam.distributions import Discrete, Normal
 
 RNG = np.random.default_rng(0)
 
@@ -24,7 +27,7 @@ def test_files_that_are_refused_stay_as_they_were(tmp_path):
         (good[:-9], {}, "damaged"),
         (good[:200] + b"?" + good[201:], {}, "damaged"),
         (b"my thesis", {}, "not a checkpoint"),
-        (good.replace(b"checkpoint 2", b"checkpoint 3"), {}, "newer"),
+        (good.replace(b"checkpoint 3", b"checkpoint 4"), {}, "newer"),
     ]
     for contents, changes, reason in cases:
         (tmp_path / "a").write_bytes(contents)
@@ -137,3 +140,65 @@ def test_a_noisy_function_is_known_again(tmp_path):
         call = {"method": "plain", "rng": 1, "checkpoint": tmp_path / str(trial)}
         ulam.integrate(noisy(np.sin), UNIT, n=500, **call)
         assert ulam.integrate(noisy(np.sin), UNIT, n=1000, **call).history.n[0] <= 512
+
+
+def with_spike(height):
+    table = np.ones(100)
+    table[37] = height
+    return lambda x: np.interp(x, np.linspace(0, 1, 100), table)
+
+
+def outputs(last):
+    return lambda x: [*(x**k for k in range(63)), last * x]
+
+
+NORMALS = [Normal()] * 2
+FIRST_AND_SECOND = {
+    "a shape": [partial(ulam.probability, lambda x: 9 - x, stats.gamma(a)) for a in (2, 4)],
+    "a scale": [partial(ulam.expect, np.sign, stats.t(3, 1, s)) for s in (1, 1.001)],
+    "weights": [
+        partial(ulam.expect, np.sqrt, Discrete([0, 1, 100], [0.5, 0.5 - w, w]))
+        for w in (0.01, 0.02)
+    ],
+    "the last of 64 outputs": [partial(ulam.integrate, outputs(c), UNIT) for c in (1, 2)],
+    "another way to fail": [
+        partial(ulam.expect, g, NORMALS)
+        for g in (lambda x: x[0] > 4, lambda x: (x[0] > 4) | (x[1] > 3))
+    ],
+    "an entry of a table": [partial(ulam.integrate, with_spike(h), UNIT) for h in (1, 50)],
+    "an inner limit": [
+        partial(ulam.integrate, np.hypot, [UNIT, (0, top)])
+        for top in (lambda x: x, lambda x: np.minimum(x, 0.999))
+    ],
+    "a proposal": [
+        partial(ulam.importance_sample, stats.norm.pdf, Normal(0, sd)) for sd in (2, 2.001)
+    ],
+    "a threshold": [partial(ulam.probability, np.abs, Normal(), threshold=t) for t in (1, 1.001)],
+}
+
+
+@pytest.mark.parametrize("jit", [None, False])
+@pytest.mark.parametrize("name", FIRST_AND_SECOND)
+def test_a_small_change_to_any_part_is_refused(name, jit, tmp_path):
+    first, second = FIRST_AND_SECOND[name]
+    call = {"n": 2**13, "jit": jit, "checkpoint": tmp_path / "a"}
+    stored = quietly(first, rng=1, **call)
+    with pytest.raises(ValueError, match="another problem"):
+        quietly(second, **call)
+    np.testing.assert_array_equal(quietly(first, **call).value, stored.value)
+
+
+@pytest.mark.parametrize("jit", [None, False])
+def test_the_same_problem_resumes_in_a_process_with_other_instructions(jit, python, tmp_path):
+    script = """
+        import sys, numpy as np, ulam
+        from scipy import stats
+        ulam._core.use_instruction_set(ulam._core.instruction_sets()[int(sys.argv[2])])
+        knots, names = np.linspace(0, 9, 50), {"a", "b", "c"}
+        def g(x, y):
+            return np.interp(x, knots, np.sin(knots)) * np.exp(-y * y) * len(names)
+        laws = [stats.gamma(2.5), stats.exponnorm(1.0)]
+        result = ulam.expect(g, laws, n=int(sys.argv[3]), checkpoint=sys.argv[1], jit=JIT)
+        print(result.history.value[0])
+    """.replace("JIT", str(jit))
+    assert python(script, tmp_path / "a", 0, 2**12) == python(script, tmp_path / "a", -1, 2**14)

@@ -199,3 +199,26 @@ def test_the_explanation_keeps_a_users_text_as_text():
     )
     page = result.explain()._repr_html_()
     assert "<script>" not in page and "<b>" not in page and "&lt;script&gt;" in page
+
+
+def test_an_unreliable_result_says_so_wherever_it_is_shown():
+    doubtful = quietly(ulam.integrate, lambda x: 1 / x, UNIT, n=2**12, rng=1)
+    sound = ulam.integrate(np.exp, UNIT, n=2**12, rng=1)
+    for show in (str, repr, "{:.3f}".format, lambda result: result._repr_html_()):
+        assert "reliable" in show(doubtful) and "reliable" not in show(sound)
+
+
+def test_a_logarithm_is_shown_as_one_throughout():
+    result = ulam.integrate(
+        lambda x: -5000 + np.floor(3 * x), UNIT, log=True, method="plain", rng=1
+    )
+    low, high = result.log_confidence_interval(1 - 1e-5)
+    assert low < -5000 + np.log(np.exp([0, 1, 2]).mean()) < high < low + 0.1
+    for text in (str(result), result._repr_html_(), str(result.explain())):
+        assert "-4998.6" in text and "(0, 0)" not in text
+
+
+def test_the_forms_of_one_seed_give_one_stream():
+    seeds = 5, np.random.SeedSequence(5), np.random.default_rng(5), np.random.PCG64(5)
+    values = {ulam.integrate(np.exp, UNIT, method="plain", n=99, rng=seed).value for seed in seeds}
+    assert len(values) == 1

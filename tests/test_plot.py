@@ -149,3 +149,10 @@ def test_a_corner_has_a_panel_for_each_coordinate_and_pair():
         ulam.plot.corner(result, ["a"])
     with pytest.raises(ValueError, match="keep="):
         ulam.plot.corner(ulam.integrate(np.exp, 0, 1, n=4096))
+
+
+def test_named_outputs_have_a_line_each():
+    result = ulam.integrate(lambda x: {"mass": x, "moment": x * x}, UNIT, method="plain", rng=1)
+    ax = ulam.plot.convergence(result)
+    labels = " ".join(text.get_text() for text in ax.get_legend().get_texts())
+    assert "mass" in labels and "moment" in labels

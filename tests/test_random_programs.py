@@ -5,9 +5,11 @@ import inspect
 
 import numpy as np
 import pytest
+import random_types
 import ulam
-from checks import UNIT, programs, quietly
+from checks import UNIT, programs, quietly, tape_of
 from random_programs import FORMS, program
+from ulam._tracer import UntraceableError
 from ulam._tracer.array import RULES
 
 
@@ -33,6 +35,24 @@ def test_random_programs(form, seeds):
             assert result.value == pytest.approx(expected, rel=1e-10), f"{seed}, {jit}\n{source}"
             outcomes[result.backend] += 1
     assert outcomes["native"] > len(seeds) / 10 and outcomes["refused"] < len(seeds) / 2, outcomes
+
+
+@programs(400, 4000)
+def test_random_programs_with_integers_dtypes_and_tables(seeds):
+    """With no check behind it, a tape gives the function's value, or nan so that it is asked."""
+    x, known = np.random.default_rng(0).random((2, 40)), 0
+    for seed in seeds:
+        source, f = random_types.program(seed)
+        with np.errstate(all="ignore"):
+            try:
+                expected = np.array([float(f(*point)) for point in x.T.tolist()])
+                values = tape_of(f, 2)(x)[0]
+            except (UntraceableError, ArithmeticError, TypeError, ValueError, MemoryError):
+                continue
+        is_known = ~np.isnan(values)
+        assert values[is_known] == pytest.approx(expected[is_known], 1e-11), f"{seed}: {source}"
+        known += is_known.mean()
+    assert known > len(seeds) / 4
 
 
 def positional_names(function):

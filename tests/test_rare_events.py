@@ -165,3 +165,18 @@ def test_more_ways_to_fail_than_the_budget_can_find_give_a_warning(power):
             lambda z: level - z.max(axis=0), [Normal()] * d, n=2**power, rng=7, jit=False
         )
     assert not result.reliable
+
+
+@pytest.mark.parametrize("jit", [None, False])
+def test_a_chance_near_1_is_as_good_as_its_complement(jit):
+    assert_close(ulam.probability(lambda x: x - 4.5, Normal(), jit=jit, **RUN), 1 - sf(4.5), 1e-9)
+    result = ulam.probability(lambda x: x.sum(axis=0) - 15, [Normal()] * 9, jit=jit, **RUN)
+    assert_close(result, 1 - sf(5), 1e-8)
+
+
+@pytest.mark.parametrize("jit", [None, False])
+def test_each_output_gets_its_search(jit):
+    g = lambda x: [2 - x[0], 6 - x[0], 5 + x[1], x[1] - 5.5]
+    result = ulam.probability(g, [Normal()] * 2, jit=jit, **RUN)
+    assert_close(result, [sf(2), sf(6), sf(5), 1 - sf(5.5)], 0.02)
+    assert result.reliable and result.stderr[3] < 0.02 * sf(5.5)

@@ -79,6 +79,8 @@ def test_the_multivariate_normal():
     assert_traces(f, np.random.default_rng(1).uniform(-2, 2, (2, 30)))
 
 
-def test_a_family_with_no_formula_for_its_quantile_is_called():
-    result = ulam.expect(np.cos, stats.argus(1.0), n=128, method="plain", rng=1)
-    assert result.backend == "numpy" and "quantile function" in result.backend_reason
+def test_a_family_with_no_formula_for_its_quantile_is_drawn_from_its_density():
+    law = stats.argus(1.0)
+    result = ulam.expect(np.cos, law, n=2**14, rng=1)
+    assert result.backend == "native"
+    assert_close(result, law.expect(np.cos), 1e-7, 1e-9)

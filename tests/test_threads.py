@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -33,10 +35,18 @@ def test_seeds():
     generator = np.random.default_rng(1)
     results = [
         run(rng)
-        for rng in (None, None, 2**200, 0, 2**64, generator, generator, np.random.SeedSequence(1))
+        for rng in (None, None, 2**200, 0, 2**64, generator, generator, np.random.SeedSequence(2))
     ]
     assert len({r.value for r in results}) == len(results)
     assert all(run(r.seed).value == r.value for r in results)
+
+
+@pytest.mark.parametrize("seed", [5, 2**70, [1, 2]])
+def test_a_seed_its_sequence_and_its_generator_are_one_stream(seed):
+    forms = (seed, np.random.SeedSequence(seed), np.random.default_rng(seed))
+    assert len({ulam.integrate(np.cos, UNIT, n=1000, rng=rng).value for rng in forms}) == 1
+    children = np.random.SeedSequence(seed).spawn(2)
+    assert len({ulam.integrate(np.cos, UNIT, n=999, rng=it).value for it in (seed, *children)}) == 3
 
 
 def test_callbacks_run_on_the_calling_thread_and_own_their_arrays():
@@ -109,3 +119,48 @@ def test_a_forked_child_works_after_the_parent(python):
 def test_the_instruction_set_can_be_chosen(python, monkeypatch):
     monkeypatch.setitem(os.environ, "ULAM_SIMD", "mmx")
     assert "choose from" in python("try:\n import ulam\nexcept ValueError as error:\n print(error)")
+
+
+needs_c = pytest.mark.skipif(not shutil.which("cc"), reason="it needs a C compiler")
+
+
+def compiled(source, folder):
+    (folder / "a.c").write_text(source)
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", "a.so", "a.c"], cwd=folder, check=True)
+    return folder / "a.so"
+
+
+@posix
+@needs_c
+def test_a_c_function_has_the_stack_of_the_main_thread(python, tmp_path):
+    source = """double f(double x) {
+        volatile char big[7000000];
+        for (int k = sizeof big - 1; k > 0; k -= 4096) big[k] = 1;
+        return x * big[sizeof big - 1];
+    }"""
+    script = """
+        import ctypes, sys, ulam, scipy
+        f = ctypes.CDLL(sys.argv[1]).f
+        f.restype, f.argtypes = ctypes.c_double, [ctypes.c_double]
+        print(round(ulam.integrate(scipy.LowLevelCallable(f), 0, 1, n=2**15, workers=2).value, 6))
+    """
+    assert python(script, compiled(source, tmp_path)) == "0.5"
+
+
+@posix
+@needs_c
+def test_a_handler_that_was_set_from_c_outlives_a_run(python, tmp_path):
+    source = """#include <signal.h>
+        volatile int heard;
+        static void hear(int number) { heard = number; }
+        void listen_now(void) { signal(SIGTERM, hear); }
+        int last_heard(void) { return heard; }"""
+    script = """
+        import ctypes, signal, sys, ulam
+        library = ctypes.CDLL(sys.argv[1])
+        library.listen_now()
+        ulam.integrate(lambda x: x, 0, 1, checkpoint=sys.argv[2])
+        signal.raise_signal(signal.SIGTERM)
+        print(library.last_heard() == signal.SIGTERM)
+    """
+    assert python(script, compiled(source, tmp_path), tmp_path / "a") == "True"

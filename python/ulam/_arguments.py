@@ -87,24 +87,48 @@ def tolerance(name: str, value: Any) -> Floats:
     return array
 
 
+def _hashed(sequence: "np.random.SeedSequence") -> int:
+    return int.from_bytes(sequence.generate_state(4).astype("<u4").tobytes(), "little")
+
+
+def _seed_of_sequence(sequence: "np.random.SeedSequence") -> int:
+    """The int that it was made from, if it is that int's own sequence."""
+    entropy = np.ravel(np.asarray(sequence.entropy, object))
+    is_plain = len(entropy) == 1 and not sequence.spawn_key and sequence.pool_size == 4
+    return int(entropy[0]) if is_plain else _hashed(sequence)
+
+
 def seed_of(rng: Rng) -> int:
     """The int that repeats a run. Drawing it moves a Generator on."""
+    return seeds_of(rng)[0]
+
+
+def seeds_of(rng: Rng) -> tuple[int, ...]:
+    """The seed, and then the one that checkpoints of format 2 and earlier have for the same `rng`.
+
+    As SPEC 7 asks, s, ``SeedSequence(s)`` and a new ``default_rng(s)`` give one stream.
+    """
     if rng is None:
-        return int.from_bytes(os.urandom(16), "little")
+        return (int.from_bytes(os.urandom(16), "little"),)
     if isinstance(rng, (int, np.integer)) and not isinstance(rng, bool):
         if rng < 0:
             raise ValueError(f"rng must not be negative, and got {rng}")
-        return int(rng)
+        return (int(rng),)
     source: Any = rng
     if isinstance(source, np.random.BitGenerator):
         source = np.random.Generator(source)
     if isinstance(source, (np.random.Generator, np.random.RandomState)):
-        return int.from_bytes(source.bytes(16), "little")
+        bits: Any = getattr(source, "bit_generator", None)
+        sequence = getattr(bits, "_seed_seq", None)
+        is_default = type(bits) is np.random.PCG64 and type(sequence) is np.random.SeedSequence
+        is_new = is_default and bits.state == np.random.PCG64(sequence).state
+        drawn = int.from_bytes(source.bytes(16), "little")
+        return (_seed_of_sequence(sequence), drawn) if is_new else (drawn,)  # type: ignore[arg-type]
     if isinstance(source, (list, tuple, range, np.ndarray)):
         with contextlib.suppress(TypeError, ValueError):
             source = np.random.SeedSequence(np.asarray(source, object).ravel().tolist())
     if isinstance(source, np.random.SeedSequence):
-        return int.from_bytes(source.generate_state(4).astype("<u4").tobytes(), "little")
+        return _seed_of_sequence(source), _hashed(source)
     raise TypeError(
         "rng must be an int or a sequence of ints that are not negative, a SeedSequence, a "
         f"Generator or None, and got {brief(rng)}"

@@ -11,7 +11,7 @@ from ulam._extras import Extras
 from ulam._functions import is_function
 from ulam._integrate import over_region
 from ulam._results import Outputs
-from ulam._run import Run
+from ulam._run import Run, estimator
 from ulam._specification import MethodSpec
 from ulam._types import Floats, Layout, Progress, Rng
 from ulam._units import Gauge, is_quantity
@@ -54,6 +54,7 @@ def _end_to_end(series: Floats, chain_axis: Any, axis: Any) -> tuple[Floats, int
     return chains.reshape(count * length, *chains.shape[2:]), count
 
 
+@estimator
 def batch_means(
     samples: Any,
     bounds: Any = None,

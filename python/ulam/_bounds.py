@@ -26,6 +26,10 @@ class Bounds(NamedTuple):
     def is_empty(self) -> bool:
         return any(low == high for low, high in self.pairs)
 
+    @property
+    def is_bounded(self) -> bool:
+        return not any(limit in (-np.inf, np.inf) for pair in self.pairs for limit in pair)
+
     def fixed(self, caller: str) -> Floats:
         """The limits as a (d, 2) array."""
         if any(callable(limit) for pair in self.pairs for limit in pair):
@@ -174,7 +178,8 @@ def region_of(bounds: Bounds, usage: Usage) -> Region:
         for limit in pair:
             if callable(limit):
                 probe = Probe(x[:axis], axis == 1, _chart(limits[:axis], ends[:axis], is_box))
-                ready = prepare(limit, f"a limit in bounds[{axis}]", probe, usage.bare())
+                own = usage.bare()._replace(is_limit=True)
+                ready = prepare(limit, f"a limit in bounds[{axis}]", probe, own)
                 if ready.unit is not None:
                     raise _unit_error(ready.unit)
                 functions.append(ready.real_scalar())

@@ -8,12 +8,17 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+from ulam import _core
 from ulam._digest import describe, is_same
 from ulam._errors import brief, warn
+from ulam._functions import difference
 from ulam._guarded_file import is_special, locked, replace
 
 MAGIC = b"ulam-checkpoint"
-VERSION = 2
+VERSION = 3
+
+# A table of quantiles may be refined otherwise on another machine.
+_TOLERANCES = {"distributions": 1e-7}
 
 # The least seconds between two saves.
 INTERVAL = 1.0
@@ -28,7 +33,7 @@ class Checkpoint:
         self.header: dict[str, Any] = {}
         self.state: bytes | None = None
         self.is_written = True
-        self.has_warned = False
+        self.has_warned = self.has_written = False
         self.digest = b""
         with self.held():
             pass
@@ -107,16 +112,44 @@ class Checkpoint:
             if self.header:
                 raise self._refusal(f"is from another problem, which had no {name}")
         for name, stored in self.header.items():
+            if name in ("functions", "complements"):
+                continue
             if name == "args":
                 if not is_same(stored, described):
                     raise self._refusal(f"is from another problem: its args are not {brief(args)}")
             elif name in rounded:
-                if not is_same(stored, rounded[name]):
+                if not is_same(stored, rounded[name], _TOLERANCES.get(name, 1e-11)):
                     raise self._refusal(f"is from another problem: its {name} differ")
             elif identity.get(name) != stored:
                 found = f"{name} is {brief(stored)} there, and {brief(identity.get(name))} here"
                 raise self._refusal(f"is from another problem: {found}")
-        self.header = identity
+        self.header = identity | {"functions": self.header.get("functions", {})}
+
+    def claim_functions(self, definitions: dict[str, dict[str, Any]]) -> None:
+        """Refuses a file that was written for other functions of these names. A pilot under way
+        is dropped instead, since it has given no result."""
+        stored = self.header["functions"]
+        for name, own in definitions.items():
+            if found := name in stored and difference(stored[name], own):
+                if self.state is not None and _core.has_runs(self.state):
+                    raise self._refusal(
+                        f"is from another problem: {name} has {found}, whatever its values at its "
+                        "stored points"
+                    )
+                self.state = None
+        stored.update(definitions)
+
+    def allow_mending(self) -> None:
+        """After a function has failed. The next call may bring a mended one, which is then known by
+        its values alone."""
+        if self.has_written and self.state is not None:
+            self.header["functions"], self.is_written = {}, False
+            self.write(self.state)
+
+    @property
+    def complements(self) -> list[bool] | None:
+        """Whether the stored run, if there is one, has each chance by its complement."""
+        return self.header.get("complements", []) if self.header else None
 
     def discard(self, name: str, reason: str) -> None:
         """Forgets a state that was reached with a misread function."""
@@ -136,7 +169,7 @@ class Checkpoint:
         except OSError as error:
             self._warn(error)
         else:
-            self.is_written, self.digest = True, digest
+            self.is_written, self.has_written, self.digest = True, True, digest
 
     def _warn(self, error: OSError) -> None:
         if self.has_warned:

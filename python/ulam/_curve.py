@@ -13,7 +13,7 @@ from ulam._estimate import Estimate
 from ulam._functions import Probe, fractions
 from ulam._methods import Method, points_of
 from ulam._results import Outputs
-from ulam._run import Run
+from ulam._run import Run, estimator
 from ulam._specification import NodesSpec, ProblemSpec
 from ulam._types import Floats, Layout, Progress, Rng
 
@@ -75,6 +75,7 @@ def is_rising(axis: Floats) -> bool:
     return axis.ndim == 1 and bool(np.isfinite(axis).all() and (np.diff(axis) > 0).all())
 
 
+@estimator
 def integrate_parametric(
     f: Any,
     bounds: Any,
@@ -138,6 +139,8 @@ def integrate_parametric(
     members = {"grid": tuple(axes) if is_several else axes[0]}
     if limits.is_empty:
         return run.deliver(Curve, _core.exact_zero(len(nodes.nodes)), Outputs(shape), **members)
+    run.blank = Curve, Outputs(shape), members
+    run.allow_failures(spec, limits.is_bounded)
     region = region_of(limits, run.usage)
     picks = (fractions(len(limits.pairs) + 1)[-1] * len(nodes.nodes)).astype(int)
     probe = region.probe.joined(

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ulam import _deadline
 from ulam._units import split
 
 _MAX_DEPTH, _MAX_ITEMS = 4, 64
+_MAX_LISTED, _BLOCKS = 1024, 32
 _TOLERANCE = 1e-11
 
 
@@ -36,7 +38,17 @@ def _of_numbers(array: Any) -> list[Any]:
     return [str(array.shape), *(float(total) for x in parts for total in (x.sum(), x @ weights))]
 
 
-def _described(value: Any, depth: int) -> Any:
+def in_blocks(array: Any) -> list[Any]:
+    """Each number of a short array. A long one is cut into blocks, so that a change to an entry is
+    weighed against its neighbours, and not against the greatest of all."""
+    values = np.ravel(array)
+    if values.size <= _MAX_LISTED and values.dtype.kind != "c":
+        return [x if math.isfinite(x) else repr(x) for x in values.astype(float).tolist()]
+    with np.errstate(all="ignore"):
+        return [_of_numbers(block) for block in _deadline.watched(np.array_split(values, _BLOCKS))]
+
+
+def _described(value: Any, depth: int, is_whole: bool = False) -> Any:
     value, unit = split(value)
     if unit is not None:
         return [str(unit), _described(value, depth)]
@@ -47,30 +59,37 @@ def _described(value: Any, depth: int) -> Any:
     is_array = hasattr(type(value), "__array__") or isinstance(value, int | float | complex)
     if is_array or (isinstance(value, list | tuple) and all(type(x) is float for x in value)):
         array = np.asarray(value)
-        return _of_numbers(array) if array.dtype.kind in "biufc" else str(array.shape)
+        if array.dtype.kind not in "biufc":
+            return str(array.shape)
+        return [str(array.shape), in_blocks(array)] if is_whole else _of_numbers(array)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, dict) and all(isinstance(key, str | int) for key in value):
         value = [[key, value[key]] for key in sorted(value, key=repr)]
     if isinstance(value, list | tuple) and depth < _MAX_DEPTH:
         step = -(-len(value) // (_MAX_ITEMS >> depth)) or 1
-        return [str(len(value)), *(_described(item, depth + 1) for item in value[::step])]
+        return [str(len(value)), *(_described(item, depth + 1, is_whole) for item in value[::step])]
     return type(value).__name__
 
 
-def describe(value: Any) -> Any:
-    """As JSON. Of an object that is not data it gives the type: the function's values tell more."""
+def describe(value: Any, is_whole: bool = False) -> Any:
+    """As JSON. Of an object that is not data it gives the type: the function's values tell more.
+
+    An array is described by a few sums, or `in_blocks` if it `is_whole`.
+    """
     try:
         with np.errstate(all="ignore"):
-            return _described(value, 0)
+            return _described(value, 0, is_whole)
     except Exception:
         return None
 
 
-def is_same(a: Any, b: Any) -> bool:
+def is_same(a: Any, b: Any, tolerance: float = _TOLERANCE) -> bool:
     """Whether two descriptions agree. None agrees with any."""
     if isinstance(a, list) and isinstance(b, list):
-        return len(a) == len(b) and all(map(is_same, a, b))
+        return len(a) == len(b) and all(is_same(x, y, tolerance) for x, y in zip(a, b, strict=True))
+    if isinstance(a, dict) and isinstance(b, dict):
+        return all(is_same(a[key], b[key], tolerance) for key in a.keys() & b.keys())
     if isinstance(a, float) and isinstance(b, float):
-        return math.isclose(a, b, rel_tol=_TOLERANCE)
+        return math.isclose(a, b, rel_tol=tolerance)
     return a is None or b is None or bool(a == b)

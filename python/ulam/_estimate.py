@@ -19,7 +19,7 @@ from ulam._resampling import resample
 from ulam._table import Table
 from ulam._types import Array, Floats, Rng
 
-PICKLE_VERSION = 2
+PICKLE_VERSION = 3
 
 Kind = TypeVar("Kind", bound="Estimate")
 
@@ -35,6 +35,34 @@ class History(NamedTuple):
     n: Array
     value: Array
     stderr: Array
+
+
+class Logarithms(NamedTuple):
+    """What a run with ``log=True`` shows of itself, since its plain numbers may underflow."""
+
+    # Of the logarithm, with the standard error of that.
+    history: History
+    # The parts of that error.
+    terms: dict[str, Any]
+
+    def changed(
+        self, of_rounds: Callable[[Any], Any], of_terms: Callable[[Any], Any]
+    ) -> "Logarithms":
+        n, *rounds = self.history
+        terms = {name: of_terms(size) for name, size in self.terms.items()}
+        return Logarithms(History(n, *map(of_rounds, rounds)), terms)
+
+
+class _LogInterval(ConfidenceInterval):
+    """It holds plain numbers, which may be 0 or infinite, and shows their logarithms."""
+
+    logs: ConfidenceInterval
+
+    def __repr__(self) -> str:
+        return f"ConfidenceInterval(low=exp({self.logs.low}), high=exp({self.logs.high}))"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ConfidenceInterval, tuple(self)
 
 
 def as_reals(value: Any) -> Floats:
@@ -83,7 +111,8 @@ class Estimate:
     warnings : tuple of str
         The text of each `AccuracyWarning` that the run raised.
     diagnostics : mapping
-        ``ess``, ``pareto_k``, ``nonfinite``, ``pilot_evaluations``, and what else applies.
+        ``ess``, ``pareto_k``, ``nonfinite``, ``pilot_evaluations``, and what else applies, such as
+        the number of ``exceptions`` that counted as unknown values.
         ``error_terms`` maps ``"sampling"`` and each allowance to its size. Their squares add up
         to that of `stderr`.
     backend : {"native", "numpy", "python"}
@@ -135,6 +164,9 @@ class Estimate:
     _account: Account = ((), (), ())
     # The two ends and the trials, where the value is a proportion.
     _binomial: tuple[float, float, int] | None = None
+    _logarithms: Logarithms | None = None
+    # What `explain` says of the functions.
+    _remarks: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         diagnostics, terms = dict(self.diagnostics), dict(self._terms)
@@ -163,6 +195,7 @@ class Estimate:
             history=History(n, *map(change, rounds)),
             diagnostics=self._with_terms({key: change(size) for key, size in self._terms.items()}),
             _layout=layout,
+            _logarithms=self._logarithms and self._logarithms.changed(change, change),
         )
 
     def _named(self: Kind, layout: Layout) -> Kind:
@@ -201,12 +234,27 @@ class Estimate:
         """The interval ``(low, high)``, for each component.
 
         It uses the normal quantile for independent samples, Student's t for batches and
-        replicates, and Wilson's formula for hits and misses.
+        replicates, and Wilson's formula for hits and misses. With ``log=True`` it prints as
+        logarithms, which `log_confidence_interval` gives.
         """
-        if self._layout is not None:
-            return ConfidenceInterval(
-                *map(self._shaped, self._flat.confidence_interval(confidence_level))
-            )
+        interval = self._flat._interval(confidence_level)
+        interval = ConfidenceInterval(*map(self._shaped, interval))
+        if self._shows_logs:
+            interval = _LogInterval(*interval)
+            interval.logs = self.log_confidence_interval(confidence_level)
+        return interval
+
+    def log_confidence_interval(self, confidence_level: float | None = None) -> ConfidenceInterval:
+        """The interval for `log_value`, which is right even where `value` underflows."""
+        level = self.confidence_level if confidence_level is None else confidence_level
+        dof, flat = self.dof if self._student else np.inf, self._flat
+        half = _core.critical_value(probability("confidence_level", level), dof) * flat.log_stderr
+        with np.errstate(all="ignore"):
+            ends = flat.log_value + np.log1p(-np.minimum(half, 1)), flat.log_value + np.log1p(half)
+        shape = np.shape(flat.log_value)
+        return ConfidenceInterval(*(self._shaped(from_reals(end, shape, False)) for end in ends))
+
+    def _interval(self, confidence_level: float | None) -> ConfidenceInterval:
         level = self.confidence_level if confidence_level is None else confidence_level
         level = probability("confidence_level", level)
         if self._binomial is not None:
@@ -256,14 +304,19 @@ class Estimate:
         if self._correlation is not None:
             correlation = self._correlation[np.ix_(reals, reals)]
         n, *rounds = self.history
+
+        def pick_rounds(part: Array) -> Array:
+            return part.reshape(len(n), -1)[:, chosen]
+
         return self._derived(
             **{
                 name: pick(getattr(self, name))
                 for name in ("value", "stderr", "log_value", "log_stderr")
             },
-            history=History(n, *(part.reshape(len(n), -1)[:, chosen] for part in rounds)),
+            history=History(n, *map(pick_rounds, rounds)),
             diagnostics=self._with_terms({name: pick(size) for name, size in self._terms.items()}),
             _correlation=correlation,
+            _logarithms=self._logarithms and self._logarithms.changed(pick_rounds, pick),
         )
 
     def apply(self, g: Callable[[Any], Any]) -> "Estimate":
@@ -324,6 +377,7 @@ class Estimate:
             unit=None,
             diagnostics=self._with_terms(terms),
             _binomial=None,
+            _logarithms=None,
             history=History(np.array([self.n]), np.array([value]), np.array([stderr])),
             _correlation=correlation,
         )
@@ -388,25 +442,33 @@ class Estimate:
     def __complex__(self) -> complex:
         return complex(self.value)
 
-    def __str__(self) -> str:
+    @property
+    def _shows_logs(self) -> bool:
+        flat = self._flat
+        is_beyond = np.isfinite(flat.log_value) & (np.abs(flat.log_value) > 708)
+        is_wanted = self._logarithms is not None and np.isfinite(flat.log_value).any()
+        return bool((is_wanted or np.any(is_beyond)) and not np.signbit(as_reals(flat.value)).any())
+
+    def _text(self, spec: str = "") -> str:
+        """The value with its error, rounded to that or else by a format for numbers."""
         if self._layout is not None:
-            return "{" + ", ".join(f"{key}: {self[key]}" for key in self.value) + "}"
-        beyond = np.isfinite(self.log_value) & (np.abs(self.log_value) > 708)
-        if np.any(beyond) and not np.any(np.signbit(as_reals(self.value))):
-            text = f"exp({with_error(self.log_value, self.log_stderr)})"
-        else:
-            text = with_error(self.value, self.stderr)
-        return text if self.unit is None else f"{text} {self.unit}"
+            return "{" + ", ".join(f"{key}: {self[key]._text(spec)}" for key in self.value) + "}"
+        if spec and np.ndim(self.value):
+            return f"[{', '.join(self.component(k)._text(spec) for k in range(len(self.value)))}]"
+        value, error = (self.log_value, self.log_stderr) if self._shows_logs else self
+        text = f"{value:{spec}} ± {error:{spec}}" if spec else with_error(value, error)
+        text = f"exp({text})" if self._shows_logs else text
+        return text if self.unit is None or spec else f"{text} {self.unit}"
+
+    def _marked(self, text: str) -> str:
+        return text if self.reliable else f"{text} (unreliable)"
+
+    def __str__(self) -> str:
+        return self._marked(self._text())
 
     def __format__(self, spec: str) -> str:
-        if self._layout is not None:
-            return "{" + ", ".join(f"{key}: {self[key]:{spec}}" for key in self.value) + "}"
-        if spec[-1:] not in tuple("eEfFgG%"):
-            return format(str(self), spec)
-        if np.ndim(self.value):
-            parts = (format(self.component(k), spec) for k in range(len(self.value)))
-            return f"[{', '.join(parts)}]"
-        return f"{self.value:{spec}} ± {self.stderr:{spec}}"
+        is_for_numbers = spec[-1:] in tuple("eEfFgG%")
+        return self._marked(self._text(spec)) if is_for_numbers else format(str(self), spec)
 
     def __repr__(self) -> str:
         doubt = "" if self.reliable else ", reliable=False"

@@ -18,7 +18,7 @@ Account: TypeAlias = tuple[
 _BASES = {
     "sampling": "the spread of the points or of their replicates",
     "rounding": "the rounding of doubles",
-    "ties": "a jump that all replicates may have placed alike",
+    "ties": "a jump that all replicates may have placed alike, or an outcome that none met",
     "skew": "the most extreme values, which make replicates skewed",
     "unresolved_mass": "mass that no point reaches, or that f loses to rounding",
     "truncated_mass": "mass that few points meet: far tails, or what a face cuts from a peak",
@@ -102,17 +102,17 @@ def _parts(result: Any) -> Iterator[str | Table]:
     yield f"{result}, from {result.n:,} evaluations in {result.elapsed:.3g} s."
     reason = f": {result.backend_reason}" if result.backend_reason else ""
     yield f"It ran {_BACKENDS[result.backend]}{reason}."
+    yield from result._remarks
     yield from _pilot(result := result._flat)
     replicates = result.diagnostics.get("replicates")
     suffix = f", in {replicates:,} replicates" if replicates else ""
     yield f"The value comes from {result._used:,} evaluations by {result.method}{suffix}."
-    terms = [
-        _Term(name, float(np.max(np.abs(size))), _BASES[name])
-        for name, size in result._terms.items()
-    ]
+    sizes = result._terms if result._logarithms is None else result._logarithms.terms
+    terms = [_Term(name, float(np.max(np.abs(size))), _BASES[name]) for name, size in sizes.items()]
     if terms:
         several = " Each is the greatest over the outputs." if np.size(result.value) > 1 else ""
-        yield Table(terms, f"The parts of the error, which add in squares.{several}")
+        error = "the error" if result._logarithms is None else "the error of the logarithm"
+        yield Table(terms, f"The parts of {error}, which add in squares.{several}")
     yield from (f"Warning: {text}" for text in result.warnings)
 
 

@@ -20,7 +20,7 @@ MAX_BINS = 10**6
 MAX_POINTS = 256
 
 # The least run with a pilot.
-_LEAST_BUDGET = 4096
+LEAST_PILOTED = 4096
 
 
 def _edges(name: str, given: Any) -> Floats:
@@ -106,10 +106,10 @@ class Extras:
         if self.keep is not None:
             run.keep = whole_number("keep", self.keep, 1, MAX_KEPT_COORDINATES // len(probe.x))
         points = [] if self.points is None else _points(self.points, probe)
-        if points and (method.points != "auto" or run.budget < _LEAST_BUDGET):
+        if points and (method.points != "auto" or run.budget < LEAST_PILOTED):
             raise ValueError(
                 'points are hints for the pilot of method="auto", which needs an n of at least '
-                f"{_LEAST_BUDGET}; use that, or leave points out"
+                f"{LEAST_PILOTED}; use that, or leave points out"
             )
         histograms, described = [], []
         for key, g in self.observables.items():

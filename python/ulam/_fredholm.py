@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ulam import _core
+from ulam import _core, _run
 from ulam._arguments import choice, positive, probability, real_array
 from ulam._bounds import read_bounds, region_of
 from ulam._curve import Curve, is_rising, nodes_of
@@ -83,6 +83,7 @@ def _points(at: Any, box: Floats) -> tuple[Floats, tuple[int, ...], list[Floats]
     return rows, points.shape[1:], axes if is_grid else []
 
 
+@_run.estimator
 def solve_fredholm(
     kernel: UserFunction,
     source: UserFunction,
@@ -167,6 +168,9 @@ def solve_fredholm(
     rows, shape, axes = _points(at, box) if functional is None else (box[:, :1].T, (), [])
     nodes = nodes_of(axes, scheme, rows)
 
+    grid = {"grid": tuple(axes) if len(axes) > 1 else axes[0]} if axes else {}
+    kind = Curve if axes else Estimate
+    run.blank = kind, Outputs(shape), grid
     one = region_of(limits, run.usage).probe
     two = one.joined(one._replace(x=np.roll(one.x, 5, axis=1)))
     own_move = None
@@ -210,8 +214,4 @@ def solve_fredholm(
     raw = run.execute(
         lambda run: _core.solve_fredholm(equation, nodes, spec, run), Outputs(shape), **identity
     )
-    if axes:
-        return run.deliver(
-            Curve, raw, Outputs(shape), grid=tuple(axes) if len(axes) > 1 else axes[0]
-        )
-    return run.deliver(Estimate, raw, Outputs(shape))
+    return run.deliver(kind, raw, Outputs(shape), **grid)

@@ -14,10 +14,11 @@ from ulam._extras import Extras
 from ulam._functions import Prepared
 from ulam._integrate import estimate_raw, finish
 from ulam._methods import Method, points_of
+from ulam._probability import as_chances, gives_truth
 from ulam._proposal import read_proposal
 from ulam._reduction import reduce_variance
 from ulam._results import Outputs
-from ulam._run import Run
+from ulam._run import Run, estimator
 from ulam._specification import ProblemSpec
 from ulam._types import Layout, Progress, Rng
 
@@ -43,6 +44,7 @@ def _centers(integrand: Prepared) -> list[float]:
         return np.where((high > low) & (high - low < 1e-3 * abs(low)), low, 0.0).tolist()  # type: ignore[no-any-return]
 
 
+@estimator
 def importance_sample(
     f: Any,
     proposal: Any,
@@ -112,6 +114,8 @@ def importance_sample(
     (1.0, 0.5724)
     """
     run, extras, spec = Run.of(locals()), Extras(locals()), points_of(method, "importance_sample")
+    run.blank = ImportanceEstimate, None, {}
+    run.allow_failures(spec, is_bounded=True)
     source = read_proposal(proposal)
     if f is None and log_target is None:
         raise TypeError("f is None, which needs a log_target to integrate; pass one of them")
@@ -142,7 +146,7 @@ def importance_sample(
         )
         problem = problem._replace(log_target=target.real_scalar().function)
     problem = reduce_variance(run, problem, f, probe, control_variates, known)
-    run.functions += source.functions
+    run.draw_from(source)
 
     problem = extras.added_to(problem, spec, run, probe, log_target if f is None else f)
     raw = estimate_raw(run, problem, spec, outputs)
@@ -160,6 +164,7 @@ def importance_sample(
     return run.deliver(ImportanceEstimate, raw, outputs, **members)
 
 
+@estimator
 def expect(
     g: Any,
     distribution: Any,
@@ -212,7 +217,9 @@ def expect(
     5.0
     """
     run, extras, spec = Run.of(locals()), Extras(locals()), points_of(method, "expect")
-    source, log = read_proposal(distribution), flag("log", log)
+    run.is_log = log = flag("log", log)
+    run.allow_failures(spec, is_bounded=True)
+    source = read_proposal(distribution)
     probe = source.probe(None)
     integrand = run.prepare(g, "g", probe, takes_names=True)
     if log and integrand.is_complex:
@@ -223,5 +230,7 @@ def expect(
         [], integrand.function, integrand.is_complex, log, proposal=source.natives, weighted=False
     )
     problem = reduce_variance(run, problem, g, probe, control_variates, known)
-    run.functions += source.functions
+    run.draw_from(source)
+    if not (log or problem.controls or problem.known) and gives_truth(integrand, probe.x):
+        problem = as_chances(run, extras, problem, spec, probe, lambda values: values != 0)
     return finish(run, extras, problem, spec, probe, g)

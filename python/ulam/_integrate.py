@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from ulam import _core
+from ulam import _core, _slips
 from ulam._arguments import flag
 from ulam._bounds import read_bounds, region_of
 from ulam._estimate import Estimate
@@ -14,12 +12,13 @@ from ulam._functions import Probe, is_function
 from ulam._methods import Method, method_of
 from ulam._reduction import reduce_variance
 from ulam._results import Outputs
-from ulam._run import Raw, Run
+from ulam._run import Raw, Run, estimator
 from ulam._specification import MethodSpec, ProblemSpec
 from ulam._types import Layout, Progress, Rng
 from ulam.integrands import Integrand
 
 
+@estimator
 def integrate(
     f: Any,
     bounds: Any = None,
@@ -123,6 +122,7 @@ def integrate(
     )
 
 
+@estimator
 def volume(
     inside: Any,
     bounds: Any,
@@ -205,18 +205,20 @@ def over_region(
     if not is_function(f):
         raise TypeError(f"{name} must be a function, and got a {type(f).__name__}")
     limits = read_bounds(f.bounds if bounds is None and isinstance(f, Integrand) else bounds, upper)
+    run.is_log = log
+    run.warnings += _slips.of_corners(limits, upper is not None)
     if limits.is_empty:
         raw = _core.exact_zero(1)
         return run.deliver(Estimate, raw, Outputs(), **extras.members(raw, run, Probe.of_cube(1)))
+    run.allow_failures(method, limits.is_bounded)
     region = region_of(limits, run.usage)
     integrand = run.prepare(f, name, region.probe, takes_names=True)
+    run.warnings += [] if upper is None else _slips.of_array_limits(integrand, region.probe)
     run.functions += region.functions
     if integrand.is_complex and (log or is_indicator or method.heights):
         wanted = "real logarithms, with log=True" if log else "real values here"
         raise TypeError(f"{name} must return {wanted}, and it returned complex ones")
-    if method.heights and (
-        log or any(limit in (-np.inf, np.inf) for pair in limits.pairs for limit in pair)
-    ):
+    if method.heights and (log or not limits.is_bounded):
         raise ValueError(
             "HitOrMiss cannot be combined with log=True or with infinite bounds; pass another "
             "method"

@@ -14,7 +14,7 @@ from ulam._estimate import ConfidenceInterval, Estimate
 from ulam._functions import Prepared, Probe, numbers, prepare
 from ulam._methods import Lattice, Method, Plain, Sobol, method_of
 from ulam._results import Outputs
-from ulam._run import Run
+from ulam._run import Run, estimator
 from ulam._table import Table
 from ulam._types import Floats, Progress, Rng, UserFunction
 from ulam._units import Gauge
@@ -118,6 +118,7 @@ def _per_level(name: str, given: Any, index: int) -> Any:
     return given[index] if np.ndim(given) > 0 else given
 
 
+@estimator
 def mlmc(
     level: UserFunction,
     *,
@@ -217,7 +218,9 @@ def mlmc(
         price = 2.0**index if cost is None else _per_level("cost", cost, index)
         return ready.function, count, positive(f"cost({index})", price)
 
-    spec = points._spec()
+    spec, unknown = points._spec(), dict.fromkeys(("bias", "saving"), np.nan)
+    unknown |= {"levels": Table([], ""), "rates": Rates(*[np.nan] * 3), "cost": 0.0}  # type: ignore[dict-item]
+    run.blank = MultilevelEstimate, Outputs(), unknown
     raw = run.execute(
         lambda run: _core.mlmc(approximation, rmse, finest, spec, run),
         Outputs(),

@@ -1,31 +1,72 @@
 """The chance of an event, however rare."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ulam._arguments import real_number
 from ulam._estimate import Estimate
-from ulam._extras import Extras
-from ulam._functions import Prepared
+from ulam._extras import LEAST_PILOTED, Extras
+from ulam._functions import Prepared, Probe, quietly, scattered
 from ulam._integrate import finish
 from ulam._methods import Method, points_of
 from ulam._proposal import read_proposal
-from ulam._run import Run
-from ulam._specification import ProblemSpec
-from ulam._types import Floats, Layout, Progress, Rng
+from ulam._run import Run, estimator
+from ulam._specification import MethodSpec, ProblemSpec
+from ulam._types import Array, Floats, Layout, Progress, Rng
+
+# An event that happens at so many points is likely to have a chance above 97%.
+_SCATTERED = 96
 
 
-def _gives_truth(margin: Prepared, x: Floats) -> bool:
+def gives_truth(margin: Prepared, x: Floats) -> bool:
     call = margin.call
     if call is None or not np.isin(margin.values, (0, 1)).all():
         return False
-    value = call.at_point(x[:, 0].copy()) if call.form.pointwise else call.raw(x.copy())
+    try:
+        value = call.at_point(x[:, 0].copy()) if call.form.pointwise else call.raw(x.copy())
+    except Exception:
+        # The run judges where it fails.
+        return False
     return bool(np.asarray(value).dtype == bool)
 
 
+def _are_nearly_sure(
+    function: Prepared, probe: Probe, happens: Callable[[Floats], Array]
+) -> list[bool]:
+    """For each output, whether its event happens at every one of some scattered points."""
+    is_sure = happens(function.values).all(axis=1)
+    if is_sure.any():
+        u = np.clip(scattered(probe.chart.uniforms, _SCATTERED), 1e-9, 1 - 1e-9)
+        with quietly():
+            is_sure &= happens(function.function(probe.at(u))).all(axis=1)
+    return [bool(x) for x in np.ravel(is_sure)]
+
+
+def as_chances(
+    run: Run,
+    extras: Extras,
+    problem: ProblemSpec,
+    method: MethodSpec,
+    probe: Probe,
+    happens: Callable[[Floats], Array],
+) -> ProblemSpec:
+    """For a run whose outputs are the indicators of what `happens`, by its function's values.
+
+    One that is nearly sure is run as its complement, since only a rare event gets a search. Either
+    way has no bias. Kept points and histograms need the event itself.
+    """
+    likely = None if run.checkpoint is None else run.checkpoint.complements
+    is_searched = (method.points == "auto" and run.budget >= LEAST_PILOTED) or method.adaptive
+    if likely is None and is_searched and extras.keep is None and not extras.edges:
+        likely = _are_nearly_sure(run.functions[0], probe, happens)
+    run.described["complements"] = likely or []
+    return problem._replace(likely=likely or [])
+
+
+@estimator
 def probability(
     g: Any,
     distribution: Any,
@@ -81,12 +122,13 @@ def probability(
     level = real_number("threshold", threshold)
     if not math.isfinite(level):
         raise ValueError(f"threshold must be finite, and got {level}")
+    run.allow_failures(spec, is_bounded=True)
     source = read_proposal(distribution)
     probe = source.probe(None)
     margin = run.prepare(g, "g", probe, takes_names=True)
     if margin.is_complex:
         raise TypeError("g must return real numbers, and it returned complex ones")
-    if _gives_truth(margin, probe.x):
+    if gives_truth(margin, probe.x):
         raise TypeError(
             "g must return a margin, which is at most the threshold in the event, and it returned "
             "True or False; return a - b in place of a <= b, or pass the indicator to ulam.expect"
@@ -98,6 +140,7 @@ def probability(
     problem = ProblemSpec(
         [], margin.function, proposal=source.natives, weighted=False, threshold=level
     )
-    run.functions += source.functions
+    run.draw_from(source)
+    problem = as_chances(run, extras, problem, spec, probe, lambda values: ~(values > level))
     run.measured = []
     return finish(run, extras, problem, spec, probe, g)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ulam import _core
+from ulam import _core, _deadline
 from ulam._bounds import between
 from ulam._functions import Chart, Prepared, Probe, fractions
 from ulam._types import Floats
@@ -35,6 +35,11 @@ class Proposal(NamedTuple):
     def functions(self) -> list[Prepared]:
         return [function for part in self.parts for function in part._functions]
 
+    def description(self) -> list[Any]:
+        """What a checkpoint knows it by."""
+        known = {id(part): part._description() for part in self.parts}
+        return [known[id(part)] for part in self.parts]
+
     def probe(self, bounds: Floats | None) -> Probe:
         """Points that it draws, moved inside the bounds."""
         natives, dimension = self.natives, sum(part.dimension for part in self.parts)
@@ -59,10 +64,17 @@ class Proposal(NamedTuple):
     def gaps(self, bounds: Floats) -> list[str]:
         """A warning, if the bounds reach beyond where points are drawn."""
         supports = [pieces for part in self.parts for pieces in np.swapaxes(part._pieces, 0, 1)]
+        turns = [part._is_circular for part in self.parts for _ in range(part.dimension)]
         for axis, (pieces, (low, high)) in enumerate(
             zip(supports, np.sort(bounds).tolist(), strict=True)
         ):
-            if gap := _first_gap(pieces, low, high):
+            if (gap := _first_gap(pieces, low, high)) and turns[axis]:
+                raise ValueError(
+                    f"the support of stats.vonmises is one turn, from {pieces[0, 0]:g} to "
+                    f"{pieces[0, 1]:g}, and the bounds of axis {axis} reach beyond it; integrate "
+                    "over that turn, or move it with loc="
+                )
+            if gap:
                 return [
                     f"The proposal's support does not cover the bounds from {gap[0]:g} to "
                     f"{gap[1]:g} on axis {axis}, so that part of the integral is left out. Use a "
@@ -73,10 +85,8 @@ class Proposal(NamedTuple):
 
 def read_proposal(proposal: Any) -> Proposal:
     if isinstance(proposal, list | tuple) and proposal:
-        made = {
-            key: distribution_of(part)
-            for key, part in {id(part): part for part in proposal}.items()
-        }
+        distinct = {id(part): part for part in proposal}
+        made = {key: distribution_of(part) for key, part in _deadline.watched(distinct.items())}
         return Proposal([made[id(part)] for part in proposal], scalar=False)
     part = distribution_of(proposal)
     return Proposal([part], part._is_scalar)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ulam._estimate import Estimate, History, from_reals
+from ulam._estimate import Estimate, History, Logarithms, from_reals
 from ulam._functions import Prepared
 from ulam._methods import TrainedMap
 from ulam._names import Layout
@@ -13,7 +13,7 @@ from ulam._types import Floats
 
 Result = TypeVar("Result", bound=Estimate)
 
-_COUNTS = ("replicates", "batches", "batch_size", "level_samples", "nonfinite")
+_COUNTS = ("replicates", "batches", "batch_size", "level_samples", "nonfinite", "exceptions")
 
 
 class Outputs(NamedTuple):
@@ -61,7 +61,21 @@ def _log_sizes(logs: Floats, log_errors: Floats, is_complex: bool) -> tuple[Floa
         return logs, np.where(logs > -np.inf, np.exp(log_errors - logs), np.inf)
 
 
-def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: Any) -> Result:
+def _in_logs(raw: dict[str, Any], outputs: Outputs) -> Logarithms:
+    shape, count = outputs.shape, outputs.reals
+    spent, logs, log_errors = raw["log_history"]
+    with np.errstate(all="ignore"):
+        rounds = logs[:, :count], np.exp(log_errors - logs)[:, :count]
+        terms = {name: np.exp(own - raw["log_values"]) for name, _, own in raw["error_terms"]}
+    history = History(spent, *(part.reshape(len(spent), *shape) for part in rounds))
+    return Logarithms(
+        history, {name: from_reals(x[:count], shape, False) for name, x in terms.items()}
+    )
+
+
+def build(
+    kind: type[Result], raw: dict[str, Any], outputs: Outputs, is_log: bool = False, **members: Any
+) -> Result:
     (shape, is_complex, layout), count, total = outputs, outputs.reals, len(raw["values"])
     logs, log_errors = raw["log_values"][:count], raw["log_errors"][:count]
     logs, relative = _log_sizes(logs, log_errors, is_complex)
@@ -71,7 +85,7 @@ def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: 
     diagnostics.setdefault("nonfinite", 0)
     diagnostics["pilot_evaluations"] = raw["spent"] - raw["used"]
     diagnostics["error_terms"] = {
-        name: from_reals(sizes[:count], shape, is_complex) for name, sizes in raw["error_terms"]
+        name: from_reals(sizes[:count], shape, is_complex) for name, sizes, _ in raw["error_terms"]
     }
     correlations = raw["correlations"]
     flat = kind(
@@ -94,6 +108,7 @@ def build(kind: type[Result], raw: dict[str, Any], outputs: Outputs, **members: 
         _growth=raw["growth"],
         _account=raw["account"],
         _binomial=raw["binomial"],
+        _logarithms=_in_logs(raw, outputs) if is_log else None,
         **members,
     )
     return flat if layout is None else flat._named(layout)

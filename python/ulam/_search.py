@@ -11,7 +11,7 @@ from ulam._bounds import read_bounds, region_of
 from ulam._estimate import Estimate
 from ulam._proposal import read_proposal
 from ulam._results import Outputs
-from ulam._run import Run
+from ulam._run import Run, estimator
 from ulam._specification import ProblemSpec
 from ulam._types import Layout, Progress, Rng
 
@@ -50,12 +50,14 @@ class SearchResult(Estimate):
 
     def __str__(self) -> str:
         point = np.array2string(np.asarray(self.x), separator=", ", threshold=12)
-        return f"{self.fun:.10g} at x = {point}"
+        return self._marked(f"{self.fun:.10g} at x = {point}")
 
 
 def _search(run: Run, f: Any, bounds: Any, source: Any, refine: bool, sign: float) -> SearchResult:
     limits = read_bounds(bounds)
     box = np.sort(limits.fixed("a search"))
+    nowhere = np.full(len(box), np.nan)
+    run.blank = SearchResult, Outputs(), {"x": np.nan if limits.scalar else nowhere}
     if limits.is_empty:
         raise ValueError("a pair of bounds is equal; pass a fixed variable through args instead")
     problem = ProblemSpec(list(map(tuple, box.tolist())), None, weighted=False)
@@ -68,7 +70,7 @@ def _search(run: Run, f: Any, bounds: Any, source: Any, refine: bool, sign: floa
         proposal = read_proposal(source)
         probe = proposal.probe(box)._replace(scalar=limits.scalar)
         problem = problem._replace(proposal=proposal.natives)
-        run.functions += proposal.functions
+        run.draw_from(proposal)
     problem = problem._replace(function=run.prepare(f, "f", probe).real_scalar().function)
     within, is_plain = box.tolist() if flag("refine", refine) else [], source != "sobol"
     raw = run.execute(
@@ -78,10 +80,11 @@ def _search(run: Run, f: Any, bounds: Any, source: Any, refine: bool, sign: floa
         method=source if isinstance(source, str) else "distribution",
         **problem.identity(),
     )
-    x = raw["point"] if len(raw["point"]) else np.full(len(box), np.nan)
+    x = raw["point"] if len(raw["point"]) else nowhere
     return run.deliver(SearchResult, raw, Outputs(), x=float(x[0]) if limits.scalar else x)
 
 
+@estimator
 def minimize(
     f: Any,
     bounds: Any,
@@ -129,6 +132,7 @@ def minimize(
     return _search(Run.of(locals()), f, bounds, source, refine, 1.0)
 
 
+@estimator
 def maximize(
     f: Any,
     bounds: Any,

@@ -18,6 +18,8 @@ class ProblemSpec(NamedTuple):
     is_indicator: bool = False
     # Of an event: the function is at most this.
     threshold: float | None = None
+    # Of indicators under a distribution: whether each is mostly true, and is run as its complement.
+    likely: Sequence[bool] | None = None
     # Places that matter; and for each histogram its name in messages, its function and its edges.
     points: Sequence[Sequence[float]] = ()
     histograms: Sequence[tuple[str, _core.Function, list[float]]] = ()
@@ -89,3 +91,5 @@ class RunSpec(NamedTuple):
     report: tuple[Callable[[dict[str, Any], int], None], float] | None
     save: tuple[Callable[[bytes], None], float, bytes | None] | None
     tasks: Any
+    # Gives the points at which the integrand has raised.
+    failures: Callable[[], list[list[float]]] | None

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any, TypeVar
 
+from ulam import _core
+
 T = TypeVar("T")
 
 
@@ -53,7 +55,8 @@ def saving_first(attempt: Callable[[Callable[[], None]], T]) -> T:
         # None stands for a handler from outside Python, which could not be put back.
         if not is_main or earlier in (None, signal.SIG_IGN):
             return attempt(lambda: None)
-        handler = _Handler(earlier)
+        # Python does not know of a handler that was set from C after it started.
+        handler, disposition = _Handler(earlier), _core.Disposition(signal.SIGTERM)
         signal.signal(signal.SIGTERM, handler)
         try:
             try:
@@ -66,5 +69,6 @@ def saving_first(attempt: Callable[[Callable[[], None]], T]) -> T:
         finally:
             if signal.getsignal(signal.SIGTERM) is handler:
                 signal.signal(signal.SIGTERM, earlier)
+                disposition.restore()
             if handler.is_due:
                 signal.raise_signal(signal.SIGTERM)

@@ -15,7 +15,7 @@ from ulam._batch_means import batch_means as _batch_means
 from ulam._bounds import read_bounds, region_of
 from ulam._curve import Curve
 from ulam._errors import brief
-from ulam._estimate import Estimate
+from ulam._estimate import Estimate, History
 from ulam._functions import Usage, prepare
 from ulam._histogram import Histogram
 from ulam._importance import ImportanceEstimate
@@ -85,9 +85,13 @@ def _formula(f: Any, box: Floats) -> _core.Function:
     return prepare(f, "f", probe, Usage(jit=False)).real_scalar().function
 
 
+def _history(result: Estimate) -> History:
+    return result.history if result._logarithms is None else result._logarithms.history
+
+
 def _half_width(result: Estimate) -> Any:
     """Of the interval after each round."""
-    return _core.critical_value(result.confidence_level, result.dof) * result.history.stderr
+    return _core.critical_value(result.confidence_level, result.dof) * _history(result).stderr
 
 
 def convergence(
@@ -103,6 +107,7 @@ def convergence(
     With ``show="value"``, the default for one result, it draws the estimate in its confidence band.
     With ``show="error"``, it draws the standard error, a band up to the interval's half-width, the
     true error if `exact` is given, and lines that fall as n to the power of each of the `slopes`.
+    Each named output has its own line. A run with ``log=True`` is drawn as its logarithm.
     """
     listed = [results] if isinstance(results, Estimate) else results
     named = (
@@ -110,19 +115,32 @@ def convergence(
         if isinstance(listed, Mapping)
         else [(result.method, result) for result in listed]
     )
+    # A result with named outputs stands for each of them.
+    named = [
+        (
+            name if key is None else key if len(named) == 1 else f"{name}: {key}",
+            result[key] if key else result,
+        )
+        for name, result in named
+        for key in (result.value if isinstance(result.value, dict) else [None])
+    ]
     if not named or any(
         np.ndim(result.value) or np.iscomplexobj(result.value) for _, result in named
     ):
         raise ValueError("convergence plots real scalar results; pick one with result.component(i)")
     show = choice("show", show or ("value" if len(named) == 1 else "error"), "value", "error")
-    ax = _axes(
-        ax,
-        xscale="log",
-        xlabel="evaluations",
-        ylabel="estimate" if show == "value" else "standard error",
-    )
+    are_logs = {result._logarithms is not None for _, result in named}
+    if len(are_logs) > 1:
+        raise ValueError(
+            "convergence cannot draw runs with log=True beside others; plot them apart"
+        )
+    labels = ["estimate", "standard error"]
+    if are_logs.pop():
+        labels = ["logarithm of the estimate", "standard error of the logarithm"]
+        exact = None if exact is None else float(np.log(exact))
+    ax = _axes(ax, xscale="log", xlabel="evaluations", ylabel=labels[show == "error"])
     for index, (name, result) in enumerate(named):
-        (n, value, stderr), half, style = result.history, _half_width(result), _style(index)
+        (n, value, stderr), half, style = _history(result), _half_width(result), _style(index)
         ax.plot(n, value if show == "value" else stderr, label=_literal(name), **style)
         band = (value - half, value + half) if show == "value" else (stderr, half)
         ax.fill_between(n, *band, color=style["color"], alpha=0.2, linewidth=0)

@@ -3,7 +3,7 @@
 //! The table holds a transform of the point that is smooth up to the ends of the support. Each cell
 //! is checked between its nodes. A cell that fails, and the far tails, call the function itself.
 
-use std::f64::consts::{FRAC_1_SQRT_2, PI};
+use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 use std::sync::Arc;
 
 use crate::error::Result;
@@ -88,15 +88,16 @@ fn point(graph: &mut Graph, Interval { low, high }: Interval, coefficients: &[Id
     }
 }
 
-/// A row of nans stands at each end, and for each cell that fails its check.
-fn table(exact: &Program, support: Interval) -> Result<Table> {
+/// A row of nans stands at each end, and for each cell that fails its check. With the chance of those.
+fn table(exact: &Program, support: Interval) -> Result<(Table, f64)> {
     let nodes = (0..TERMS).map(|k| -0.5 * (PI * (k as f64 + 0.5) / TERMS as f64).cos());
     let places = Vec::from_iter(nodes.chain(CHECKS));
     let middles = (0..2 * CELLS).map(|cell| cell as f64 + 0.5 - CELLS as f64);
     let scores = middles.flat_map(|middle| places.iter().map(move |t| (middle + t) / DENSITY));
     let (mut points, mut entries) = (Rows::default(), vec![f64::NAN; TERMS]);
     exact.evaluate(View::of(&Vec::from_iter(scores)), &mut points, &mut Scratch::default())?;
-    for x in points.row(0).chunks(places.len()) {
+    let mut failing = 0.0;
+    for (cell, x) in points.row(0).chunks(places.len()).enumerate() {
         let values = Vec::from_iter(x[..TERMS].iter().map(|&x| transform(support, x)));
         let (row, span) = (interpolate(&places, &values), x[TERMS - 1] - x[0]);
         let mut graph = Graph::default();
@@ -106,22 +107,26 @@ fn table(exact: &Program, support: Interval) -> Result<Table> {
             let found = point(&mut graph, support, &coefficients, t);
             graph.value(found).is_some_and(|it| (it - x).abs() <= TOLERANCE * x.abs().max(span))
         });
+        let score = (cell as f64 + 0.5 - CELLS as f64) / DENSITY;
+        failing += f64::from(!is_sound) * (-0.5 * score * score).exp() / (DENSITY * TAU.sqrt());
         entries.extend(if is_sound { row } else { [f64::NAN; TERMS] });
     }
     entries.extend([f64::NAN; TERMS]);
-    Table::new(entries, TERMS)
+    Ok((Table::new(entries, TERMS)?, failing))
 }
 
 /// Quick forms of a quantile function, and of that of -X. `of_complement` is the quantile at 1 - u.
+/// Also the chance that a draw meets a cell which has failed.
 pub fn fitted(
     quantile: Shared,
     of_complement: Option<Shared>,
     support: Interval,
-) -> Result<[Shared; 2]> {
+) -> Result<([Shared; 2], f64)> {
     let exact = exact(quantile, of_complement);
-    let gather = Arc::new(Routine::Gather(table(&exact, support)?));
+    let (table, failing) = table(&exact, support)?;
+    let gather = Arc::new(Routine::Gather(table));
     let exact = masked(Arc::new(exact), 0.001);
-    Ok([1.0, -1.0].map(|sign| -> Shared {
+    let forms = [1.0, -1.0].map(|sign| -> Shared {
         let mut graph = Graph::default();
         let u = graph.input(0);
         let score = graph.unary(Unary::NormalQuantile, u);
@@ -137,5 +142,6 @@ pub fn fitted(
         let x = graph.select(is_missing, slow, quick);
         let signed = graph.scale(x, sign);
         Arc::new(Program::new(&graph, &[signed]))
-    }))
+    });
+    Ok((forms, failing))
 }

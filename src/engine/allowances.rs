@@ -9,6 +9,9 @@ use crate::wide::Wide;
 /// Replicates that agree to the first of these relative errors have tied, and to the second have not.
 const TIED: [f64; 2] = [3e-14, 3e-13];
 
+/// An outcome that none of n points met has a chance below 3 / n, with 95% confidence. This is half of that 3.
+const UNSEEN: f64 = 1.5;
+
 /// The part of a jump's height, over the number of points, that tied replicates may all have missed.
 fn share_of_ties(relative_error: f64) -> f64 {
     1.0 - ramp(relative_error, TIED[0], TIED[1])
@@ -77,7 +80,22 @@ impl Run {
             }
             greatest = greatest.max(relative);
         }
+        for row in self.unanimous_chances(summary, pooled) {
+            terms.allow(summary, Term::Ties, row, (UNSEEN / count).into());
+        }
         (terms, greatest)
+    }
+
+    /// The outputs that are chances of events which happened at every point.
+    fn unanimous_chances(&self, summary: &Summary, pooled: &Moments) -> Vec<usize> {
+        let integrand = &self.problem.integrand;
+        let is_unanimous = |&row: &usize| match integrand.offsets.get(row) {
+            Some(1.0) => pooled.components[row].is_zero(),
+            _ => 1.0 - summary.values[row].to_f64() < 0.5 / pooled.count as f64,
+        };
+        (0..if integrand.is_chance { integrand.outputs() } else { 0 })
+            .filter(is_unanimous)
+            .collect()
     }
 
     /// The summary with only the errors that more points would not remove.

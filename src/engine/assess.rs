@@ -97,9 +97,13 @@ impl Run {
         warnings.extend(
             (share > Findings::WORTH_A_WARNING).then_some(Warning::NotFinite { count, share }),
         );
+        warnings.extend(self.is_unjudged.then_some(Warning::NotJudged { count }));
 
         let (mut terms, relative_error) =
             self.add_allowances(&mut summary, (&pooled, &means), &review.extra_errors);
+        let is_noise = self.noise_share > Findings::WORTH_A_WARNING.max(relative_error / 10.0)
+            && !warnings.iter().any(|it| matches!(it, Warning::Dissolves { .. }));
+        warnings.extend(is_noise.then_some(Warning::LostDigits { share: self.noise_share }));
         let is_lost = |&[mass, value]: &[f64; 2]| {
             mass > (5.0 * relative_error).ln() && mass + (pooled.count as f64 / 8.0).ln() < value
         };

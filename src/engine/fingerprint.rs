@@ -16,8 +16,11 @@ use crate::wide::Wide;
 /// Points that are spread over the whole domain.
 const SPREAD: usize = 4;
 
-/// The most components whose values are kept.
-const COMPONENTS: usize = 16;
+/// The most components whose values format version 2 keeps. They are evenly chosen.
+const COMPONENTS_V2: usize = 16;
+
+/// The most points, of which the later ones were each the run's heaviest after some round.
+const MAX_POINTS: usize = 40;
 
 /// Lines that are searched for a jump, and the halvings of each.
 const LINES: usize = 3;
@@ -25,6 +28,7 @@ const HALVINGS: usize = 18;
 
 /// Evaluations at each point of a noisy integrand. Two sets of four from any one distribution lie
 /// apart with a chance of 1 in 35, so [`APART`] points of 16 do with a chance of 4e-6.
+/// Each further point divides that by about 25.
 const REPEATS: usize = 4;
 const APART: usize = 6;
 
@@ -34,7 +38,7 @@ const TOLERANCE: f64 = 1e-9;
 /// A run that meets a value e^5 times its greatest has found new mass, and takes a new fingerprint.
 const NEW_MASS: f64 = 5.0;
 
-/// The least and the greatest value at one point, for each component that is kept.
+/// The least and the greatest value at one point, for each component.
 type Ranges = Vec<[Wide; 2]>;
 
 #[derive(Clone, Debug)]
@@ -66,7 +70,7 @@ fn exceeds(a: Wide, b: Wide, tolerance: f64) -> bool {
 
 fn measure(problem: &Problem, points: &[Vec<f64>]) -> Result<Vec<Ranges>> {
     let values = Values::at(problem, points, Route::Original)?;
-    let rows = (0..problem.components()).step_by(problem.components().div_ceil(COMPONENTS));
+    let rows = 0..problem.components();
     let at = |column| rows.clone().map(|row| [values.value(column, row); 2]).collect();
     Ok((0..points.len()).map(at).collect())
 }
@@ -167,11 +171,25 @@ impl Fingerprint {
         log_greatest > self.log_greatest + NEW_MASS
     }
 
+    /// Takes in further points, unless it has them already or the integrand is noisy.
+    pub fn add(&mut self, problem: &Problem, mut points: Vec<Vec<f64>>) -> Result<()> {
+        points.retain(|point| !self.points.contains(point));
+        let is_whole = self.ranges.iter().all(|ranges| ranges.len() == problem.components());
+        let has_room = self.points.len() < MAX_POINTS;
+        if is_whole && has_room && !points.is_empty() && !is_noisy(&self.ranges) {
+            self.ranges.extend(measure(problem, &points)?);
+            self.points.extend(points);
+        }
+        Ok(())
+    }
+
     /// The most points, in any one component, whose values lie apart from the stored ones.
     fn points_apart(&self, found: &[Ranges]) -> usize {
+        let [kept, all] = [&self.ranges[..], found].map(|it| it.first().map_or(0, Vec::len));
+        let step = if kept == all { 1 } else { all.div_ceil(COMPONENTS_V2) };
         let in_component = |row: usize| {
             let pairs = self.ranges.iter().zip(found);
-            let pairs = pairs.filter_map(|(old, new)| old.get(row).zip(new.get(row)));
+            let pairs = pairs.filter_map(|(old, new)| old.get(row).zip(new.get(row * step)));
             let top = pairs.clone().map(|(old, _)| old[1].log()).fold(f64::NEG_INFINITY, f64::max);
             let is_apart = |(old, new): &(&[Wide; 2], &[Wide; 2])| {
                 let matters = old.iter().chain(*new).any(|value| value.log() > top - 40.0);
@@ -180,7 +198,7 @@ impl Fingerprint {
             };
             pairs.filter(is_apart).count()
         };
-        (0..COMPONENTS).map(in_component).max().unwrap_or(0)
+        (0..kept).map(in_component).max().unwrap_or(0)
     }
 
     pub fn verify(&self, problem: &Problem) -> Result<()> {
@@ -192,7 +210,8 @@ impl Fingerprint {
             return Ok(());
         }
         repeat(problem, &self.points, &mut found, REPEATS - 1)?;
-        let least = if is_noisy(&self.ranges) || is_noisy(&found) { APART } else { 1 };
+        let for_noise = APART + (problem.components() / 16).max(1).ilog(25) as usize;
+        let least = if is_noisy(&self.ranges) || is_noisy(&found) { for_noise } else { 1 };
         if self.points_apart(&found) < least { Ok(()) } else { Err(refusal(OTHER_VALUES)) }
     }
 }

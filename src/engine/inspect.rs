@@ -1,7 +1,7 @@
 //! A second look at a few of a run's points, outside its passes and its budget.
 
 use super::weigh::Values;
-use super::{Engine, Run, Size, nonfinite};
+use super::{Engine, Run, Size, digits, nonfinite};
 use crate::error::Result;
 use crate::function::Route;
 use crate::stats::marks::Place;
@@ -22,11 +22,16 @@ impl Run {
 
     /// The first points of the designs, which lie where the pilot found mass.
     pub(super) fn typical_points(&self, count: usize) -> Vec<Vec<f64>> {
+        self.typical(count).into_iter().map(|it| it.0).collect()
+    }
+
+    /// The first points of the designs, each with the logarithm of its weight.
+    pub(super) fn typical(&self, count: usize) -> Vec<(Vec<f64>, f64)> {
         let point = |k: usize| {
             let (part, turn) = (k % self.samplers.len(), k / self.samplers.len());
             let reach = self.samplers[part].recipe.reach;
             let index = (turn / reach.replicates) as u64 % reach.length;
-            self.locate(Place { part, replicate: turn % reach.replicates, index, member: 0 }).0
+            self.locate(Place { part, replicate: turn % reach.replicates, index, member: 0 })
         };
         (0..count).map(point).collect()
     }
@@ -41,7 +46,9 @@ impl Run {
         if !engine.supervisor.host.has_tapes() {
             return Ok(());
         }
-        let points = [self.heaviest_points(HEAVIEST), self.typical_points(TYPICAL)].concat();
+        let mut points = [self.heaviest_points(HEAVIEST), self.typical_points(TYPICAL)].concat();
+        // A stop may wait for one call of the original, and that may take one point alone.
+        points.truncate(if engine.supervisor.is_stopped() { 1 } else { usize::MAX });
         Values::at(&self.problem, &points, Route::Compared).map(drop)
     }
 
@@ -65,8 +72,14 @@ impl Run {
     /// The checks that must pass before its estimate is handed over.
     pub fn conclude(&mut self, engine: &Engine<'_>) -> Result<()> {
         if self.state.size.points() > 0 {
+            self.is_unjudged = self.state.tally.marks.nonfinite > 0;
             self.compare_tapes(engine)?;
             self.nonfinite_share = nonfinite::share(self)?;
+            nonfinite::judge_failures(self, engine.supervisor.host.failures()?)?;
+            self.is_unjudged = false;
+            if engine.supervisor.host.has_tapes() {
+                self.noise_share = digits::noise_share(self)?;
+            }
         }
         Ok(())
     }

@@ -5,11 +5,13 @@
 //! time. Runs of blocks form chunks, which the [`Engine`] spreads over threads, or `remote` over
 //! machines. Their tallies merge in a fixed order, so the result does not depend on who ran them.
 //! A [`Run`] grows pass by pass under a frozen [`Plan`], until `rounds` finds its [`Goal`] met.
-//! It may then `inspect` a few of its points again, among them those that were `nonfinite`.
+//! It may then `inspect` a few of its points again, among them those that were `nonfinite`,
+//! and count the `digits` that its integrand loses.
 //! A slow function is called in `slices`, and a `journal` holds the passes of a pilot under way.
 
 mod allowances;
 mod assess;
+mod digits;
 mod each;
 pub mod fingerprint;
 mod goal;

@@ -8,10 +8,12 @@
 //! - The broken region is as thin as rounding, as at a singularity. Its mass is allowed for.
 //! - Otherwise the integrand is undefined where it matters, which is an error.
 
-use super::Run;
 use super::weigh::Values;
+use super::{Problem, Run};
 use crate::error::{Error, Result};
 use crate::function::Route;
+use crate::maps::{Domain, Interval};
+use crate::order;
 use crate::stats::marks::Place;
 use crate::stats::review::effective_size;
 
@@ -90,12 +92,83 @@ impl Span {
         self.0.iter().zip(point).all(|([low, high], x)| (low..=high).contains(&x))
     }
 
+    /// From its middle, along the axis where that is farthest, in units of its width.
+    fn distance(&self, point: &[f64]) -> f64 {
+        let of =
+            |([low, high], x): (&[f64; 2], &f64)| (x - 0.5 * (low + high)).abs() / (high - low);
+        self.0.iter().zip(point).map(of).fold(0.0, f64::max)
+    }
+
     fn is_thin(&self, a: &[f64], b: &[f64]) -> bool {
         self.0.iter().zip(a).zip(b).all(|(([low, high], a), b)| {
             (a - b).abs()
                 <= THIN * (high - low).min(a.abs().max(1.0)) + 16.0 * f64::EPSILON * a.abs()
         })
     }
+}
+
+/// Whether a distance from `a` to `b` would be lost in a law of cosines, where squares and cosines
+/// cancel, and is nothing beside the domain.
+fn is_within_cancellation(domain: &Domain, a: &[f64], b: &[f64]) -> bool {
+    let is_lost = |((a, b), interval): ((&f64, &f64), &Interval)| {
+        (a - b).abs() <= (8.0 * f64::EPSILON.sqrt() * a.abs().max(1.0)).min(1e-4 * interval.width())
+    };
+    domain.chart.is_none() && a.iter().zip(b).zip(&domain.intervals).all(is_lost)
+}
+
+fn along(problem: &Problem, lines: &[Line], odds: &dyn Fn(usize, &Line) -> f64) -> Result<Values> {
+    let points = lines.iter().enumerate().map(|(k, line)| line.at(odds(k, line)));
+    Values::at(problem, &Vec::from_iter(points), Route::Quickest)
+}
+
+fn find_edges(problem: &Problem, lines: &mut [Line]) -> Result<()> {
+    for _ in 0..STEPS {
+        let middle = |line: &Line| 0.5 * (line.edge[0] + line.edge[1]);
+        let values = along(problem, lines, &|_, line| middle(line))?;
+        for (column, line) in lines.iter_mut().enumerate() {
+            line.edge[usize::from(!values.is_broken(column, line.row))] = middle(line);
+        }
+    }
+    Ok(())
+}
+
+/// Fails if the integrand raised at one of the `points`, as it takes them, and its values on the way
+/// there stay near to those that carry the integral. A pilot takes such a place to be empty, so the
+/// run's own points may never go there.
+pub fn judge_failures(run: &Run, mut points: Vec<Vec<f64>>) -> Result<()> {
+    const NEAREST: usize = 4;
+    if points.is_empty() {
+        return Ok(());
+    }
+    let (own, log_weights): (Vec<_>, Vec<_>) = run.typical(32).into_iter().unzip();
+    let weighted = Values::at(&run.problem, &own, Route::Quickest)?;
+    let typical = Vec::from_iter((0..own.len()).map(|k| weighted.x.column(k)));
+    points.retain(|point| point.len() == typical[0].len());
+    let domain = Domain::unit_cube(typical[0].len());
+    let (problem, span) = (Problem { domain, ..run.problem.clone() }, Span::of(&typical));
+    order::falling(&mut points, |point| -span.distance(point));
+    points.truncate(NEAREST);
+    if points.is_empty() {
+        return Ok(());
+    }
+    let broken = Values::at(&problem, &points, Route::Quickest)?;
+    let values = Values::at(&problem, &typical, Route::Quickest)?;
+    for (column, point) in points.iter().enumerate() {
+        let Some(row) = broken.broken_row(column) else { continue };
+        let mass = |k: &usize| weighted.value(*k, row).log() + log_weights[*k];
+        let Some(heaviest) = (0..own.len()).max_by(|a, b| mass(a).total_cmp(&mass(b))) else {
+            break;
+        };
+        let (anchor, usual) = (typical[heaviest].clone(), values.value(heaviest, row).log());
+        let mut line = [Line { broken: point.clone(), anchor, row, log_weight: 0.0, edge: ODDS }];
+        find_edges(&problem, &mut line)?;
+        let edge = line[0].at(line[0].edge[1]);
+        let at_edge = along(&problem, &line, &|_, line| line.edge[1])?.value(0, row).log();
+        if at_edge > usual + MATERIAL.ln() && !span.is_thin(point, &edge) {
+            return Err(broken.error_at(column, &problem.integrand));
+        }
+    }
+    Ok(())
 }
 
 /// Fails soon after the first such value, if the run already shows enough to judge it.
@@ -152,55 +225,52 @@ fn judge_along(run: &Run, places: &[Place], sampled: usize, is_crosswise: bool) 
 
     let mut lines = Vec::new();
     for (column, (point, log_weight)) in points.iter().zip(log_weights).enumerate() {
-        let row = broken.broken_row(column).ok_or_else(|| broken.error_at(column))?;
+        let row =
+            broken.broken_row(column).ok_or_else(|| broken.error_at(column, &problem.integrand))?;
         let own = marks.heaviest.get(row).and_then(|picks| picks.places().nth(column % 2));
         let anchor = own.or(marks.heaviest_places().next());
         // What a surrogate leaves is heaviest next to the broken points themselves.
         let anchor = match run.state.plan.mixture.has_surrogate() {
             true => typical[column].clone(),
-            false => plain(&run.locate(anchor.ok_or_else(|| broken.error_at(column))?).0),
+            false => plain(
+                &run.locate(anchor.ok_or_else(|| broken.error_at(column, &problem.integrand))?).0,
+            ),
         };
         let component = &pooled.components[row];
-        let log_weight = log_weight - component.wide(component.sizes / pooled.count as f64).log();
+        let mean = component.wide(component.sizes / pooled.count as f64);
+        let log_weight = log_weight - mean.log();
         let (broken, anchor) = (plain(point), if is_crosswise { mixed.clone() } else { anchor });
         lines.push(Line { broken, anchor, row, log_weight: log_weight.min(1e300), edge: ODDS });
     }
-    let along = |lines: &[Line], odds: &dyn Fn(usize, &Line) -> f64| {
-        let points = lines.iter().enumerate().map(|(k, line)| line.at(odds(k, line)));
-        Values::at(problem, &Vec::from_iter(points), Route::Quickest)
-    };
-    for _ in 0..STEPS {
-        let middle = |line: &Line| 0.5 * (line.edge[0] + line.edge[1]);
-        let values = along(&lines, &|_, line| middle(line))?;
-        for (column, line) in lines.iter_mut().enumerate() {
-            line.edge[usize::from(!values.is_broken(column, line.row))] = middle(line);
-        }
-    }
+    find_edges(problem, &mut lines)?;
 
     let (span, charted_span) = (Span::of(&typical), Span::of(&problem.domain.charted(&typical)?));
-    let edges = along(&lines, &|_, line| line.edge[1])?;
+    let edges = along(problem, &lines, &|_, line| line.edge[1])?;
     let is_thin = Vec::from_iter(lines.iter().enumerate().map(|(k, line)| {
         span.is_thin(&line.broken, &line.at(line.edge[1]))
+            || is_within_cancellation(&problem.domain, &line.broken, &line.at(line.edge[1]))
             || charted_span.is_thin(&broken.x.column(k), &edges.x.column(k))
     }));
     let [near, far] = [0, 1].map(|rank| {
         let step = |k: usize| if is_thin[k] { BEYOND_THIN[rank] } else { BEYOND_WIDE[rank] };
-        along(&lines, &|k, line| line.edge[1] + step(k))
+        along(problem, &lines, &|k, line| line.edge[1] + step(k))
     });
     let (near, far) = (near?, far?);
 
     let chance = marks.nonfinite as f64 / (pooled.count * run.samplers[0].group_size()) as f64;
-    let mut share = 0.0;
+    let (mut share, is_chance) = (0.0, problem.integrand.is_chance);
     for (k, line) in lines.iter().enumerate() {
         // Rounding leaves a ragged edge, so the edge itself stands in for a broken point beyond it.
         let log = |values: &Values| values.log_size(k, line.row).or(edges.log_size(k, line.row));
+        // An event may happen where its margin is not known, whatever it does nearby.
+        let log = |values| if is_chance { Some(broken.log_weight(k)) } else { log(values) };
         let (Some(near), Some(far)) = (log(&near), log(&far)) else {
-            return Err(broken.error_at(k));
+            return Err(broken.error_at(k, &problem.integrand));
         };
         let excused = line.value_by_decay([near, far], STEEPEST_EXCUSE);
         let is_amid = span.holds(&line.broken) && excused > MATERIAL;
         if !is_thin[k] && (is_crosswise || is_amid || excused * chance > NEGLIGIBLE) {
-            return Err(broken.error_at(k));
+            return Err(broken.error_at(k, &problem.integrand));
         }
         let value = match is_thin[k] {
             true => line.value_by_pole([near, far]),

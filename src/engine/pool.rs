@@ -14,6 +14,9 @@ use crate::error::{Error, Result};
 static IDLE: Mutex<Vec<(u32, ThreadPool)>> = Mutex::new(Vec::new());
 const MAX_IDLE: usize = 4;
 
+/// A C function may need the stack of a main thread, which is 8 MiB on Linux and 16 for Python on macOS.
+const STACK: usize = 16 << 20;
+
 pub fn with_pool<T>(threads: usize, work: impl FnOnce(&ThreadPool) -> Result<T>) -> Result<T> {
     let process = std::process::id();
     // A fork can copy the lock in its locked state, so never wait for it.
@@ -26,6 +29,7 @@ pub fn with_pool<T>(threads: usize, work: impl FnOnce(&ThreadPool) -> Result<T>)
         Some(pool) => pool,
         None => ThreadPoolBuilder::new()
             .num_threads(threads)
+            .stack_size(STACK)
             .thread_name(|index| format!("ulam-{index}"))
             .build()
             .map_err(|error| {

@@ -30,6 +30,8 @@ pub struct Integrand {
     pub offsets: Vec<f64>,
     /// The only two values that the function takes, if that is so.
     pub levels: Option<[f64; 2]>,
+    /// Whether each integral is the chance of an event.
+    pub is_chance: bool,
 }
 
 impl Integrand {

@@ -55,6 +55,10 @@ pub struct Run {
     pub limit: Size,
     /// See [`super::nonfinite::share`]. It is known once the run has concluded.
     pub(super) nonfinite_share: f64,
+    /// Whether a stop came before those values were judged.
+    pub(super) is_unjudged: bool,
+    /// See [`super::digits::noise_share`]. It is known once the run has concluded.
+    pub(super) noise_share: f64,
     /// The points of a first round that was stopped.
     pub(super) glimpse: Option<Tally>,
 }
@@ -216,6 +220,8 @@ impl Run {
             judged,
             limit,
             nonfinite_share: 0.0,
+            is_unjudged: false,
+            noise_share: 0.0,
             glimpse: None,
         };
         run.store(engine)?;
@@ -231,6 +237,11 @@ impl Run {
             let mut points = self.heaviest_points(Fingerprint::HEAVIEST);
             points.extend(self.typical_points(Fingerprint::OWN - points.len()));
             self.state.fingerprint = Some(Fingerprint::of(&self.problem, points, log_greatest)?);
+        } else if engine.supervisor.is_saving() {
+            let heaviest = self.heaviest_points(1);
+            if let Some(fingerprint) = &mut self.state.fingerprint {
+                fingerprint.add(&self.problem, heaviest)?;
+            }
         }
         engine.supervisor.store(&self.key, &self.state);
         Ok(())

@@ -11,9 +11,13 @@ use super::pool::{linger, lock, with_pool};
 use super::slices::Slices;
 use super::supervisor::Supervisor;
 use crate::error::{Error, Result};
+use crate::stop;
 
 /// How often the calling thread looks for an interrupt.
 const WATCH_INTERVAL: Duration = Duration::from_millis(20);
+
+/// Beside a block that takes longer than this, waking a thread costs little.
+const BRISK: Duration = Duration::from_micros(150);
 
 /// Work that is cut into blocks, each a pure function of its index.
 pub trait Job: Sync {
@@ -201,10 +205,12 @@ impl<'a> Engine<'a> {
         mut take: impl FnMut(J::Output),
     ) -> Result<()> {
         let depth = (self.threads as u64 + 1).min(6);
+        // Whether blocks come so fast that a helper had better stay awake between them.
+        let is_brisk = Cell::new(false);
         with_pool(self.threads - 1, |pool| {
             pool.in_place_scope_fifo(|scope| {
                 let hand_over = |mut block: J::Block, evaluated: bool, next: u64| {
-                    let (sender, receiver) = mpsc::sync_channel(1);
+                    let ((sender, receiver), is_brisk) = (mpsc::sync_channel(1), is_brisk.get());
                     scope.spawn_fifo(move |_| {
                         let output = evaluated.then(|| {
                             let mut output = J::Output::default();
@@ -215,7 +221,9 @@ impl<'a> Engine<'a> {
                         }
                         // The receiver is gone only if the job has failed.
                         sender.send((block, output)).ok();
-                        linger();
+                        if is_brisk {
+                            linger();
+                        }
                     });
                     receiver
                 };
@@ -231,6 +239,7 @@ impl<'a> Engine<'a> {
                     }
                     if index < chunks.end {
                         let (slices, watch) = (&self.supervisor.slices, || self.watch());
+                        let start = Instant::now();
                         if let Err(error) =
                             watch().and_then(|()| job.evaluate_watched(&mut block, slices, &watch))
                         {
@@ -239,6 +248,7 @@ impl<'a> Engine<'a> {
                             outputs.map_while(Result::ok).for_each(take);
                             return Err(error);
                         }
+                        is_brisk.set(start.elapsed() < BRISK);
                         pending.push_back((index + depth, hand_over(block, true, index + depth)));
                     }
                 }
@@ -273,7 +283,7 @@ fn work<J: Job, F: FnMut(J::Output)>(
             job.prepare(index, &mut block);
             let is_cancelled = || progress.cancelled.load(Relaxed);
             let between = || if is_cancelled() { Err(Error::TimedOut) } else { watch() };
-            match job.evaluate_watched(&mut block, slices, &between) {
+            match stop::watching(&between, || job.evaluate_watched(&mut block, slices, &between)) {
                 // The thread that cancelled this one has the reason.
                 Err(Error::TimedOut) if is_cancelled() => return Ok(None),
                 outcome => outcome?,

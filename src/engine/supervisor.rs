@@ -36,6 +36,12 @@ pub trait Host {
         false
     }
 
+    /// Some of the points at which the integrand raised an exception, which then counted as nan.
+    /// There are none where a distribution weighs the points.
+    fn failures(&self) -> Result<Vec<Vec<f64>>> {
+        Ok(Vec::new())
+    }
+
     /// `expected` is the number of evaluations at which the run will probably end.
     fn report(&self, _estimate: &Estimate, _expected: u64) -> Result<()> {
         Ok(())
@@ -110,7 +116,8 @@ impl<'a> Supervisor<'a> {
     pub(super) fn tick(&self) -> Result<()> {
         self.host.check_signals()?;
         let now = self.started.elapsed();
-        if self.timeout.is_some_and(|timeout| now >= timeout) {
+        // What concludes a stopped run gets only the time until the next tick.
+        if self.is_stopped() || self.timeout.is_some_and(|timeout| now >= timeout) {
             return Err(Error::TimedOut);
         }
         if let Some(interval) = self.save_interval.filter(|_| now >= self.next_save.get()) {
@@ -205,8 +212,10 @@ impl<'a> Supervisor<'a> {
     /// Turns a timeout or an interrupt into `None`, so that the caller can return what it has.
     pub fn unless_stopped<T>(&self, result: Result<T>) -> Result<Option<T>> {
         match result {
-            Err(stop @ (Error::TimedOut | Error::Interrupted(_))) => {
-                self.stop.replace(Some(stop));
+            Err(stop) if stop.is_stop() => {
+                if !matches!(*self.stop.borrow(), Some(Error::Interrupted(_))) {
+                    self.stop.replace(Some(stop));
+                }
                 Ok(None)
             }
             other => other.map(Some),

@@ -10,6 +10,7 @@ use crate::points::Span;
 use crate::rows::{Rows, View};
 use crate::simd::vector::*;
 use crate::simd::{kernel, linear, math, reduce};
+use crate::stop;
 use crate::wide::{Wide, scaled};
 
 pub type Caller<'a> = dyn FnMut(&Shared, View<'_>, &mut Rows, &mut Scratch) -> Result<()> + 'a;
@@ -41,6 +42,7 @@ impl Values {
     pub fn at(problem: &Problem, points: &[Vec<f64>], route: Route) -> Result<Self> {
         let mut values = Self { x: Rows::from_columns(points), ..Self::default() };
         let scratch = &mut Scratch::on(route);
+        stop::check()?;
         values.weights.reset(points.len());
         values.evaluate(problem, scratch)?;
         values.weigh(&problem.integrand, Wide::ONE, scratch);
@@ -138,6 +140,12 @@ impl Values {
         (!self.is_broken(column, row)).then(|| self.value(column, row).log())
     }
 
+    /// The logarithm of the size of a point's weight.
+    pub fn log_weight(&self, column: usize) -> f64 {
+        self.weights.linear().map_or(0.0, |row| row[column].abs().ln())
+            + self.weights.log().map_or(0.0, |row| row[column])
+    }
+
     /// The column of each value that was not finite, and of each point that could not be placed.
     pub fn broken_columns(&self) -> impl Iterator<Item = usize> {
         let faults = self.weights.faults.iter().map(|fault| fault.0);
@@ -159,7 +167,7 @@ impl Values {
     }
 
     /// For a point that has had a value which was not finite.
-    pub fn error_at(&self, column: usize) -> Error {
+    pub fn error_at(&self, column: usize, integrand: &Integrand) -> Error {
         let point = self.x.column(column);
         if let Some(fault) = self.fault_at(column) {
             return fault.error(point);
@@ -169,6 +177,9 @@ impl Values {
             None => {
                 "it has a value there now, so it fails at random, or has changed since the checkpoint"
             }
+            Some(_) if integrand.is_chance => {
+                "give it a value there: one at or below the threshold if that is a failure"
+            }
             Some(flaw) if flaw.value.is_nan() || flaw.is_log => {
                 "narrow the bounds to where it is defined, or give it a value there with np.where"
             }
@@ -177,8 +188,9 @@ impl Values {
             }
         };
         let is_target = flaw.is_some_and(|flaw| flaw.row == self.outputs.rows());
+        let name = if integrand.is_chance { "g" } else { "f" };
         Error::BadValue {
-            culprit: if is_target { "log_target" } else { "f" }.into(),
+            culprit: if is_target { "log_target" } else { name }.into(),
             value: flaw.map_or(f64::NAN, |flaw| flaw.value),
             point,
             mend: mend.into(),

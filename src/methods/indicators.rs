@@ -52,8 +52,8 @@ impl Function for Indicator {
 struct Event {
     function: Shared,
     threshold: f64,
-    /// Whether the distances from the threshold follow, as further outputs. A nan is then no error, and
-    /// counts as within the event, so that the final stage meets it if it matters.
+    /// Whether the distances from the threshold follow, as further outputs. A nan then counts as within
+    /// the event, so that the final stage meets it if it matters. Otherwise it stays a nan.
     has_margins: bool,
     /// The same as a program, for a pilot to read.
     #[serde(skip)]
@@ -81,21 +81,22 @@ impl Function for Event {
         scratch.with(|values, scratch| {
             self.function.evaluate(x, values, scratch)?;
             out.reshape(self.outputs(), x.len());
+            let unknown = if self.has_margins { 1.0 } else { f64::NAN };
             for (index, out) in out.iter_mut().enumerate() {
                 let pairs = out.iter_mut().zip(values.row(index % values.rows()));
                 if index < values.rows() {
                     pairs.for_each(|(out, &value)| {
-                        *out = f64::from(value <= self.threshold || value.is_nan())
+                        *out = if value.is_nan() {
+                            unknown
+                        } else {
+                            f64::from(value <= self.threshold)
+                        }
                     });
                 } else {
                     pairs.for_each(|(out, value)| *out = value - self.threshold);
                 }
             }
-            let mend = || {
-                "give it a value there: one at or below the threshold if that is a failure".into()
-            };
-            let mut rows = values.iter().filter(|_| !self.has_margins);
-            rows.try_for_each(|row| check_values("g", x, row, |it| !it.is_nan(), mend))
+            Ok(())
         })
     }
 

@@ -1,6 +1,7 @@
 //! The estimators. Each puts the engine's pipeline together in its own way.
 
 mod auto;
+pub mod complement;
 pub mod controls;
 pub mod curve;
 mod direct;

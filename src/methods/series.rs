@@ -1,5 +1,8 @@
 //! Batch means of a series of observations, in one parallel pass over it.
 
+use std::collections::HashSet;
+use std::hash::{DefaultHasher, Hasher};
+
 use crate::engine::{Engine, Job};
 use crate::error::{Result, number, require};
 use crate::rows::Rows;
@@ -169,9 +172,71 @@ pub fn batch_means(
     Ok(batches.map_or_else(|| batched.automatic(), |batches| batched.as_given(batches)))
 }
 
-/// The same for equally long `chains` that lie one after another. Where their means differ by more
-/// than their own errors explain, the error is at least that from the spread of those means.
+/// The first of each set of chains that hold the very same draws. A constant chain is no copy.
+fn distinct_chains(engine: &Engine<'_>, series: &Series<'_>, chains: u64) -> Result<Vec<u64>> {
+    /// Fewer draws of few values may agree by chance.
+    const LEAST_CHANGES: usize = 64;
+    let (len, mut rows) = ((series.len / chains) as usize, Rows::default());
+    let block_len = ((1 << 16) / series.columns.max(1)).max(2);
+    let mut contents = |chain: u64, len: usize| {
+        let (mut hasher, mut changes) = (DefaultHasher::new(), 0);
+        for start in (0..len).step_by(block_len) {
+            engine.watch()?;
+            rows.reshape(series.columns, block_len.min(len - start));
+            (series.read)((chain * (series.len / chains)) as usize + start, &mut rows);
+            for row in rows.iter() {
+                row.iter().for_each(|x| hasher.write_u64(x.to_bits()));
+                changes += row.windows(2).filter(|pair| pair[0] != pair[1]).count();
+            }
+        }
+        Ok((hasher.finish(), changes >= LEAST_CHANGES.min(len / 2)))
+    };
+    // The first draws tell nearly any two chains apart, and spare reading them all.
+    let starts = (0..chains).map(|chain| contents(chain, len.min(256)).map(|it| it.0));
+    if starts.collect::<Result<HashSet<u64>>>()?.len() as u64 == chains {
+        return Ok((0..chains).collect());
+    }
+    let (mut seen, mut distinct) = (HashSet::new(), Vec::new());
+    for chain in 0..chains {
+        let (hash, is_telling) = contents(chain, len)?;
+        distinct.extend((seen.insert(hash) || !is_telling).then_some(chain));
+    }
+    Ok(distinct)
+}
+
+/// Batch means of equally long `chains` that lie one after another. Copies of a chain count once.
 pub fn pooled(
+    engine: &Engine<'_>,
+    series: &Series<'_>,
+    batches: Option<u64>,
+    chains: u64,
+) -> Result<Estimate> {
+    let kept = if chains > 1 { distinct_chains(engine, series, chains)? } else { vec![0] };
+    let (distinct, len) = (kept.len() as u64, (series.len / chains) as usize);
+    if distinct == chains {
+        return compared(engine, series, batches, chains);
+    }
+    let read = |start: usize, rows: &mut Rows| {
+        let (mut part, mut done) = (Rows::default(), 0);
+        while done < rows.len() {
+            let (chain, first) = ((start + done) / len, (start + done) % len);
+            part.reshape(series.columns, (len - first).min(rows.len() - done));
+            (series.read)(kept[chain] as usize * len + first, &mut part);
+            for (row, own) in rows.iter_mut().zip(part.iter()) {
+                row[done..][..own.len()].copy_from_slice(own);
+            }
+            done += part.len();
+        }
+    };
+    let own = Series { len: distinct * len as u64, read: &read, ..*series };
+    let mut estimate = compared(engine, &own, batches.map(|it| it.min(own.len)), distinct)?;
+    estimate.warnings.insert(0, Warning::IdenticalChains { distinct, chains });
+    Ok(estimate)
+}
+
+/// Batch means of chains that lie one after another. Where their means differ by more than their
+/// own errors explain, the error is at least that from the spread of those means.
+fn compared(
     engine: &Engine<'_>,
     series: &Series<'_>,
     batches: Option<u64>,

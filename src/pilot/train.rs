@@ -11,6 +11,7 @@ use crate::maps::adaptive::{AdaptiveMap, Spline};
 use crate::maps::mixture::Part;
 use crate::points::power_of_two_below;
 use crate::simd::{kernel, reduce};
+use crate::stop;
 
 const MAX_ROUNDS: usize = 30;
 
@@ -113,16 +114,17 @@ pub fn with_splines(part: &Part, splines: Vec<Option<Spline>>) -> Part {
 }
 
 /// Improves the part's splines from a sample of it. False if the sample asks for no change.
-fn learn(pilot: &Pilot<'_>, part: &mut Part, sample: &Sample) -> bool {
+fn learn(pilot: &Pilot<'_>, part: &mut Part, sample: &Sample) -> Result<bool> {
     let log_sizes = sample.log_sizes();
     if greatest(log_sizes) == f64::NEG_INFINITY {
-        return false;
+        return Ok(false);
     }
     let (weights, mut changed) = (clipped_squares(log_sizes), false);
     let mut u = vec![0.0; sample.length()];
     let mut splines = part.channel.get::<AdaptiveMap>().cloned().unwrap_or_default().0;
     splines.resize(pilot.dimension(), None);
     for (axis, spline) in splines.iter_mut().enumerate() {
+        stop::check()?;
         let mut halves = [[0.0; BINS]; 2];
         for (replicate, weights) in weights.chunks(u.len()).enumerate() {
             sample.uniforms(replicate, axis, &mut u);
@@ -139,7 +141,7 @@ fn learn(pilot: &Pilot<'_>, part: &mut Part, sample: &Sample) -> bool {
         }
     }
     *part = with_splines(part, splines);
-    changed
+    Ok(changed)
 }
 
 /// How well a part matches the integrand, by their Bhattacharyya affinity: twice the logarithm of the mean root of its sizes.
@@ -161,7 +163,7 @@ pub fn train(
     let (mut best, mut stalled, mut lately) = (f64::INFINITY, 0, [0.0, f64::INFINITY]);
     if let Some(sample) = first {
         best = sample.squared_cv;
-        if !learn(pilot, part, sample) {
+        if !learn(pilot, part, sample)? {
             return Ok(best);
         }
     }
@@ -176,7 +178,7 @@ pub fn train(
         let now = sample.squared_cv;
         // While few points count, progress does not show in their variance.
         let is_settled = now < 2.0 * length as f64 / 100.0;
-        let has_learned = learn(pilot, part, &sample);
+        let has_learned = learn(pilot, part, &sample)?;
         stalled = if is_settled && (now > 0.8 * best || !has_learned) { stalled + 1 } else { 0 };
         best = best.min(now);
         lately = [if lately[1].is_finite() { lately[1] } else { 0.0 }, now];

@@ -9,13 +9,17 @@ use super::fold::{self, MAX_TERMS};
 use super::graph::{Graph, Id};
 use super::lower::Instruction;
 use super::operation::{self, Unary};
-use super::tape::{Slot, Tape};
+use super::tape::{Slot, Step, Tape};
 use super::tile::{self, TILE};
 use crate::error::{Result, require};
 use crate::function::{Function, Pace, Scratch, Shared};
 use crate::points::hashed_uniform;
 use crate::portable::portable;
 use crate::rows::{Rows, View};
+use crate::stop;
+
+/// The nanoseconds a point from which a program looks for a stop as it goes.
+pub(super) const SLOW: f64 = 2000.0;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Program {
@@ -74,23 +78,33 @@ impl Program {
         }
     }
 
+    pub(super) fn tape(&self) -> &Tape {
+        &self.tape
+    }
+
+    /// The values with each inexact result moved at random, by up to `factor` times what another
+    /// library's rounding may. A `trial` makes the same moves at any factor.
+    pub fn moved(&self, x: View<'_>, out: &mut Rows, trial: u64, factor: f64) -> Result<()> {
+        let mut draws = (0..).map(|index| 2.0 * hashed_uniform(trial, index) - 1.0);
+        let mut nudge = |step: &Step, row: &mut [f64]| {
+            for (value, draw) in row.iter_mut().zip(&mut draws).filter(|_| !step.is_sealed) {
+                *value *= 1.0 + factor * draw * step.instruction.ulps(*value) * f64::EPSILON;
+            }
+        };
+        out.reshape(self.outputs(), x.len());
+        let (mut registers, mut scratch) = Default::default();
+        self.run(&|index| x.row(index), (out, 0..x.len()), &mut registers, &mut scratch, &mut nudge)
+    }
+
     /// How far each output at each point may move when another library rounds in its own way. It
-    /// is the greatest change over a few runs that move each inexact result by some ulps at random.
+    /// is the greatest change over a few trials of [`Self::moved`].
     pub fn rounding_ranges(&self, x: View<'_>) -> Result<Rows> {
         const TRIALS: u64 = 12;
-        let (mut exact, mut moved, mut registers) = Default::default();
+        let (mut exact, mut moved) = Default::default();
         self.evaluate(x, &mut exact, &mut Scratch::default())?;
         let mut ranges = Rows::new(self.outputs(), x.len());
-        Rows::reshape(&mut moved, self.outputs(), x.len());
         for trial in 0..TRIALS {
-            let mut draws = (0..).map(|index| hashed_uniform(trial, index) - 0.5);
-            let mut nudge = |instruction: &Instruction, row: &mut [f64]| {
-                for (value, draw) in row.iter_mut().zip(&mut draws) {
-                    *value *= 1.0 + 2.0 * draw * instruction.ulps(*value) * f64::EPSILON;
-                }
-            };
-            let (place, scratch) = ((&mut moved, 0..x.len()), &mut Scratch::default());
-            self.run(&|index| x.row(index), place, &mut registers, scratch, &mut nudge)?;
+            self.moved(x, &mut moved, trial, 1.0)?;
             for ((ranges, exact), moved) in ranges.iter_mut().zip(exact.iter()).zip(moved.iter()) {
                 for ((range, a), b) in ranges.iter_mut().zip(exact).zip(moved) {
                     let is_alike = a.is_finite() == b.is_finite();
@@ -126,7 +140,7 @@ impl Program {
         (out, columns): (&mut Rows, Range<usize>),
         registers: &mut Rows,
         scratch: &mut Scratch,
-        after: &mut impl FnMut(&Instruction, &mut [f64]),
+        after: &mut impl FnMut(&Step, &mut [f64]),
     ) -> Result<()> {
         let (first, len) = (columns.start, columns.len());
         assert!(first + len <= out.len() && out.rows() == self.zeros.len());
@@ -185,7 +199,7 @@ impl Program {
                     )?;
                 }
             }
-            writes.iter().for_each(|slot| after(&step.instruction, write(slot)));
+            writes.iter().for_each(|slot| after(step, write(slot)));
         }
         Ok(())
     }
@@ -212,6 +226,9 @@ impl Function for Program {
         out.reshape(self.outputs(), x.len());
         scratch.with(|registers, scratch| {
             (0..x.len()).step_by(self.stretch()).try_for_each(|first| {
+                if self.cost > SLOW {
+                    stop::check()?;
+                }
                 let columns = first..x.len().min(first + self.stretch());
                 let part = x.columns(columns.clone());
                 self.run(

@@ -1,6 +1,6 @@
 //! Reverse-mode differentiation (Linnainmaa, 1976): the slopes of one node, as further nodes.
 
-use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E, TAU};
+use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E, PI, TAU};
 use std::sync::Arc;
 
 use super::graph::{Graph, Id, Node};
@@ -27,11 +27,43 @@ impl Graph {
         self.affine(square, sign, offset)
     }
 
+    /// The derivative of the digamma function: twelve steps of its recurrence, and then its asymptotic
+    /// series (Abramowitz and Stegun, 6.4.6 and 6.4.12). Below 1/2 it is reflected (6.4.7).
+    fn trigamma(&mut self, x: Id) -> Id {
+        const STEPS: u32 = 12;
+        const BERNOULLI: [f64; 6] =
+            [1.0 / 6.0, -1.0 / 30.0, 1.0 / 42.0, -1.0 / 30.0, 5.0 / 66.0, -691.0 / 2730.0];
+        let (half, mirrored) = (self.constant(0.5), self.affine(x, -1.0, 1.0));
+        let is_low = self.binary(Binary::Less, x, half);
+        let (z, mut sum) = (self.select(is_low, mirrored, x), self.constant(-0.0));
+        let inverses = Vec::from_iter((0..=STEPS).map(|step| {
+            let moved = self.affine(z, 1.0, f64::from(step));
+            self.reciprocal(moved)
+        }));
+        let last = inverses[STEPS as usize];
+        let square = self.unary(Square, last);
+        for bernoulli in BERNOULLI.into_iter().rev() {
+            let next = self.affine(sum, 1.0, bernoulli);
+            sum = self.binary(Multiply, next, square);
+        }
+        let leading = self.affine(last, 0.5, 1.0);
+        let series = self.binary(Add, sum, leading);
+        let tail = self.binary(Multiply, series, last);
+        let steps = self.dot(&inverses[..STEPS as usize], &inverses);
+        let (direct, angle) = (self.binary(Add, steps, tail), self.scale(x, PI));
+        let sine = self.unary(Unary::Sin, angle);
+        let cosecant = self.reciprocal(sine);
+        let pole = self.quadratic(cosecant, PI * PI, 0.0);
+        let reflected = self.subtract(pole, direct);
+        self.select(is_low, reflected, direct)
+    }
+
     /// The derivative of y = `operation`(x). `None` where that is 0 almost everywhere.
     fn derivative(&mut self, operation: Unary, x: Id, y: Id) -> Option<Id> {
         use Unary::*;
         let (factor, shape) = match operation {
-            Floor | Ceil | Trunc | Rint | Digamma => return None,
+            Floor | Ceil | Trunc | Rint => return None,
+            Digamma => (1.0, self.trigamma(x)),
             Square => (2.0, x),
             Absolute => (1.0, self.sign(x)),
             Sqrt => (0.5, self.reciprocal(y)),
@@ -122,7 +154,8 @@ impl Graph {
         })
     }
 
-    /// The slopes of `output` by each of `inputs`. A jump counts for nothing.
+    /// The slopes of `output` by each of `inputs`, which hold almost everywhere. They guide a pilot's
+    /// climbs. A jump adds nothing to them, so their integral is not the derivative of an integral.
     pub fn gradient(&mut self, output: Id, inputs: &[Id]) -> Vec<Id> {
         let (zero, one) = (self.constant(0.0), self.constant(1.0));
         let mut all: Vec<Option<Adjoint>> = vec![None; self.len()];
@@ -229,13 +262,13 @@ mod tests {
             let bounded = graph.unary(Unary::Tanh, id);
             graph.affine(bounded, 0.3, 0.5 + 0.05 * c)
         });
-        let unary = Vec::from_iter(Unary::ALL.iter().filter(|&&it| it != Unary::Digamma));
+        let unary = Unary::ALL;
         match kind.checked_sub(unary.len()).map(|rest| (Binary::ALL.get(rest), rest % 2)) {
-            None if *unary[kind] == Unary::Arccosh => {
+            None if unary[kind] == Unary::Arccosh => {
                 let above = graph.affine(x, 1.0, 1.0);
                 graph.unary(Unary::Arccosh, above)
             }
-            None => graph.unary(*unary[kind], x),
+            None => graph.unary(unary[kind], x),
             Some((Some(&operation), _)) => {
                 let other = graph.scale(y, 0.83);
                 graph.binary(operation, x, other)

@@ -40,6 +40,8 @@ pub struct Graph {
     /// For each input that is no coordinate, the column of data that it stands for, if any.
     pub(super) symbols: Vec<Option<(Axis, Arc<Vec<f64>>)>>,
     known: FxHashMap<Node, Id>,
+    /// For each of the first nodes, whether it is sealed. See [`Self::seal`].
+    sealed: Vec<bool>,
     /// By the routine's address.
     pub(super) known_calls: FxHashMap<(usize, Vec<Id>), u32>,
 }
@@ -82,6 +84,19 @@ impl Graph {
             Node::Binary(found, x, y) if found == operation => Some((x, self.value(y)?)),
             _ => None,
         }
+    }
+
+    /// Marks the nodes from `first` on, but for the `results`, as the inside of one operation that
+    /// the original does in a way of its own. Their rounding says nothing of the original's.
+    pub fn seal(&mut self, first: usize, results: &[Id]) {
+        self.sealed.resize(self.len(), false);
+        self.sealed.iter_mut().skip(first).for_each(|it| *it = true);
+        let own = results.iter().map(|&id| id as usize).filter(|&id| id >= first);
+        own.for_each(|id| self.sealed[id] = false);
+    }
+
+    pub(super) fn is_sealed(&self, id: Id) -> bool {
+        self.sealed.get(id as usize) == Some(&true)
     }
 
     /// From now on, `operation` of `x` gives `result`.

@@ -28,7 +28,7 @@ kernel! {
 pub struct Table {
     pub(super) width: usize,
     /// The rows, one after another.
-    entries: Vec<f64>,
+    pub(super) entries: Vec<f64>,
 }
 
 impl Table {
@@ -62,7 +62,7 @@ pub struct Knots {
     /// Followed by enough nans for any search to stay inside.
     knots: Vec<f64>,
     /// Whether a knot that equals the number counts as before it.
-    is_right: bool,
+    pub(super) is_right: bool,
     low: f64,
     scale: f64,
     /// For each of some equal stretches, the knots in those before it.
@@ -94,6 +94,10 @@ impl Knots {
         }
         knots.resize(count + (1 << levels), f64::NAN);
         Ok(Self { count, knots, is_right, low, scale, guide, levels })
+    }
+
+    pub(super) fn numbers(&self) -> &[f64] {
+        &self.knots[..self.count]
     }
 
     /// The number of knots before each number, as from NumPy's `searchsorted`.

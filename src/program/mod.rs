@@ -6,6 +6,7 @@
 //! further nodes to a graph, for a pilot to climb by, and `forms` finds the directions of its ridges.
 //! A `reader` gives its edges as `conditions`, and `crossings` finds where a line meets those.
 //! A `routine` is a node with contents: a `lookup` in a table, a `series` over data, or a function.
+//! `range` bounds the values of nodes, and a `signature` lets a checkpoint know a program again.
 //!
 //! No step reorders arithmetic or fuses a multiplication with an addition, so `+ - * /` round as
 //! they do in NumPy. Matrix products and series are the exceptions. Truth values are 0 and 1.
@@ -23,9 +24,11 @@ mod logarithm;
 mod lookup;
 mod lower;
 mod operation;
+mod range;
 mod reader;
 mod routine;
 mod series;
+mod signature;
 mod tape;
 mod tile;
 
@@ -36,6 +39,8 @@ pub use forms::Form;
 pub use graph::{Graph, Id};
 pub use lookup::{Knots, Table};
 pub use operation::{Binary, Unary};
+pub use range::Ranges;
 pub use reader::Reader;
 pub use routine::Routine;
 pub use series::Axis;
+pub use signature::Signature;

@@ -9,9 +9,11 @@ use super::evaluate::Program;
 use super::graph::{Graph, Id, Node};
 use super::lookup::{Knots, Table};
 use super::operation::{Binary, Unary};
+use super::range::{ANY, Range, hull};
 use super::series::Series;
 use crate::error::Result;
 use crate::function::{Pace, Scratch, Shared};
+use crate::stop;
 
 #[derive(Serialize, Deserialize)]
 pub enum Routine {
@@ -40,6 +42,17 @@ impl Routine {
             Self::Search(_) => 1,
             Self::Series(series) => series.outputs(),
             Self::Masked { function, .. } => function.outputs(),
+        }
+    }
+
+    /// Bounds on one of its outputs.
+    pub(super) fn range(&self, output: usize) -> Range {
+        match self {
+            Self::Gather(table) => {
+                hull(table.entries[output..].iter().step_by(table.width).copied())
+            }
+            Self::Search(knots) => [0.0, knots.numbers().len() as f64],
+            Self::Series(_) | Self::Masked { .. } => ANY,
         }
     }
 
@@ -115,7 +128,7 @@ impl Graph {
             let mut results = vec![0.0; rows.len()];
             let (x, mut out) =
                 (Vec::from_iter(values.chunks(1)), Vec::from_iter(results.chunks_mut(1)));
-            if routine.run(&x, &mut out, &mut Scratch::default()).is_ok() {
+            if stop::unwatched(|| routine.run(&x, &mut out, &mut Scratch::default())).is_ok() {
                 return results.into_iter().map(|value| self.constant(value)).collect();
             }
         }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::evaluate::Program;
+use super::evaluate::{Program, SLOW};
 use super::graph::{Graph, Id, Node};
 use super::operation::{self, Binary, Unary};
 use super::routine::Routine;
@@ -16,6 +16,7 @@ use super::tile::TILE;
 use crate::error::Result;
 use crate::function::{Function, Scratch};
 use crate::rows::Rows;
+use crate::stop;
 
 /// Inputs from this one on are no coordinates: they stand for columns, and for running totals.
 pub(super) const FIRST_SYMBOL: u32 = 1 << 30;
@@ -32,10 +33,10 @@ pub type Axis = (usize, usize);
 pub struct Series {
     pub(super) operation: Binary,
     /// From the operands, and then an entry of each column, to a term for each output.
-    body: Program,
+    pub(super) body: Program,
     /// Whether the terms are the squares of what the body gives.
-    is_squared: bool,
-    columns: Vec<Column>,
+    pub(super) is_squared: bool,
+    pub(super) columns: Vec<Column>,
     len: usize,
 }
 
@@ -62,6 +63,9 @@ impl Series {
         terms.reshape(out.len(), stretch);
         for page in (0..self.len).step_by(PAGE) {
             for point in 0..out[0].len() {
+                if self.cost() > SLOW {
+                    stop::check()?;
+                }
                 operands.iter_mut().zip(x).for_each(|(row, x)| row.fill(x[point]));
                 for first in (page..self.len.min(page + PAGE)).step_by(stretch) {
                     let len = stretch.min(self.len - first);
@@ -153,6 +157,11 @@ impl Graph {
     /// A node with no value, which must be gone from anything that is compiled.
     pub fn placeholder(&mut self) -> Id {
         self.symbol(None)
+    }
+
+    /// The column of data that an input stands for, if it does.
+    pub(super) fn column_of(&self, index: u32) -> Option<&Column> {
+        Some(&self.symbols.get(index.checked_sub(FIRST_SYMBOL)? as usize)?.as_ref()?.1)
     }
 
     fn column_at(&self, id: Id, axis: Axis) -> Option<&Column> {

@@ -28,6 +28,8 @@ pub struct Step {
     /// among those read.
     pub reads: Range<usize>,
     pub writes: Range<usize>,
+    /// See [`Graph::seal`].
+    pub is_sealed: bool,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -118,7 +120,9 @@ impl Tape {
                 });
             }
             let home = |id: Id| homes[id as usize].expect("operands come before their uses");
-            tape.push(instruction, reads.iter().map(|&id| home(id)), writes.clone().map(home));
+            let is_sealed = writes.clone().all(|id| graph.is_sealed(id));
+            let sources = reads.iter().map(|&id| home(id));
+            tape.push(instruction, sources, writes.clone().map(home), is_sealed);
             let mut finished: Vec<Id> = writes.filter(|&id| pending[id as usize] == 0).collect();
             for id in reads {
                 pending[id as usize] -= 1;
@@ -132,7 +136,7 @@ impl Tape {
         // An output that is an input, or equal to an earlier output, is a copy.
         for (output, &id) in (0..).map(Slot::Output).zip(outputs) {
             if let Some(home) = homes[id as usize].filter(|&home| home != output) {
-                tape.push(Instruction::Sum(vec![Term::IDENTITY]), [home], [output]);
+                tape.push(Instruction::Sum(vec![Term::IDENTITY]), [home], [output], true);
             }
         }
         tape
@@ -143,6 +147,7 @@ impl Tape {
         instruction: Instruction,
         reads: impl IntoIterator<Item = Slot>,
         writes: impl IntoIterator<Item = Slot>,
+        is_sealed: bool,
     ) {
         let start = self.slots.len();
         self.slots.extend(reads);
@@ -157,6 +162,7 @@ impl Tape {
             instruction,
             reads: start..middle,
             writes: middle..self.slots.len(),
+            is_sealed,
         });
     }
 }

@@ -6,13 +6,17 @@ use numpy::ndarray::ArrayView1;
 use pyo3::prelude::*;
 
 use super::function::PyFunction;
+use super::host::detached;
 use super::to_rows;
-use crate::error::{Error, Result};
+use crate::error::Error;
 use crate::function::{Function, Scratch};
 use crate::program::Program;
 use crate::rows::Rows;
 
 type Array<'py> = PyReadonlyArray2<'py, f64>;
+
+/// A gap that is more than this share of a function's ordinary values changes its integral.
+const MATERIAL: f64 = 1e-6;
 
 fn greatest(values: ArrayView1<'_, f64>) -> f64 {
     values.iter().filter(|value| value.is_finite()).fold(0.0, |size, value| size.max(value.abs()))
@@ -39,11 +43,11 @@ pub fn discrepancy(a: Array<'_>, b: Array<'_>, usual: Option<Array<'_>>) -> f64 
     worst
 }
 
-fn evaluate<'a>(tape: &'a PyFunction, x: &Array<'_>) -> Result<(&'a Program, Rows, Rows)> {
+fn evaluate<'a>(tape: &'a PyFunction, x: &Array<'_>) -> PyResult<(&'a Program, Rows, Rows)> {
     let program = tape.program().ok_or_else(|| Error::Invalid("this is no tape".into()))?;
-    let (mut points, mut values) = Default::default();
+    let (mut points, mut values) = (Rows::default(), Rows::default());
     to_rows(x, &mut points);
-    program.evaluate(points.view(), &mut values, &mut Scratch::default())?;
+    detached(x.py(), 1, |_| program.evaluate(points.view(), &mut values, &mut Scratch::default()))?;
     Ok((program, points, values))
 }
 
@@ -51,13 +55,16 @@ fn evaluate<'a>(tape: &'a PyFunction, x: &Array<'_>) -> Result<(&'a Program, Row
 ///
 /// For points far out, pass the values at `ordinary` ones. There each library loses digits of its
 /// own, and a small value matters more, since it stands for a long stretch.
+///
+/// With `is_strict`, not even rounding excuses a gap that would show in an integral.
 #[pyfunction]
-#[pyo3(signature = (tape, x, expected, ordinary=None))]
+#[pyo3(signature = (tape, x, expected, ordinary=None, is_strict=false))]
 pub fn tape_agrees(
     tape: &PyFunction,
     x: Array<'_>,
     expected: Array<'_>,
     ordinary: Option<Array<'_>>,
+    is_strict: bool,
 ) -> PyResult<bool> {
     let ((program, points, values), expected) = (evaluate(tape, &x)?, expected.as_array());
     if expected.dim() != (values.rows(), values.len()) {
@@ -69,17 +76,21 @@ pub fn tape_agrees(
     let usual = ordinary.as_ref().map_or(expected.view(), Array::as_array);
     let mut doubtful = Vec::new();
     for (row, (expected, usual)) in expected.rows().into_iter().zip(usual.rows()).enumerate() {
-        let floor = 1e-14 * greatest(usual);
+        let size = greatest(usual);
+        let floor = 1e-14 * size;
         for (column, (a, b)) in values.row(row).iter().zip(expected).enumerate() {
             let slack = tolerance * a.abs().min(b.abs()) + floor / stretches[column] + 1e-290;
             let is_close = (a - b).abs() <= slack || !(a.is_finite() || b.is_finite());
+            if is_strict && !is_close && (a - b).abs() > MATERIAL * size {
+                return Ok(false);
+            }
             doubtful.extend((!is_close).then_some((row, column, (a - b).abs())));
         }
     }
     if doubtful.is_empty() {
         return Ok(true);
     }
-    let ranges = program.rounding_ranges(points.view())?;
+    let ranges = detached(x.py(), 1, |_| program.rounding_ranges(points.view()))?;
     Ok(doubtful.into_iter().all(|(row, column, gap)| {
         let range = ranges.row(row)[column];
         gap <= 4.0 * range || range.is_infinite()

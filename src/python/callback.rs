@@ -5,6 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::LazyLock;
 
 use numpy::PyReadonlyArray2;
+use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +16,8 @@ use crate::function::{Function, Pace, Scratch};
 use crate::portable::portable;
 use crate::rows::{Rows, View};
 
-/// A callable from a `(d, n)` array, which it may keep, to a `(k, n)` array of doubles.
+/// A callable from a `(d, n)` array, which it may keep, to a `(k, n)` array of doubles. If it raises
+/// and has a method `recover`, that gets the points afresh and the exception, and may give values.
 #[derive(Serialize, Deserialize)]
 pub struct Callback {
     pub call: Object,
@@ -36,7 +38,15 @@ impl Function for Callback {
 
     fn evaluate(&self, x: View<'_>, out: &mut Rows, _: &mut Scratch) -> Result<()> {
         Python::attach(|py| -> PyResult<()> {
-            let values = self.call.0.bind(py).call1((to_array(py, x)?,))?;
+            let call = self.call.0.bind(py);
+            let values = match call.call1((to_array(py, x)?,)) {
+                Err(error)
+                    if error.is_instance_of::<PyException>(py) && call.hasattr("recover")? =>
+                {
+                    call.call_method1("recover", (to_array(py, x)?, error.into_value(py)))?
+                }
+                outcome => outcome?,
+            };
             to_rows(&values.extract::<PyReadonlyArray2<'_, f64>>()?, out);
             Ok(())
         })?;

@@ -11,6 +11,7 @@ use super::to_array;
 use crate::error::Result;
 use crate::function::{Function, Pace, Route, Scratch, Shared};
 use crate::portable::portable;
+use crate::program::Program;
 use crate::rows::{Rows, View};
 
 #[derive(Deserialize)]
@@ -106,6 +107,11 @@ impl Function for Checked {
             }
             (Some(original), Route::Compared) if !original.has_taken_over.load(Relaxed) => {
                 Python::attach(|py| original.compare.call1(py, (to_array(py, x)?,)).map(drop))?;
+            }
+            (_, Route::Moved(factor)) => {
+                if let Some(program) = self.in_use().as_any().and_then(|it| it.downcast_ref()) {
+                    return Program::moved(program, x, out, 0, factor);
+                }
             }
             _ => {}
         }

@@ -25,14 +25,16 @@ fn wrap(distribution: Result<Distribution>) -> PyResult<PyDistribution> {
 impl PyDistribution {
     /// A distribution from its functions. `reflected` is the quantile function of -X.
     #[new]
-    #[pyo3(signature = (uniforms, draw, log_density, reflected=None))]
+    #[pyo3(signature = (uniforms, draw, log_density, reflected=None, table_errors=[0.0; 2]))]
     fn new(
         uniforms: usize,
         draw: PyFunction,
         log_density: Option<PyFunction>,
         reflected: Option<PyFunction>,
+        table_errors: [f64; 2],
     ) -> Self {
         let own = Distribution::new(uniforms, draw.0, log_density.map(|function| function.0));
+        let own = Distribution { table_errors, ..own };
         Self(Arc::new(match reflected {
             Some(reflected) => own.with_reflection(&Distribution::new(1, reflected.0, None)),
             None => own,

@@ -39,7 +39,8 @@ pub fn to_dict<'py>(py: Python<'py>, estimate: &Estimate) -> PyResult<Bound<'py,
         "binomial",
         estimate.binomial.map(|binomial| (binomial.ends[0], binomial.ends[1], binomial.trials)),
     )?;
-    let terms = estimate.terms.0.iter().map(|(term, sizes)| (term.name(), floats(sizes)));
+    let terms =
+        estimate.terms.0.iter().map(|(term, sizes)| (term.name(), floats(sizes), logs(sizes)));
     dict.set_item("error_terms", Vec::from_iter(terms))?;
     let Account { stages, remarks, trials } = &estimate.account;
     let trials =
@@ -47,16 +48,23 @@ pub fn to_dict<'py>(py: Python<'py>, estimate: &Estimate) -> PyResult<Bound<'py,
     dict.set_item("account", (stages, remarks, Vec::from_iter(trials)))?;
     dict.set_item("growth", estimate.growth as u8)?;
     let rounds = || estimate.history.iter();
-    let table = |column: fn(&Summary) -> &[Wide]| {
-        let numbers = rounds().flat_map(|round| column(&round.1)).map(|number| number.to_f64());
+    let table = |column: fn(&Summary) -> &[Wide], form: fn(Wide) -> f64| {
+        let numbers = rounds().flat_map(|round| column(&round.1)).map(|&number| form(number));
         PyArray1::from_iter(py, numbers).reshape([rounds().len(), summary.values.len()])
     };
     let spent = PyArray1::from_iter(py, rounds().map(|round| round.0 as i64));
-    dict.set_item(
-        "history",
-        (spent, table(|round| &round.values)?, table(|round| &round.errors)?),
-    )?;
+    let both = |form| -> PyResult<_> {
+        Ok((&spent, table(|round| &round.values, form)?, table(|round| &round.errors, form)?))
+    };
+    dict.set_item("history", both(Wide::to_f64)?)?;
+    dict.set_item("log_history", both(Wide::log)?)?;
     Ok(dict)
+}
+
+/// The estimate of a call that was stopped before it had any values.
+#[pyfunction]
+pub fn no_estimate(py: Python<'_>, count: usize) -> PyResult<Bound<'_, PyDict>> {
+    to_dict(py, &Estimate::stopped_early(None, count, 0))
 }
 
 /// The integral over an empty domain.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use numpy::{PyArray2, PyReadonlyArray2};
+use numpy::{PyArray1, PyArray2, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use super::callback::{Callback, Pointer, this_process};
@@ -14,8 +14,10 @@ use super::{to_array, to_rows};
 use crate::distributions::fitted;
 use crate::function::{Function, Pace, Scratch, Shared};
 use crate::maps::Interval;
-use crate::program::Program;
+use crate::program::{Program, Signature};
 use crate::rows::Rows;
+
+type Numbers<'py> = Bound<'py, PyArray1<f64>>;
 
 #[pyclass(frozen, from_py_object, name = "Function", module = "ulam._core")]
 #[derive(Clone)]
@@ -70,16 +72,17 @@ impl PyFunction {
         Ok(Self::new(Ufunc::try_from(Address { owner: Object(owner), types, may_fail_as_zero })?))
     }
 
-    /// Quick forms of this quantile function, and of that of -X.
+    /// Quick forms of this quantile function, and of that of -X. See [`fitted`].
     fn fitted(
         &self,
         py: Python<'_>,
         of_complement: Option<Self>,
         low: f64,
         high: f64,
-    ) -> PyResult<[Self; 2]> {
+    ) -> PyResult<([Self; 2], f64)> {
         let (of_complement, support) = (of_complement.map(|it| it.0), Interval { low, high });
-        Ok(detached(py, 1, |_| fitted(self.0.clone(), of_complement, support))?.map(Self))
+        let (forms, failing) = detached(py, 1, |_| fitted(self.0.clone(), of_complement, support))?;
+        Ok((forms.map(Self), failing))
     }
 
     /// Rough nanoseconds a point, if it runs natively.
@@ -111,6 +114,13 @@ impl PyFunction {
     /// The logarithm of this function, which is a density.
     fn logarithm(&self) -> Self {
         Self(crate::distributions::logarithm(self.0.clone()))
+    }
+
+    /// The structure of a tape as text, its constants, and its tables. `None` for another function.
+    fn signature<'py>(&self, py: Python<'py>) -> Option<(String, Numbers<'py>, Vec<Numbers<'py>>)> {
+        let Signature { structure, constants, tables } = Signature::of(Program::of(&*self.0)?);
+        let tables = tables.into_iter().map(|table| PyArray1::from_slice(py, table));
+        Some((structure, PyArray1::from_vec(py, constants), tables.collect()))
     }
 
     #[getter]

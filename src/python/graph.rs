@@ -11,7 +11,7 @@ use pyo3::exceptions::{PyOverflowError, PyValueError};
 use pyo3::prelude::*;
 
 use super::function::PyFunction;
-use crate::program::{Axis, Binary, Graph, Id, Knots, Program, Routine, Table, Unary};
+use crate::program::{Axis, Binary, Graph, Id, Knots, Program, Ranges, Routine, Table, Unary};
 use crate::simd::linear::Matrix;
 
 type Ids<'py> = PyReadonlyArrayDyn<'py, i64>;
@@ -45,6 +45,7 @@ impl PyRoutine {
 #[pyclass(name = "Graph", module = "ulam._core")]
 pub struct PyGraph {
     graph: Graph,
+    ranges: Ranges,
     /// How many more operations may be recorded, shared or not.
     room: usize,
     /// Whether an operation was refused for want of room.
@@ -96,7 +97,26 @@ impl PyGraph {
         for index in 0..inputs {
             graph.input(index);
         }
-        Self { graph, room, is_full: false }
+        Self { graph, ranges: Ranges::default(), room, is_full: false }
+    }
+
+    /// The number of its nodes, which is the next node's id.
+    #[getter]
+    fn size(&self) -> usize {
+        self.graph.len()
+    }
+
+    /// See [`Graph::seal`].
+    fn seal(&mut self, first: usize, results: Ids<'_>) -> PyResult<()> {
+        let results = self.ids(results.as_array())?;
+        self.graph.seal(first, &results);
+        Ok(())
+    }
+
+    /// The least and the greatest value that any of the nodes can have.
+    fn range(&mut self, nodes: Ids<'_>) -> PyResult<[f64; 2]> {
+        let nodes = self.ids(nodes.as_array())?;
+        Ok(self.ranges.of(&self.graph, &nodes))
     }
 
     fn constant(&mut self, value: f64) -> Id {

@@ -21,7 +21,7 @@ use crate::error::{Error, Result};
 use crate::maps::guides::Guide;
 use crate::points::Seed;
 use crate::stats::Estimate;
-use crate::stored;
+use crate::{stop, stored};
 
 #[derive(FromPyObject)]
 pub struct RunSpec {
@@ -42,6 +42,8 @@ pub struct RunSpec {
     save: Option<(Py<PyAny>, f64, Option<PyBackedBytes>)>,
     /// A `Tasks` of `ulam/_executor.py`.
     tasks: Option<Py<PyAny>>,
+    /// Gives [`Host::failures`].
+    failures: Option<Py<PyAny>>,
 }
 
 #[derive(Default)]
@@ -49,6 +51,7 @@ struct PythonHost {
     report: Option<Py<PyAny>>,
     save: Option<Py<PyAny>>,
     tasks: Option<Tasks>,
+    failures: Option<Py<PyAny>>,
     has_tapes: bool,
 }
 
@@ -56,7 +59,15 @@ struct Tasks(Py<PyAny>);
 
 impl Host for PythonHost {
     fn check_signals(&self) -> Result<()> {
-        Ok(Python::attach(|py| py.check_signals())?)
+        Ok(Python::attach(|py| {
+            py.check_signals()?;
+            py.import("ulam._deadline")?.call_method0("check").map(drop)
+        })?)
+    }
+
+    fn failures(&self) -> Result<Vec<Vec<f64>>> {
+        let Some(failures) = &self.failures else { return Ok(Vec::new()) };
+        Ok(Python::attach(|py| failures.call0(py)?.extract(py))?)
     }
 
     fn executor(&self) -> Option<&dyn Executor> {
@@ -118,7 +129,8 @@ fn with_engine<T: Send>(
 ) -> PyResult<T> {
     let outcome = py.detach(|| {
         catch_unwind(AssertUnwindSafe(|| {
-            work(&Engine::new(threads, Supervisor::new(&host, settings)))
+            let engine = Engine::new(threads, Supervisor::new(&host, settings));
+            stop::watching(&|| engine.watch(), || work(&engine))
         }))
     });
     // The loop of a ufunc may have left one with this thread.
@@ -174,6 +186,7 @@ pub fn supervised<'py, T: Send>(
         report: run.report.map(|report| report.0),
         save: run.save.map(|save| save.0),
         tasks: run.tasks.map(Tasks),
+        failures: run.failures,
         has_tapes: run.has_tapes,
     };
     let ((estimate, extra), stop) = with_engine(py, run.threads, host, settings, |engine| {
@@ -198,6 +211,12 @@ pub fn run_task(
 ) -> PyResult<Vec<u8>> {
     let work: Work = decode_with_objects(work, objects)?;
     detached(py, 1, |engine| encode(&work.run(engine, first..end)?))
+}
+
+/// Whether a checkpoint's state has more than the passes of a pilot.
+#[pyfunction]
+pub fn has_runs(state: &[u8]) -> PyResult<bool> {
+    Ok(!stored::read_runs(Journal::split_from(state).0)?.is_empty())
 }
 
 /// Whether a checkpoint's state has a run that follows the edges of a traced function.

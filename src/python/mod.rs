@@ -10,13 +10,14 @@ mod function;
 mod graph;
 mod host;
 mod messages;
+mod signals;
 mod specification;
 mod trained;
 mod ufunc;
 
 use numpy::ndarray::ArrayView2;
 use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray2};
-use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError, PyTimeoutError, PyValueError};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::error::Error;
@@ -26,6 +27,7 @@ use crate::rows::{Rows, View};
 use crate::simd::InstructionSet;
 
 pyo3::import_exception!(ulam._errors, IntegrandError);
+pyo3::import_exception!(ulam._deadline, TimeIsUp);
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
@@ -33,9 +35,7 @@ impl From<Error> for PyErr {
         match error {
             Error::Invalid(_) => PyValueError::new_err(text),
             Error::BadValue { point, .. } => IntegrandError::new_err((text, point)),
-            Error::TimedOut => {
-                PyTimeoutError::new_err("the time ran out before the run began; allow more")
-            }
+            Error::TimedOut => TimeIsUp::new_err(()),
             Error::Foreign(inner) | Error::Interrupted(inner) => inner
                 .downcast::<PyErr>()
                 .map_or_else(|_| PyRuntimeError::new_err(text), |error| *error),
@@ -45,12 +45,15 @@ impl From<Error> for PyErr {
 
 impl From<PyErr> for Error {
     fn from(error: PyErr) -> Self {
-        let is_interrupt = Python::attach(|py| error.is_instance_of::<PyKeyboardInterrupt>(py));
-        if is_interrupt {
-            Self::Interrupted(Box::new(error))
-        } else {
-            Self::Foreign(Box::new(error))
-        }
+        Python::attach(|py| {
+            if error.is_instance_of::<PyKeyboardInterrupt>(py) {
+                Self::Interrupted(Box::new(error))
+            } else if error.is_instance_of::<TimeIsUp>(py) {
+                Self::TimedOut
+            } else {
+                Self::Foreign(Box::new(error))
+            }
+        })
     }
 }
 
@@ -122,7 +125,7 @@ mod _core {
     #[pymodule_export]
     use super::distributions::PyDistribution;
     #[pymodule_export]
-    use super::estimate::{binomial_interval, exact_zero, propagate, share_of_error};
+    use super::estimate::{binomial_interval, exact_zero, no_estimate, propagate, share_of_error};
     #[pymodule_export]
     use super::estimators::{
         batch_means, grid_rule, integrate, integrate_out, integrate_parametric, minimize, mlmc,
@@ -133,7 +136,9 @@ mod _core {
     #[pymodule_export]
     use super::graph::{PyGraph, PyRoutine};
     #[pymodule_export]
-    use super::host::{follows_edges, run_task};
+    use super::host::{follows_edges, has_runs, run_task};
+    #[pymodule_export]
+    use super::signals::Disposition;
     #[pymodule_export]
     use super::trained::map_densities;
     #[pymodule_export]

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::maps::Domain;
 use crate::maps::nested::Limit;
 use crate::methods::controls::Controls;
-use crate::methods::{Method, Sampling, indicators};
+use crate::methods::{Method, Sampling, complement, indicators};
 use crate::points::Family;
 use crate::stored::Trained;
 
@@ -32,6 +32,8 @@ pub struct ProblemSpec {
     centers: Vec<f64>,
     is_indicator: bool,
     threshold: Option<f64>,
+    /// For each output, if those are indicators under a distribution: whether it is mostly true.
+    likely: Option<Vec<bool>>,
     points: Vec<Vec<f64>>,
     /// What messages call each observable, its function and its edges.
     histograms: Vec<(String, PyFunction, Vec<f64>)>,
@@ -81,6 +83,9 @@ impl ProblemSpec {
         }
         if let Some(threshold) = self.threshold {
             indicators::as_event(&mut problem, threshold);
+        }
+        if let Some(is_likely) = self.likely {
+            complement::as_chance(&mut problem, &is_likely);
         }
         if let Some(levels) = self.heights {
             indicators::as_hit_or_miss(&mut problem, levels);

@@ -4,6 +4,8 @@
 //! their types are numbers. One that fails takes the GIL and leaves an exception with the thread.
 
 use std::ffi::{c_char, c_void};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use numpy::npyffi::{PyUFuncObject, npy_intp};
 use pyo3::exceptions::PyValueError;
@@ -16,6 +18,7 @@ use crate::function::{Function, Pace, Scratch};
 use crate::portable::portable;
 use crate::rows::{Rows, View};
 use crate::simd::reduce::all_finite;
+use crate::stop;
 
 type Loop = unsafe extern "C" fn(*mut *mut c_char, *mut npy_intp, *mut npy_intp, *mut c_void);
 
@@ -94,6 +97,8 @@ pub struct Ufunc {
     data: usize,
     inputs: Vec<Kind>,
     outputs: Vec<Kind>,
+    /// The entries that one call of the loop gets. It has no effect on their values.
+    slice: AtomicUsize,
 }
 
 impl Serialize for Ufunc {
@@ -131,7 +136,7 @@ impl TryFrom<Address> for Ufunc {
             .split_once("->")
             .and_then(|(a, b)| kinds(a).zip(kinds(b)))
             .ok_or_else(missing)?;
-        Ok(Self { address, inner, data, inputs, outputs })
+        Ok(Self { address, inner, data, inputs, outputs, slice: AtomicUsize::new(1) })
     }
 }
 
@@ -140,11 +145,35 @@ fn rows(kinds: &[Kind]) -> usize {
 }
 
 impl Ufunc {
-    /// `arrays` has a row for each argument, with room for `len` complex numbers.
-    fn call(&self, arrays: &mut Rows, len: usize) {
-        let mut pointers =
-            Vec::from_iter(arrays.iter_mut().map(|row| row.as_mut_ptr().cast::<c_char>()));
+    /// Runs the loop on slices that take some milliseconds, and looks for a stop between them. The
+    /// time for one entry may be anything, as it is for a polynomial whose degree is an operand.
+    fn call(&self, arrays: &mut Rows, len: usize) -> Result<()> {
+        const SHORT: Duration = Duration::from_millis(10);
+        let mut done = 0;
+        while done < len {
+            let (most, start) = (self.slice.load(Relaxed), Instant::now());
+            let count = most.min(len - done);
+            self.call_on(arrays, done, count);
+            done += count;
+            if start.elapsed() > SHORT {
+                self.slice.store(count.div_ceil(2), Relaxed);
+                stop::check()?;
+            } else if count == most && most < len {
+                self.slice.store(2 * most, Relaxed);
+            } else if start.elapsed() > SHORT / 100 {
+                stop::check()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// `arrays` has a row for each argument, with room for `first + len` complex numbers.
+    fn call_on(&self, arrays: &mut Rows, first: usize, len: usize) {
         let kinds = self.inputs.iter().chain(&self.outputs);
+        let starts = arrays.iter_mut().zip(kinds.clone());
+        let mut pointers = Vec::from_iter(
+            starts.map(|(row, kind)| row[first * kind.rows()..].as_mut_ptr().cast::<c_char>()),
+        );
         let mut steps =
             Vec::from_iter(kinds.map(|kind| 8 * kind.rows() as npy_intp).chain([0; MAX_CORE]));
         // Each core dimension, where there are any, has one entry.
@@ -182,6 +211,11 @@ impl Function for Ufunc {
         Pace::Native(100.0)
     }
 
+    fn name(&self) -> String {
+        let name = Python::attach(|py| self.address.owner.0.getattr(py, "__name__")?.extract(py));
+        name.unwrap_or_else(|_: PyErr| String::new()) + &self.address.types
+    }
+
     /// Where the loop fails, the value is nan, and the run then asks the user's own function.
     fn evaluate(&self, x: View<'_>, out: &mut Rows, scratch: &mut Scratch) -> Result<()> {
         require!(x.rows() == rows(&self.inputs), "a ufunc got {} operands", x.rows());
@@ -203,7 +237,7 @@ impl Function for Ufunc {
             each.zip(&self.outputs).for_each(|(array, kind)| {
                 array[..kind.rows() * x.len()].fill(f64::from_bits(UNWRITTEN))
             });
-            self.call(arrays, x.len());
+            self.call(arrays, x.len())?;
             let mut targets = out.iter_mut();
             for (&kind, array) in self.outputs.iter().zip(arrays.iter().skip(self.inputs.len())) {
                 for (part, target) in targets.by_ref().take(kind.rows()).enumerate() {
@@ -221,7 +255,7 @@ impl Function for Ufunc {
             drop(targets);
             if self.address.may_fail_as_zero && out.row(0).contains(&0.0) {
                 let has_failed = Python::attach(|py| {
-                    py.detach(|| self.call(arrays, x.len()));
+                    py.detach(|| self.call_on(arrays, 0, x.len()));
                     PyErr::take(py).is_some()
                 });
                 let zeros = out.row_mut(0).iter_mut().filter(|y| has_failed && **y == 0.0);
@@ -230,7 +264,7 @@ impl Function for Ufunc {
             if !out.iter().all(all_finite) {
                 Self::forget_failure();
             }
-        });
-        Ok(())
+            Ok(())
+        })
     }
 }

@@ -31,6 +31,11 @@ impl Matrix {
         Self { rows, columns, panels }
     }
 
+    /// Its entries, in the order of its panels and padded with zeros.
+    pub fn packed(&self) -> &[f64] {
+        self.panels.as_flattened()
+    }
+
     pub fn rows(&self) -> usize {
         self.rows
     }

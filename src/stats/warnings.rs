@@ -51,6 +51,13 @@ pub enum Warning {
         count: u64,
         share: f64,
     },
+    /// A stop came before the values that were not finite had been judged.
+    NotJudged {
+        count: u64,
+    },
+    LostDigits {
+        share: f64,
+    },
     LostMass,
     LostWays,
     /// [`Self::AllZero`], of an event.
@@ -76,6 +83,10 @@ pub enum Warning {
     },
     ChainsDisagree {
         factor: f64,
+    },
+    IdenticalChains {
+        distinct: u64,
+        chains: u64,
     },
     StoppedEarly,
     WrongControl {
@@ -189,7 +200,7 @@ impl fmt::Display for Warning {
             Self::Dissolves { axis, is_upper, share } => {
                 write!(
                     out,
-                    "Towards {}, f loses its digits and then rounds to 0, with about {share:.0e} of the integral still to come. The stated error allows for it. Write f so that it does not cancel there, as with np.expm1 or np.log1p.",
+                    "Towards {}, f loses its digits and then rounds to 0, with about {share:.0e} of the integral still to come. The stated error allows for it. Write f so that it does not cancel there, as with np.expm1, np.log1p, special.erfc or a distribution's sf.",
                     place(*axis, *is_upper)
                 )
             }
@@ -203,6 +214,24 @@ impl fmt::Display for Warning {
                 write!(
                     out,
                     "{count} values were not finite, within rounding of a singularity, and counted as 0. They may hold {share:.0e} of the integral, which the stated error allows for. Change the variable so that the singularity lies at 0."
+                )
+            }
+            Self::NotJudged { count } => {
+                write!(
+                    out,
+                    "{count} values were not finite, and counted as 0. The run was stopped before it had checked that they hold no mass. Allow more time."
+                )
+            }
+            Self::LostDigits { share } => {
+                write!(
+                    out,
+                    "f loses its digits: where its mass lies, about {share:.0e} of each value is rounding, and the stated error may not show that. Write f so that it does not cancel, as with np.expm1, np.log1p, special.erfc or a distribution's sf."
+                )
+            }
+            Self::IdenticalChains { distinct, chains } => {
+                write!(
+                    out,
+                    "Some chains are copies of others: of {chains}, only {distinct} differ. The result is from those alone. Give each chain its own seed."
                 )
             }
             Self::ShortBatches { shortfall } => {

@@ -21,7 +21,8 @@ use crate::error::{Error, Result};
 use crate::maps::Interval;
 use crate::maps::mixture::Mixture;
 
-const VERSION: u32 = 2;
+/// Version 3 has the types of version 2. Its fingerprints hold every component.
+const VERSION: u32 = 3;
 
 /// What a pilot learned, as `ulam.TrainedMap` holds it.
 #[derive(Clone)]
@@ -43,7 +44,7 @@ fn write(contents: impl Serialize) -> Result<Vec<u8>> {
         .map_err(|it| Error::Foreign(it.into()))
 }
 
-/// Reads the types of version 1 or of version 2.
+/// Reads the types of version 1, or those of the later versions.
 fn read<First: DeserializeOwned, Second: DeserializeOwned, T>(
     bytes: &[u8],
     what: &str,
@@ -63,7 +64,7 @@ fn read<First: DeserializeOwned, Second: DeserializeOwned, T>(
     let tree: ciborium::Value = rmp_serde::from_slice(bytes).map_err(|_| damaged())?;
     let found = match tree.deserialized::<Peek>().map_err(|_| damaged())?.version {
         None => tree.deserialized().ok().and_then(of_first),
-        Some(VERSION) => {
+        Some(2..=VERSION) => {
             tree.deserialized::<Envelope<Second>>().ok().and_then(|it| of_second(it.contents))
         }
         Some(version) => {

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ulam import _deadline
 from ulam._core import discrepancy
 from ulam._errors import PerformanceWarning, brief, warn
+from ulam._functions.failures import Failures
 from ulam._functions.forms import Form
 from ulam._names import Names
 from ulam._types import Array, Floats, UserFunction
@@ -98,6 +100,8 @@ class Call:
         # Another reading that agreed with this one, for the points where a branch refuses this.
         self.twin: Call | None = None
         self.evaluations, self.next_spot_check = 0, np.inf
+        # Present once its form is known, so that an exception no longer speaks against that.
+        self.failures: Failures | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the process that studied the function can change its reading."""
@@ -122,6 +126,7 @@ class Call:
 
     def raw(self, x: Floats) -> Any:
         """The values as the function arranges them. Pointwise ones have the points first."""
+        _deadline.check()
         start, count = time.perf_counter(), x.shape[1]
         if self.form.pointwise:
             values = self._point_by_point(x)
@@ -137,9 +142,8 @@ class Call:
 
     def _point_by_point(self, x: Floats) -> Any:
         f, args, values, is_plain = self.f, self.args, [], True
-        for arguments in (
-            x.T.tolist() if self.form.packing == "apart" else map(self.form.pack, x.T.copy())
-        ):
+        points = x.T.tolist() if self.form.packing == "apart" else map(self.form.pack, x.T.copy())
+        for arguments in _deadline.watched(points):
             try:
                 value = f(*arguments, *args)
             except (ArithmeticError, ValueError) as error:
@@ -208,6 +212,19 @@ class Call:
         if x.shape[1] == 1:
             return self.twin.values(x)
         return np.hstack([self.values(x[:, [column]]) for column in range(x.shape[1])])
+
+    def recover(self, x: Floats, error: Exception) -> Floats:
+        """After `error` was raised for a batch: its values, with nan where the function raises."""
+        if self.failures is None or isinstance(error, MisreadError | TooManyOutputsError):
+            raise error
+        return self.failures.recover(self.values, x, error, self.is_pointwise)
+
+    def guarded(self, x: Floats) -> Floats:
+        """The values as a run gets them."""
+        try:
+            return self.values(x.copy())
+        except Exception as error:
+            return self.recover(x, error)
 
     def start_spot_checks(self) -> None:
         if self.tolerance < np.inf and not self.is_pointwise:

@@ -8,12 +8,20 @@ import numpy as np
 from ulam import _core
 from ulam._functions.call import Call, MisreadError
 from ulam._functions.probe import Probe, far_fractions, scattered
+from ulam._tracer import Trace, UntraceableError
 from ulam._types import Floats
 
 DIFFERS = (
     "gave other values when traced: it may depend on the size of the batch, on the type of its "
     "argument, or on the order of rounding"
 )
+
+
+def difference(traced: Trace) -> UntraceableError:
+    """What to say of a tape that is found to differ from its function."""
+    doubt = traced.doubt and f"gave other values when traced: {traced.doubt}"
+    return traced.skipped or UntraceableError(doubt or DIFFERS)
+
 
 # The most evaluations: at the sides of comparisons, in one check during a run, and in all those.
 _MOST_SIDES, _MOST_AT_ONCE, _MOST_IN_RUN = 24, 16, 96
@@ -84,26 +92,28 @@ class TapeCheck:
 
     def _original(self, x: Floats) -> Floats | None:
         try:
-            return self.call.values(x.copy())
+            return self.call.guarded(x)
         except Exception:
             return None
 
-    def agrees(self, x: Floats, expected: Floats | None = None) -> bool:
+    def agrees(self, x: Floats, expected: Floats | None = None, is_strict: bool = False) -> bool:
         if self.has_settings:
             with np.errstate(all="ignore", **self.settings):
                 expected = self._original(x)
         elif expected is None:
             expected = self._original(x)
-        return self._matches(x, expected)
+        return self._matches(x, expected, None, is_strict)
 
-    def _matches(self, x: Floats, expected: Floats | None, ordinary: Floats | None = None) -> bool:
+    def _matches(
+        self, x: Floats, expected: Floats | None, ordinary: Floats | None, is_strict: bool = False
+    ) -> bool:
         """A tape with the values of single points is right, whatever this batch made of them."""
-        if expected is None or _core.tape_agrees(self.tape, x, expected, ordinary):
+        if expected is None or _core.tape_agrees(self.tape, x, expected, ordinary, is_strict):
             return expected is not None
         if self.call.is_pointwise:
             return False
         try:
-            return _core.tape_agrees(self.tape, x, self.call.one_by_one(x), ordinary)
+            return _core.tape_agrees(self.tape, x, self.call.one_by_one(x), ordinary, is_strict)
         except Exception:
             return False
 
@@ -111,7 +121,7 @@ class TapeCheck:
         self, probe: Probe, x: Floats, values: Floats, margins: _core.Function | None, budget: int
     ) -> bool:
         """At `x`, whose `values` are known, far out, and on both sides of each comparison."""
-        if not self.agrees(x, values):
+        if not self.agrees(x, values, is_strict=True):
             return False
         others = probe.far()
         if margins is not None:

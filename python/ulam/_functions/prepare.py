@@ -1,22 +1,36 @@
 """Decides how a user's function will run: traced, called on batches, or called point by point."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ulam import _core
+from ulam import _core, _deadline
 from ulam._errors import IntegrandError, brief
-from ulam._functions.call import Call, MisreadError
-from ulam._functions.check import DIFFERS, TapeCheck
+from ulam._functions.call import Call, MisreadError, is_range_error
+from ulam._functions.check import TapeCheck, difference
+from ulam._functions.definition import definition_of
+from ulam._functions.detect import Reading
+from ulam._functions.failures import Failures, with_point
 from ulam._functions.forms import quietly
+from ulam._functions.noise import SHARES_DRAWS, Draws
 from ulam._functions.probe import Probe
 from ulam._functions.study import Study, Usage
 from ulam._tracer import Trace, UntraceableError, attribute
 from ulam._types import Floats
 
 Outcome = TypeVar("Outcome")
+
+# The shares of each axis in which a function is tried, if it fails in the whole.
+_NARROWINGS = (0.1, 0.01)
+
+_RESEEDS = (
+    "{} seeds its generator at each call, so every point meets the same random numbers, and the "
+    "stated error leaves out theirs. Make the generator once, outside the function."
+)
 
 
 @dataclass
@@ -42,6 +56,11 @@ class Prepared:
     checked: _core.Function | None = None
     # The positions of the args that it changes.
     changed_args: frozenset[int] = frozenset()
+    draws: Draws = field(default_factory=Draws)
+    # Whether it draws, but has given one value at each point that was tried twice.
+    has_hidden_noise: bool = False
+    # Describes the function for a checkpoint.
+    definition: Callable[[], dict[str, Any]] = dict
 
     @property
     def unit(self) -> Any:
@@ -62,17 +81,35 @@ class Prepared:
             )
         return self
 
+    @property
+    def failures(self) -> Failures | None:
+        return None if self.call is None else self.call.failures
+
     def explain(self, error: IntegrandError) -> None:
         """Raises what the function itself has to say at the point of `error`, if anything."""
-        call = self.call
-        is_own = str(error).startswith(self.name + " returned")
-        if call is None or len(error.point) != call.dimension or not is_own:
+        call, point = self.call, error.point
+        # The core calls any integrand f, and any margin g.
+        culprits = (self.name, "f") if self.name == "g" else (self.name,)
+        if call is None or str(error).partition(" returned")[0] not in culprits:
             return
+        if len(point) != call.dimension:
+            # It takes parameters beside the point.
+            failed = self.failures.points if self.failures else []
+            matches = [own for own in failed if np.array_equal(own[: len(point)], point)]
+            if not matches:
+                return
+            point = matches[0]
         if self.check is not None:
-            self.check.require(error.point[:, None])
-        if call.form.pointwise:
+            self.check.require(point[:, None])
+        try:
             with np.errstate(all="ignore"):
-                call.at_point(error.point.copy())
+                call.at_point(point.copy()) if call.form.pointwise else call.raw(
+                    point[:, None].copy()
+                )
+        except Exception as own:
+            is_range = call.form.pointwise and is_range_error(own)
+            if is_range or (self.failures and self.failures.count):
+                raise with_point(own, self.name, point) from None
 
     def slow_down(self, reason: str) -> None:
         """Goes from the tape to the callback, or from batches to single points."""
@@ -106,8 +143,9 @@ def until_sound(
                 try:
                     return work()
                 except IntegrandError as error:
-                    for function in functions:
-                        function.explain(error)
+                    with _deadline.lifted():
+                        for function in functions:
+                            function.explain(error)
                     raise
         except MisreadError as error:
             culprit = next(
@@ -146,6 +184,25 @@ def _as_pointer(f: Any, name: str, dimension: int, args: tuple[Any, ...]) -> _co
     return (from_ctypes if is_ctypes else from_low_level)(f, name, dimension, args)
 
 
+def _studied(study: Study) -> tuple[Study, Reading]:
+    """A function that fails at the first points may still have values nearer to the middle of a
+    wide domain. The run then judges its failures."""
+    try:
+        reading = study.reading()
+    except Exception as error:
+        for share in _NARROWINGS if study.usage.may_fail else ():
+            with contextlib.suppress(Exception):
+                nearer = study.at(study.probe.narrowed(share))
+                nearer.guard(reading := nearer.reading())
+                reading.call.guarded(study.probe.x)
+                if reading.call.failures and reading.call.failures.count:
+                    return nearer, reading
+                break
+        raise error
+    study.guard(reading)
+    return study, reading
+
+
 def prepare(f: Any, name: str, probe: Probe, usage: Usage) -> Prepared:
     """`name` is what messages call the function."""
     if pointer := _as_pointer(f, name, len(probe.x), usage.args):
@@ -155,28 +212,37 @@ def prepare(f: Any, name: str, probe: Probe, usage: Usage) -> Prepared:
     if isinstance(f, Compiled) and (ready := f._prepared(name, probe, usage)):
         return ready
 
-    study = Study(f, name, probe, usage)
+    settings = np.geterr()
     with np.errstate(all="ignore"):
-        reading = study.reading()
+        study, reading = _studied(Study(f, name, probe, usage, settings))
         call, reason, traced = reading.call, study.reason_not_to_trace, None
         if reason is None:
             traced = study.tape(reading)
     if call.is_alone or (call.is_pointwise and study.complaint and (reason or study.is_guard)):
         reason = f"{name} {study.complaint or 'mixes different points'}"
+    if study.complaint == SHARES_DRAWS:
+        reason = f"{name} {study.placed(UntraceableError(SHARES_DRAWS))}"
     if call.names.layout and not usage.takes_names:
         raise TypeError(f"{name} returned a dict, which it may not here; return a number or a list")
     callback = _core.Function.callback(call, len(reading.values), call.is_pointwise)
     ready = Prepared(callback, name, call.shape, call.is_complex, values=reading.values, call=call)
+    ready.draws, ready.has_hidden_noise = (
+        study.draws,
+        study.draws.are_fresh and reading.noise == np.inf,
+    )
+    ready.warnings = (_RESEEDS.format(name),) * study.draws.are_repeated
+    tape = traced.function if isinstance(traced, Trace) else None
+    ready.definition = partial(definition_of, tape, study.before, study.after)
     if isinstance(traced, Trace):
         ready.check = TapeCheck(traced.function, call, study.settings)
-        ready.check.reason = str(traced.skipped or study.placed(UntraceableError(DIFFERS)))
+        ready.check.reason = str(study.placed(difference(traced)))
         ready.function = ready.checked = traced.function.checked(callback, ready.check)
         if usage.jit is False:
             ready.checked.drop_tape(is_readable=True)
             ready.check = ready.checked = None
             ready.backend, ready.reason = _backend(call), "jit=False was passed"
         return ready
-    if traced is not None:
+    if traced is not None and study.complaint != SHARES_DRAWS:
         reason = f"{reason}, and {traced}" if reason else f"{name} {traced}"
     ready.backend, ready.reason = _backend(call), reason
     if usage.jit:

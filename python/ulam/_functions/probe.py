@@ -61,6 +61,10 @@ class Probe(NamedTuple):
             return ordinary.repeat(u.shape[1], axis=1)
         return x if np.isfinite(x).all() else np.where(np.isfinite(x).all(axis=0), x, ordinary)
 
+    def narrowed(self, share: float) -> "Probe":
+        """With its points in that share of each axis, round the middle."""
+        return self._replace(x=self.at(0.5 + share * (fractions(self.chart.uniforms) - 0.5)))
+
     def far(self) -> Floats:
         """Points near the domain's corners and faces, or far out where it has none."""
         return self.at(far_fractions(self.chart.uniforms))

@@ -54,7 +54,8 @@ def _members(value: Any) -> dict[Any, Any]:
     if isinstance(value, dict):
         return value if len(value) <= 2 * ENDS else dict(_ends(value.items()))
     if isinstance(value, (list, tuple, deque)):
-        return dict(enumerate(value if len(value) <= 2 * ENDS else _ends(value)))
+        is_whole = len(value) <= 2 * ENDS or is_random(str(type(value[0]).__module__))
+        return dict(enumerate(value if is_whole else _ends(value)))
     if isinstance(value, types.ModuleType):
         return {}
     if isinstance(value, types.FunctionType):
@@ -63,11 +64,12 @@ def _members(value: Any) -> dict[Any, Any]:
         return {"func": value.func, "args": value.args, **value.keywords}
     if isinstance(value, (types.MethodType, types.BuiltinMethodType)):
         return {"self": value.__self__, "function": getattr(value, "__func__", None)}
-    if is_library(type(value)) and callable(value):
-        # The Python function inside np.vectorize or numba.njit.
-        return {"function": attribute(value, "pyfunc") or attribute(value, "py_func")}
     if is_library(value):
-        return {}
+        # The Python function inside np.vectorize or numba.njit, and a distribution's generator.
+        inner = callable(value) and (attribute(value, "pyfunc") or attribute(value, "py_func"))
+        is_scipys = str(type(value).__module__).startswith("scipy.stats")
+        own = is_scipys and (attribute(value, "random_state") or attribute(value, "rng"))
+        return {name: it for name, it in (("function", inner), ("generator", own)) if it}
     if type(value).__module__ == "builtins" and not isinstance(value, type):
         return {}
     members = dict(getattr(value, "__dict__", {}))
@@ -95,19 +97,16 @@ def _token(value: Any) -> Any:
         return value.shape, sample.tobytes()
     if isinstance(value, (dict, list, tuple, deque, set, bytearray)):
         return len(value)
-    if is_random(str(type(value).__module__)):
-        source = getattr(value, "bit_generator", value)
-        for method in ("get_state", "getstate"):
-            if hasattr(source, method) and type(source).__name__ != "SystemRandom":
-                return repr(getattr(source, method)())
-        return repr(getattr(source, "state", None))
+    if is_random(str(type(value).__module__)) and not isinstance(value, types.MethodType):
+        # `Generators` watches its state. That of a quasi-random engine is a count.
+        return repr(attribute(value, "num_generated"))
     return value if isinstance(value, str | bytes | None) else None
 
 
 Path = tuple[Any, ...]
 
 
-def _name(path: Path) -> str:
+def name_of(path: Path) -> str:
     return ".".join(str(step) for step in path if step not in ("function", "func")) or "itself"
 
 
@@ -119,7 +118,7 @@ class Snapshot:
         self.tokens: dict[Path, Any] = {}
         self.values: dict[Path, Any] = {}
         self.leaves: list[Path] = []
-        self.may_catch = self.has_containers = self.binds_names = False
+        self.may_catch = self.may_seed = self.has_containers = self.binds_names = False
         # The name of something that raised when it was looked at.
         self.strange: str | None = None
         seen = set()
@@ -139,7 +138,7 @@ class Snapshot:
                         queue.extend(((*path, name), member) for name, member in members)
                         self._note(value, bool(members))
                 except Exception:
-                    self.strange = self.strange or _name(path)
+                    self.strange = self.strange or name_of(path)
 
     @property
     def is_fixed(self) -> bool:
@@ -149,16 +148,17 @@ class Snapshot:
     def containers(self) -> dict[int, str]:
         """The names of the pieces that could be changed, by their ids."""
         pieces = ((path, value) for path, value in self.values.items() if type(value) not in _FIXED)
-        return {id(value): _name(path) for path, value in pieces}
+        return {id(value): name_of(path) for path, value in pieces}
 
     def _note(self, value: Any, has_members: bool) -> None:
         if type(value) is types.FunctionType:
             self.may_catch |= has_members and may_catch(value.__code__)
+            self.may_seed |= has_members and "seed" in global_names(value.__code__)
             self.binds_names |= has_members and _binds_names(value.__code__)
         elif type(value) is not tuple and (has_members or isinstance(value, dict | list | deque)):
             self.has_containers = True
 
-    def _changes(self, later: "Snapshot") -> list[Path]:
+    def changed(self, later: "Snapshot") -> list[Path]:
         if self.tokens == later.tokens:
             return []
         paths = later.tokens | self.tokens
@@ -166,12 +166,12 @@ class Snapshot:
 
     def first_change(self, later: "Snapshot") -> str | None:
         """The name of something that differs."""
-        return next(map(_name, self._changes(later)), None)
+        return next(map(name_of, self.changed(later)), None)
 
     def changed_args(self, later: "Snapshot") -> frozenset[int]:
         changed = {
             id(self.values.get(path[:end]))
-            for path in self._changes(later)
+            for path in self.changed(later)
             for end in range(len(path) + 1)
         }
         return frozenset(k for k, arg in enumerate(self.values[("args",)]) if id(arg) in changed)
@@ -187,7 +187,7 @@ class Snapshot:
                 path = path[:-1]
             with contextlib.suppress(Exception):
                 self._restore(now.values[path[:-1]], path, now.values[path])
-        return next(map(_name, now.leaves), None)
+        return next(map(name_of, now.leaves), None)
 
     def _restore(self, holder: Any, path: Path, intruder: Any) -> None:
         key, old = path[-1], self.values.get(path, ...)

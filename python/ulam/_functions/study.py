@@ -7,14 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ulam._core import discrepancy
-from ulam._functions import check, purity
+from ulam._functions import check, noise, purity
 from ulam._functions.call import SOLVER_TOLERANCE
 from ulam._functions.detect import Reading, most_telling, try_form
+from ulam._functions.failures import Failures
 from ulam._functions.forms import Form, candidates, has_first_parameter
+from ulam._functions.generators import Generators, Move
 from ulam._functions.probe import Probe
 from ulam._functions.spy import Spy
 from ulam._functions.state import Snapshot
 from ulam._tracer import (
+    DRAWS,
     MixesPointsError,
     ReducesPointsError,
     Subject,
@@ -44,10 +47,15 @@ class Usage(NamedTuple):
     takes_names: bool = False
     # Whether it is traced in spite of `jit`, for the edges that a stored run follows.
     needs_edges: bool = False
+    # Whether an exception may count as an unknown value, since the run searches far from the mass.
+    may_fail: bool = False
+    # Whether the keyword `layout` applies to it, and whether it is a limit of integration.
+    takes_layout: bool = True
+    is_limit: bool = False
 
     def bare(self) -> "Usage":
         """For a function other than the integrand."""
-        return self._replace(args=(), layout=None, takes_names=False, needs_edges=False)
+        return Usage(jit=self.jit, budget=self.budget, takes_layout=False)
 
 
 def _same_values(one: Reading, other: Reading) -> bool:
@@ -55,21 +63,47 @@ def _same_values(one: Reading, other: Reading) -> bool:
 
 
 class Study:
-    def __init__(self, f: Any, name: str, probe: Probe, usage: Usage) -> None:
+    def __init__(self, f: Any, name: str, probe: Probe, usage: Usage, settings: Any) -> None:
+        """`settings` are the user's own for NumPy's floating-point errors."""
         self.f, self.name, self.probe, self.usage = f, name, probe, usage
-        self.settings: Any = np.geterr()
+        self.settings = settings
         self.before = Snapshot(f, usage.args)
         self._after = self.before if self.before.is_fixed else None
+        self.generators = Generators(self.before.values.values())
+        self.draws = noise.Draws()
         self._traces: dict[Form, Trace | UntraceableError] = {}
         # Why the function is not given whole batches, if it would take them.
         self.complaint: str | None = None
         self._has_caught = False
+
+    def at(self, probe: Probe) -> "Study":
+        """A new study of the same function, at other points."""
+        return Study(self.f, self.name, probe, self.usage, self.settings)
 
     @property
     def after(self) -> Snapshot:
         """The state once the function has been called on real points."""
         self._after = self._after or Snapshot(self.f, self.usage.args)
         return self._after
+
+    def _read(self, form: Form) -> Reading | Exception:
+        """A function that draws has noise, whether or not its values have shown any."""
+        reading = try_form(self.f, self.name, self.usage.args, form, self.probe.x)
+        if isinstance(reading, Exception):
+            return reading
+        self.draws = max(self.draws, noise.draws_of(reading, self.generators, self.before.may_seed))
+        if self.draws.are_fresh and not reading.noise:
+            reading.call.tolerance = np.inf
+            return reading._replace(noise=np.inf, mixing=0.0)
+        return reading
+
+    def guard(self, reading: Reading) -> None:
+        """From now on, an exception is taken to be about a point."""
+        call, sound = reading.call, reading.x[:, :1].copy()
+        if call.failures is None:
+            call.failures = Failures(self.name, sound, len(reading.values), self.usage.may_fail)
+            # The caller has asked NumPy to raise, and so wants to hear of it.
+            call.failures.fatal += (FloatingPointError,) * ("raise" in self.settings.values())
 
     def _tidy(self) -> str | None:
         """Takes stand-ins out of the user's state. Gives the name of a place that held one."""
@@ -116,11 +150,21 @@ class Study:
         error.place = error.place or place_of(self.f)
         return error
 
+    def _with_no_draws(self, record: Callable[[], Trace]) -> Trace:
+        """A branch that no probe takes may draw. So may another thread, but not at every try."""
+        for _ in range(3):
+            moves: list[Move] = []
+            with self.generators.noting(moves):
+                traced = record()
+            if not moves:
+                return traced
+        raise UntraceableError("moves a generator of random numbers on while it is traced")
+
     def _checked_trace(self, reading: Reading, tracer: Tracer) -> Trace:
         call, form = reading.call, reading.call.form
-        if reading.noise:
+        if reading.noise or self.draws.are_repeated:
             raise UntraceableError(
-                "draws random numbers, or otherwise gives different values at the same point"
+                f"{DRAWS}, or otherwise gives different values at the same point"
             )
         if self.before.strange:
             raise UntraceableError(
@@ -133,18 +177,19 @@ class Study:
         subject = subject._replace(samples=samples, state=self.before.containers())
         if not (name := self.before.first_change(self.after)):
             try:
-                traced = tracer(subject, bool(self.usage.jit))
+                traced = self._with_no_draws(partial(tracer, subject, bool(self.usage.jit)))
             finally:
                 name = self._tidy()
         if name:
             raise UntraceableError(
                 f"keeps or changes state ({name}); remove the side effect to run it natively"
             )
+        self.guard(reading)
         tape = check.TapeCheck(traced.function, call, self.settings)
         if not tape.passes(
             self.probe, reading.x, reading.values, traced.margins, self.usage.budget
         ):
-            raise traced.skipped or UntraceableError(check.DIFFERS)
+            raise check.difference(traced)
         return traced
 
     def _complaint_of_batch(self, reading: Reading) -> str | None:
@@ -154,6 +199,11 @@ class Study:
         traced = None if self.reason_not_to_trace else self.trace(reading)
         if isinstance(traced, Trace):
             return purity.DIFFERS if purity.differs_alone(reading, 1) else None
+        is_drawing = self.draws.are_fresh or (DRAWS in str(traced) and not self.draws.are_repeated)
+        if (reading.noise or is_drawing) and noise.shares_draws(
+            reading, self.generators, is_drawing
+        ):
+            return noise.SHARES_DRAWS
         seen = purity.spy_on(reading, self.after.may_catch, self.usage.layout is not None)
         self._tidy()
         self._has_caught = seen.has_caught
@@ -205,7 +255,7 @@ class Study:
         if type(self._traces.get(batch.call.form)) is not MixesPointsError and not self._has_caught:
             return batch
         for form in (form for form in forms if form.pointwise):
-            point = try_form(self.f, self.name, self.usage.args, form, self.probe.x)
+            point = self._read(form)
             if isinstance(point, Reading):
                 is_same = _same_values(point, batch)
                 if self._has_caught and point.call.shape == batch.call.shape and not point.noise:
@@ -220,7 +270,7 @@ class Study:
         errors: list[Exception] = []
         mixed: Reading | None = None
         for form in forms:
-            reading = try_form(self.f, self.name, self.usage.args, form, self.probe.x)
+            reading = self._read(form)
             if isinstance(reading, Exception):
                 errors.append(reading)
             elif form.pointwise:
@@ -249,9 +299,12 @@ class Study:
         one, other = readings[0], readings[-1]
         if one is other or (has_defaults and other.call.shape != one.call.shape[:-1]):
             return one
-        if not _same_values(one, other):
-            raise TypeError(
-                f"{self.name} accepts the point as one argument and as several, with different "
-                "results; pass layout='dn' or layout='args'"
-            )
-        return one
+        if _same_values(one, other):
+            return one
+        if usage.is_limit or (not usage.takes_layout and not has_defaults):
+            return other
+        mend = "pass layout='dn' or layout='args'" if usage.takes_layout else "drop its defaults"
+        raise TypeError(
+            f"{self.name} accepts the point as one argument and as several, with different "
+            f"results; {mend}"
+        )

@@ -68,7 +68,7 @@ def known(value: Any) -> Array | None:
 
 def lift_all(*values: Any) -> list[Any]:
     recorder = recorder_of(*values)
-    return [recorder.lift(value) for value in values]
+    return [recorder.lift(value) for value in RULES["promote"](values)]
 
 
 def kind_of(dtype: Any) -> str:
@@ -221,7 +221,7 @@ class Traced:
     conj = conjugate
 
     def astype(self, dtype: Any, *, copy: bool = True) -> "Traced":
-        cast: Traced = RULES["cast"](self, kind_of(dtype))
+        cast: Traced = RULES["cast"](self, self.recorder.kind_of(dtype))
         return cast.copy() if copy else cast
 
     def reshape(self, *shape: Any) -> Any:
@@ -253,6 +253,10 @@ class Traced:
         if name == "ids":
             RULES["unroll"](self)
             return self.ids
+        if name in ("std", "var") and self.recorder.labels is not None:
+            raise UntraceableError(
+                f"calls .{name}, which pandas defines in its own way; use NumPy's"
+            )
         if name in _METHODS:
             function = RULES[getattr(np, name)]
             return lambda *args, **keywords: function(self, *args, **keywords)

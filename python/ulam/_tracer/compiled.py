@@ -13,6 +13,7 @@ from ulam._tracer.array import DTYPES, NODE_BITS, Traced, lift_all, rule
 from ulam._tracer.data import across
 from ulam._tracer.elementwise import cast, common_frame
 from ulam._tracer.errors import UntraceableError
+from ulam._tracer.exactness import kept_exact
 
 _KINDS = {"d": "f", "D": "c", "l": "i", "q": "i", "i": "i", "?": "b"}
 
@@ -105,5 +106,6 @@ def call_loop(owner: Any, operands: Sequence[Any]) -> Any:
     rows, results = iter(np.moveaxis(values.ids, -1, 0)), []
     for kind, shape in zip(outputs, shapes, strict=True):
         ids = np.array(next(rows) | next(rows) << NODE_BITS if kind == "c" else next(rows))
-        results.append(values.like(ids.reshape(ids.shape + shape), kind))
+        result = values.like(ids.reshape(ids.shape + shape), kind)
+        results.append(kept_exact(result) if kind == "i" else result)
     return tuple(results) if ufunc.nout > 1 else results[0]

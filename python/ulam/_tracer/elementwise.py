@@ -13,6 +13,7 @@ from ulam._tracer.array import (
     NODE_BITS,
     RULES,
     Traced,
+    holds_traced,
     kind_of,
     lift_all,
     recorder_of,
@@ -20,6 +21,7 @@ from ulam._tracer.array import (
 )
 from ulam._tracer.data import across
 from ulam._tracer.errors import MixesPointsError, UntraceableError
+from ulam._tracer.exactness import EXACT, gathered, kept_exact, narrowest, nodes_of, sealed
 
 
 def common_frame(operands: Sequence[Traced]) -> tuple[tuple[int, ...], int | None, Traced | None]:
@@ -87,7 +89,7 @@ def cast(x: Traced, kind: str) -> Any:
     if kind == "b":
         return primitive("not_equal", x, 0.0, kind="b")
     if (x.kind, kind) == ("f", "i"):
-        return _whole(primitive("trunc", x))
+        return kept_exact(_whole(primitive("trunc", x)))
     return x.like(x.ids.copy(), kind)
 
 
@@ -116,7 +118,6 @@ def nonzero(a: Traced) -> tuple[Places]:
     return (Places(cast(a, "b")),)
 
 
-@rule(np.where)
 def where(condition: Any, *choices: Any) -> Any:
     if not choices:
         return nonzero(condition)
@@ -124,6 +125,19 @@ def where(condition: Any, *choices: Any) -> Any:
     if widest([x, y]) == "c":
         return make_complex(where(condition, x.real, y.real), where(condition, x.imag, y.imag))
     return primitive("where", cast(condition, "b"), x, y, kind=widest([x, y]))
+
+
+@rule(np.where)
+def _users_where(condition: Any, *choices: Any) -> Any:
+    result = where(condition, *choices)
+    if choices and result.kind == "i" and result.recorder.integer_limit < EXACT:
+        # NumPy puts a large integer of Python's into the narrow type of the other choice.
+        return kept_exact(result)
+    return (
+        gathered(result, *lift_all(result, *choices)[1:])
+        if choices and result.recorder.narrower
+        else result
+    )
 
 
 def _truth(x: Traced) -> Any:
@@ -222,6 +236,11 @@ _COMPOSITES: dict[str, Callable[..., Any]] = {
     "betaln": _log_beta,
 }
 
+# The operations whose integers may be larger than their operands.
+_GROWING = {"add", "subtract", "multiply", "square"}
+_WHOLE_ARITHMETIC = _GROWING | {"power", "remainder", "floor_divide", "invert"}
+_WHOLE_ARITHMETIC |= {"negative", "absolute", "maximum", "minimum"}
+
 # What these ufuncs mean for truth values.
 _LOGICAL = {"add": "logical_or", "bitwise_or": "logical_or", "bitwise_and": "logical_and"}
 _LOGICAL |= {"bitwise_xor": "logical_xor", "invert": "logical_not"}
@@ -254,8 +273,54 @@ def call(ufunc: np.ufunc, operands: Sequence[Any]) -> Any:
         raise UntraceableError("computes under np.errstate with 'raise'; use np.where")
     if name is None:
         return RULES["compiled"](ufunc, lifted)
+    result = _by_rule(ufunc, name, lifted, kinds, kind)
+    return _as_narrowest(name, lifted, kinds, result) if result.recorder.narrower else result
+
+
+def _as_narrowest(name: str, operands: Sequence[Traced], kinds: str, result: Any) -> Any:
+    """For operands that are truth values or integers on some paths, and not on all."""
+    narrow = "".join(map(narrowest, operands))
+    if narrow == kinds or not set(narrow) <= set("bti") or name not in _WHOLE_ARITHMETIC:
+        return result
+    if "b" in narrow and "i" not in narrow and name in ("add", "invert"):
+        raise UntraceableError("computes with what is a NumPy truth value on some paths only")
+    if result.kind == "f" and result.rows is None and result.ids.size == 1:
+        result.recorder.narrower[result.ids.item()] = "i"
+    return (
+        kept_exact(result, limit=EXACT >> 3 * (name == "power")) if result.kind == "f" else result
+    )
+
+
+def _by_rule(ufunc: np.ufunc, name: str, lifted: Any, kinds: str, kind: str) -> Any:
+    if "c" not in kinds and kind != "i" and name in _PRIMITIVES:
+        return _apply(name, lifted, kind)
+    graph = lifted[0].recorder.graph
+    first = graph.size
     if "c" in kinds:
-        return RULES["complex"](ufunc, name, lifted)
+        return sealed(graph, first, RULES["complex"](ufunc, name, lifted))
+    result = sealed(graph, first, _real_rule(name, lifted, kind))
+    return kept_exact(result) if kind == "i" and name in _GROWING else result
+
+
+def may_be_negative(x: Traced) -> bool:
+    return x.recorder.graph.range(nodes_of(x))[0] < 0
+
+
+def whole_power(base: Any, exponent: Any) -> Any:
+    """Rounded to the integer that it is, where the exponent is not negative. The core's power is
+    good to an ulp, so that holds only some bits short of what a double could."""
+    power = primitive("power", base, exponent)
+    known = exponent.constant()
+    is_product = known is not None and bool(((known >= 0) & (known <= 4)).all())
+    kept_exact(power, limit=EXACT if is_product else EXACT >> 3)
+    return power if is_product else where(exponent < 0, power, np.rint(power))
+
+
+def _real_rule(name: str, lifted: list[Any], kind: str) -> Any:
+    if (name, kind) == ("power", "i"):
+        if may_be_negative(lifted[1]):
+            lifted[1].recorder.fails_if(lifted[1] < 0)
+        return _whole(whole_power(*lifted))
     if name in _PRIMITIVES:
         result = _apply(name, lifted, kind)
         result = where(_truth(lifted[1]), result, 0) if (name, kind) == ("fmod", "i") else result
@@ -276,11 +341,9 @@ def ufunc_method(
     (out, *others), condition = keywords.pop("out", [None]), keywords.pop("where", True)
     if others:
         raise UntraceableError(f"calls {ufunc.__name__} with several arrays to fill")
-    inputs = (
-        inputs
-        if ufunc.signature
-        else [recorder_of(*inputs, out, condition).lift(x) for x in inputs]
-    )
+    if not ufunc.signature:
+        recorder = recorder_of(*inputs, out, condition)
+        inputs = lift_all(*inputs) if holds_traced(inputs) else list(map(recorder.lift, inputs))
     if method in ("reduce", "accumulate") and condition is True:
         result = RULES[method](ufunc, *inputs, **{"axis": 0} | keywords)
     elif method == "outer" and not keywords:
@@ -343,6 +406,8 @@ def polyval(p: Any, x: Any) -> Any:
 
 @rule(np.round, np.around)
 def round_to(a: Any, decimals: int = 0) -> Any:
+    if a.kind == "i":
+        return a.copy() if decimals >= 0 else cast(round_to(cast(a, "f"), decimals), "i")
     scale = 10.0 ** abs(decimals)
     return np.rint(a * scale) / scale if decimals >= 0 else np.rint(a / scale) * scale
 
@@ -370,7 +435,7 @@ def full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
         result := across(lambda *each: full_like(each[0], each[1], dtype), [a, fill_value])
     ) is not None:
         return result
-    value = cast(fill_value, a.kind if dtype is None else kind_of(dtype))
+    value = cast(fill_value, a.kind if dtype is None else a.recorder.kind_of(dtype))
     if common_frame([a, value])[:2] != (a.ids.shape, a.axis):
         raise ValueError("the value does not fit the array")
     return a.like(np.broadcast_to(value.ids, a.ids.shape).copy(), value.kind)

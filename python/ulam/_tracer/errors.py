@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 # The most operations on single numbers that a trace records.
 MAX_OPERATIONS = 1_000_000
 
+DRAWS = "draws random numbers"
+
 # Each failure of the trace that is under way, whether or not the user's code let it through.
 FAILURES: "ContextVar[list[UntraceableError]]" = ContextVar("failures")
 

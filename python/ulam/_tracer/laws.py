@@ -114,7 +114,8 @@ for _name in (*_OUTSIDE, "ppf", "isf"):
         if _name in _OUTSIDE
         else _quantile
     )
-    library_rule(f"rv_continuous.{_name}", f"rv_discrete.{_name}")(partial(_rule, _name))
+    _methods = f"rv_continuous.{_name}", f"rv_discrete.{_name}"
+    library_rule(*_methods, runs_original=True)(partial(_rule, _name))
 
 
 class Frozen:
@@ -131,7 +132,8 @@ class Frozen:
         return lambda *x: recorder.call(method, (*x, *self._args), self._keywords)
 
 
-library_rule("rv_generic.__call__", "rv_generic.freeze", "multivariate_normal_gen.__call__")(Frozen)
+_FREEZERS = "rv_generic.__call__", "rv_generic.freeze", "multivariate_normal_gen.__call__"
+library_rule(*_FREEZERS, runs_original=True)(Frozen)
 
 
 @library_rule("multivariate_normal_gen.logpdf")
@@ -185,7 +187,7 @@ def _by_search(*args: Any) -> Any:
     raise UntraceableError("finds a quantile by a search")
 
 
-@library_rule("scipy.apply_where")
+@library_rule("scipy.apply_where", runs_original=True)
 def _apply_where(
     cond: Any, args: Any, f1: Any, f2: Any = None, *, fill_value: Any = None, xp: Any = None
 ) -> Any:
@@ -202,12 +204,12 @@ def _apply_where(
     return result if np.shape(result) == shape else np.where(np.ones(shape, bool), result, result)
 
 
-@library_rule("scipy._lazywhere")
+@library_rule("scipy._lazywhere", runs_original=True)
 def _lazy_where(cond: Any, arrays: Any, f: Any, fillvalue: Any = None, f2: Any = None) -> Any:
     return _apply_where(cond, tuple(arrays), f, f2, fill_value=fillvalue)
 
 
-@library_rule("scipy._lazyselect")
+@library_rule("scipy._lazyselect", runs_original=True)
 def _lazy_select(condlist: Any, choicelist: Any, arrays: Any, default: Any = 0) -> Any:
     values = [recorder_of(arrays).call(choice, arrays, {}) for choice in choicelist]
     return np.select(condlist[::-1], values[::-1], default)

@@ -4,15 +4,18 @@ from collections.abc import Callable
 from typing import Any
 
 from ulam._tracer.array import Rule
+from ulam._tracer.exactness import own_arithmetic
 from ulam._tracer.origins import is_library
 
 # By "Class.method", or by "package.function". A rule takes what the original does.
 _RULES: dict[str, Callable[..., Any]] = {}
 
 
-def library_rule(*names: str) -> Callable[[Rule], Rule]:
+def library_rule(*names: str, runs_original: bool = False) -> Callable[[Rule], Rule]:
+    """A rule that `runs_original` leads into the library's own code, and has its rounding."""
+
     def register(function: Rule) -> Rule:
-        _RULES.update(dict.fromkeys(names, function))
+        _RULES.update(dict.fromkeys(names, function if runs_original else own_arithmetic(function)))
         return function
 
     return register

@@ -76,7 +76,7 @@ def from_cells(recorder: Recorder, cells: Array) -> Traced:
 @rule("gather")
 def gather(recorder: Recorder, items: Any) -> Traced:
     """Stacks a list, whose items may broadcast."""
-    parts = [recorder.lift(item) for item in items]
+    parts = lift_all(*items) if holds_traced(items) else list(map(recorder.lift, items))
     if any(x.rows for x in parts):
         ndim = max(x.ndim for x in parts)
         parts = [x[(None,) * (ndim - x.ndim)] for x in parts]
@@ -102,7 +102,7 @@ def _move(function: Callable[..., Any], arrays: Any, *args: Any, **keywords: Any
         raise UntraceableError(f"calls np.{function.__name__} with options that cannot be traced")
     recorder = recorder_of(arrays)
     is_list = isinstance(arrays, list | tuple)
-    parts = [recorder.lift(x) for x in (arrays if is_list else [arrays])]
+    parts = lift_all(*(arrays if is_list else [arrays]))
     if function in _RESHAPES and not is_list and parts[0].rows:
         shape = function(np.empty(parts[0].shape, "V0"), *args, **keywords).shape
         if (result := reshaped(parts[0], shape)) is not None:

@@ -9,6 +9,8 @@ import types
 from collections.abc import Iterator
 from typing import Any
 
+from ulam._tracer.errors import DRAWS
+
 _LIBRARIES = {"numpy", "scipy", "numba", "pandas", "sympy", "mpmath", "matplotlib", "torch", "jax"}
 _LIBRARIES |= {"math", "astropy", "pint"}
 
@@ -98,15 +100,18 @@ def place_of(f: Any) -> tuple[str, int] | None:
 
 
 def is_random(module: str) -> bool:
-    return module.startswith("numpy.random") or module in ("random", "secrets")
+    return module.startswith(("numpy.random", "scipy.stats._qmc")) or module in (
+        "random",
+        "secrets",
+    )
 
 
 def side_effect(value: Any) -> str | None:
     """Why calling this would do more than compute a value."""
     owner = attribute(value, "__self__")
     module = _module_name(value if owner is None else owner)
-    if is_random(module):
-        return "draws random numbers"
+    if is_random(module) or (attribute(value, "__name__") == "rvs" and is_library(value)):
+        return DRAWS
     if module.partition(".")[0] in _IMPURE:
         return f"uses the module {module}, which may have side effects"
     return None

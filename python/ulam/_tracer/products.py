@@ -10,6 +10,7 @@ from ulam._tracer.array import RULES, Traced, holds_traced, recorder_of, rule
 from ulam._tracer.data import is_data
 from ulam._tracer.elementwise import make_complex
 from ulam._tracer.errors import ReducesPointsError, UntraceableError
+from ulam._tracer.exactness import require_no_subclass
 
 # Beyond this many entries, BLAS is as fast as the core's kernel.
 MAX_ENTRIES = 2**20
@@ -90,7 +91,7 @@ def einsum(subscripts: Any, *arrays: Any, optimize: Any = False) -> Any:
     if not isinstance(subscripts, str):
         raise UntraceableError("calls np.einsum with lists of axes; give it a string")
     recorder = recorder_of(*arrays)
-    arrays = tuple(recorder.lift(x) if holds_traced(x) else np.asarray(x) for x in arrays)
+    arrays = tuple(_operands(*arrays))
     inputs, arrow, output = subscripts.replace(" ", "").partition("->")
     spare = "".join(letter for letter in string.ascii_letters if letter not in subscripts)
     operands, widest = [], 0
@@ -136,8 +137,13 @@ def tensordot(a: Any, b: Any, axes: Any = 2) -> Any:
     return einsum(f"{first},{''.join(second)}->{output}", a, b)
 
 
-def _operands(a: Any, b: Any) -> list[Any]:
-    return [recorder_of(a, b).lift(x) if holds_traced(x) else np.asarray(x) for x in (a, b)]
+def _operands(*values: Any) -> list[Any]:
+    """Constants stay real arrays."""
+    recorder = recorder_of(*values)
+    values = tuple(map(recorder.unlabelled, values))
+    for value in (value for value in values if not holds_traced(value)):
+        require_no_subclass(value)
+    return [recorder.lift(x) if holds_traced(x) else np.asarray(x) for x in values]
 
 
 @rule(np.dot)

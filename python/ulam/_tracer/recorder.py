@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ulam import _core
-from ulam._tracer.array import NODE_BITS, RULES, Cell, Traced, holds_traced
+from ulam import _core, _deadline
+from ulam._tracer.array import NODE_BITS, RULES, Cell, Traced, holds_traced, kind_of
 from ulam._tracer.choices import Choices
 from ulam._tracer.errors import BatchSizeError, UnmergeableError, UntraceableError
+from ulam._tracer.exactness import EXACT, require_no_subclass, require_plain
 from ulam._tracer.paths import Path, combine
 from ulam._types import Array
 from ulam._units import is_quantity
@@ -35,6 +36,12 @@ class Raise(NamedTuple):
     gives_nan: bool
 
 
+def _has_same_bits(a: Array, b: Array) -> bool:
+    if a.dtype == float and a.ndim:
+        return bool(np.array_equal(a.view(np.int64), b.view(np.int64)))
+    return a.tobytes() == b.tobytes()
+
+
 def _call(function: Any, args: Any, keywords: Any) -> Any:
     return function(*args, **keywords)
 
@@ -53,6 +60,16 @@ class Recorder:
         self.steps = 0
         # Why a path was left out, which no sample point takes.
         self.skipped: UntraceableError | None = None
+        # Integers are exact below this. It falls once a narrower type has been seen.
+        self.integer_limit: float = EXACT
+        # Nodes that stand for numbers of a narrower kind on some paths, with that kind.
+        self.narrower: dict[int, str] = {}
+        # Whether some scalar is Python's on one path and NumPy's on another.
+        self.mixes_scalars = False
+        # Why the tape may give nan where the function has a value.
+        self.doubt: str | None = None
+        # The index of the pandas Series that it computes with, if there are any.
+        self.labels: Any = None
         # Nodes that are 0 or -0, though not constant.
         self.zeros: set[int] = set()
         # Tables, columns and compiled loops, by their contents.
@@ -73,16 +90,38 @@ class Recorder:
     def node(self, node: int, kind: str = "f") -> Traced:
         return Traced(self, np.array(node), kind)
 
+    def kind_of(self, dtype: Any) -> str:
+        if np.dtype(dtype) == np.int32:
+            self.integer_limit = 2**31
+        return kind_of(dtype)
+
     def here(self) -> Any:
         """True at the points of the present path."""
         return self.node(self.path.condition(self.graph), "b")
 
     def once(self, make: Callable[..., Any], array: Array, *options: Any) -> Any:
         """``make(array, *options)``, or what that gave for an equal array."""
-        key = make, array.shape, array.tobytes(), *options
-        if key not in self.shared:
-            self.shared[key] = make(array, *options)
-        return self.shared[key]
+        return self.remembered(lambda: make(array, *options), (make, *options), array)
+
+    def remembered(self, make: Callable[[], Any], key: Any, *arrays: Array) -> Any:
+        """What `make` gave for this key and for arrays with these contents, or else gives now."""
+        glances = [(x.shape, x.dtype, x.flat[:: x.size // 16 + 1].tobytes()) for x in arrays]
+        entries = self.shared.setdefault((key, *glances), [])
+        for copies, result in entries:
+            if all(map(_has_same_bits, copies, arrays)):
+                return result
+        _deadline.check()
+        entries.append(([x.copy() for x in arrays], make()))
+        return entries[-1][1]
+
+    def unlabelled(self, value: Any) -> Any:
+        """A pandas Series as an array. All must have one index, so that pandas aligns nothing."""
+        if type(value).__name__ != "Series" or not type(value).__module__.startswith("pandas"):
+            return value
+        if self.labels is not None and not self.labels.equals(value.index):
+            raise UntraceableError("combines pandas Series with different labels; use .to_numpy()")
+        self.labels = value.index
+        return value.to_numpy()
 
     def may_fail(
         self, condition: Callable[[], Any], node: int | None = None, gives_nan: bool = False
@@ -144,6 +183,7 @@ class Recorder:
 
     def lift(self, value: Any) -> Traced:
         """Any operand as a stand-in."""
+        _deadline.check()
         if self._overwritten is not None and self._overwritten() is not None:
             raise UntraceableError(
                 "writes to an array that did not come from its argument; return a new one"
@@ -158,17 +198,15 @@ class Recorder:
             return RULES["gather"](self, value)  # type: ignore[no-any-return]
         if is_quantity(value):
             raise UntraceableError("computes with units; take their magnitudes outside it")
-        array = np.asarray(value)
+        array = np.asarray(value := self.unlabelled(value))
         if array.dtype.kind == "O" and any(isinstance(item, Cell) for item in array.flat):
             return RULES["cells"](self, array)  # type: ignore[no-any-return]
-        if (
-            type(value).__name__ in ("MaskedArray", "matrix")
-            or array.dtype.kind not in "biufc"
-            or array.itemsize > (16 if array.dtype.kind == "c" else 8)
-        ):
+        require_no_subclass(value)
+        if array.dtype.kind not in "biufc":
             raise UntraceableError(
                 f"computes with a {type(value).__name__} that is no plain array of numbers"
             )
+        require_plain(array, self)
         if self.count not in array.shape:
             data = RULES["data"](self, array)
             return self.constants(array) if data is None else data

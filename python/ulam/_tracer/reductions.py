@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import RULES, Traced, kind_of, recorder_of, rule
+from ulam._tracer.array import RULES, Traced, lift_all, rule
 from ulam._tracer.data import across, one_row, over_rows
 from ulam._tracer.elementwise import cast, where
 from ulam._tracer.errors import ReducesPointsError, UntraceableError
+from ulam._tracer.exactness import gathered, greatest_size, kept_exact, own_arithmetic
 
 # The core's operation, the kind that it works in if that is fixed, and the result for no entries.
 _OPERATIONS: dict[np.ufunc, tuple[str, str | None, float | None]] = {
@@ -53,11 +54,14 @@ def _running(ufunc: np.ufunc, x: Traced, dtype: Any) -> Traced:
     """The running results along the last axis."""
     name, kind, _ = _OPERATIONS.get(ufunc, (None, None, None))
     if dtype is not None or kind is not None:
-        x = cast(x, kind or kind_of(dtype))
+        x = cast(x, kind or x.recorder.kind_of(dtype))
     elif x.kind == "b" and ufunc in (np.add, np.multiply):
         x = cast(x, "i")
     if name is not None and x.kind != "c" and (x.kind != "b" or name != "add"):
-        return x.like(x.recorder.graph.accumulate(name, x.ids))
+        running = x.like(x.recorder.graph.accumulate(name, x.ids))
+        if x.kind == "i":
+            return kept_exact(running)  # type: ignore[no-any-return]
+        return gathered(running, x) if x.recorder.narrower else running
     steps = [x.like(x.ids[..., :1])]
     for k in range(1, x.ids.shape[-1]):
         steps.append(ufunc(steps[-1], x.like(x.ids[..., k : k + 1])))
@@ -86,7 +90,34 @@ def _reduce_rows(ufunc: np.ufunc, a: Traced, axes: list[int], dtype: Any) -> Any
     reduces_scalar, one = a.recorder.reduces_scalar, one_row(a)
     one = reduce(ufunc, one, tuple(axes), dtype, keepdims=True)
     a.recorder.reduces_scalar = reduces_scalar
-    return over_rows(name, one, count) if along in axes else across(lambda _: one, [a])
+    if along not in axes:
+        return across(lambda _: one, [a])
+    return whole_total(name, one, over_rows(name, one, count), count)
+
+
+def whole_total(name: str, term: Traced, total: Traced, count: int) -> Traced:
+    """A `total` over rows. No partial sum or product of integers may leave the exact range."""
+    if (
+        term.kind == "i"
+        and name == "add"
+        and count * greatest_size(term) >= term.recorder.integer_limit
+    ):
+        raise UntraceableError("sums integers that may pass 2**53 over its data; make them floats")
+    is_product = term.kind == "i" and name == "multiply" and greatest_size(term) > 1
+    return kept_exact(total) if is_product else total
+
+
+def _unless_skipped(result: Any) -> Any:
+    """The sums and extremes of pandas skip a nan. So where there is one, the function is asked."""
+    recorder = result.recorder
+    if recorder.labels is not None and result.kind in "fc":
+        recorder.doubt = "pandas skips a nan where NumPy does not"
+        if result.rows or result.kind == "c" or result.mask is not None:
+            recorder.fails_if(result != result)
+            return result
+        for node in result.ids.flat:
+            recorder.may_fail(lambda node=node: np.isnan(recorder.node(node)).ids, int(node), True)
+    return result
 
 
 @rule("reduce")
@@ -107,7 +138,7 @@ def reduce(
         result = result[
             tuple(0 if k in axes and not keepdims else slice(None) for k in range(a.ndim))
         ]
-        return result if initial is None else ufunc(initial, result)
+        return _unless_skipped(result if initial is None else ufunc(initial, result))
     line, _ = _to_end(a, axes)
     if line.ids.shape[-1] == 0:
         ids = np.full(line.ids.shape[:-1], a.recorder.graph.constant(_OPERATIONS[ufunc][2]))  # type: ignore[arg-type]
@@ -119,17 +150,17 @@ def reduce(
         result = Traced(
             a.recorder, np.expand_dims(result.ids, tuple(axes)), result.kind, a.axis, a.mask
         )
-    return result if initial is None else ufunc(initial, result)
+    return _unless_skipped(result if initial is None else ufunc(initial, result))
 
 
 @rule("accumulate")
-def accumulate(ufunc: np.ufunc, a: Any, axis: Any = None, dtype: Any = None) -> Traced:
+def accumulate(ufunc: np.ufunc, a: Any, axis: Any = None, dtype: Any = None) -> Any:
     if axis is None:
         a, axis = np.ravel(a), 0
     axes = _axes(a, axis, ufunc)
     a.recorder.reduces_scalar |= a.ids.size == 1 and a.axis is None
     running = _running(ufunc, _to_end(a, axes)[0], dtype)
-    return a.like(np.moveaxis(running.ids, -1, axes[0]), running.kind)  # type: ignore[no-any-return]
+    return _unless_skipped(a.like(np.moveaxis(running.ids, -1, axes[0]), running.kind))
 
 
 def _extreme(ufunc: np.ufunc, a: Traced, axis: Any = None, **options: Any) -> Any:
@@ -160,7 +191,7 @@ def mean(a: Traced, axis: Any = None, *, keepdims: bool = False) -> Any:
 def average(a: Any, axis: Any = None, weights: Any = None) -> Any:
     if weights is None:
         return mean(a, axis)
-    a, weights = (recorder_of(a, weights).lift(x) for x in (a, weights))
+    a, weights = lift_all(a, weights)
     if weights.ndim < a.ndim:
         weights = weights[(..., *[None] * (a.ndim - 1 - axis % a.ndim))]
     return np.sum(a * weights, axis) / np.sum(weights + np.zeros_like(a), axis)
@@ -250,9 +281,21 @@ def argsort(a: Any, axis: int = -1, kind: Any = None) -> Any:
 RULES[np.nansum] = lambda a, axis=None, **options: np.sum(where(a == a, a, 0), axis, **options)
 
 
+@own_arithmetic
 def logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
+    """The greatest terms are summed apart, so that the others keep their digits (Blanchard, Higham
+    and Higham, 2021)."""
     a = a if b is None else where(b == 0, -math.inf, a)
     top = np.max(a.real, axis, keepdims=True)
     top = where(np.isfinite(top), top, 0.0)
     terms = np.exp(a - top) if b is None else b * np.exp(a - top)
-    return np.log(np.sum(terms, axis, keepdims=keepdims)) + np.max(top, axis, keepdims=keepdims)
+    shift = np.max(top, axis, keepdims=keepdims)
+    if terms.kind == "c":
+        return np.log(np.sum(terms, axis, keepdims=keepdims)) + shift
+    # 1 for each of the greatest terms. A comparison would look like an edge of the integrand.
+    is_top = np.floor(np.minimum(np.exp(a - top), 1.0))
+    lead = np.sum(is_top if b is None else b * is_top, axis, keepdims=keepdims)
+    rest = np.sum(terms - (is_top if b is None else b * is_top), axis, keepdims=keepdims)
+    if b is None:
+        return np.log1p(lead - 1.0 + rest) + shift
+    return where(lead > 0, np.log(lead) + np.log1p(rest / lead), np.log(lead + rest)) + shift

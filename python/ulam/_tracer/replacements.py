@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ulam._tracer.array import Traced, holds_traced, kind_of, recorder_of
+from ulam._tracer import exactness
+from ulam._tracer.array import Traced, holds_traced, recorder_of
 from ulam._tracer.elementwise import cast, make_complex, normal_cdf, primitive, where
-from ulam._tracer.errors import UntraceableError
-from ulam._tracer.origins import attribute, side_effect
+from ulam._tracer.errors import DRAWS, UntraceableError
+from ulam._tracer.origins import attribute, is_random, side_effect
 from ulam._tracer.recorder import Recorder
 from ulam._tracer.reductions import logsumexp
 from ulam._tracer.scalars import as_python, is_python, of_module
@@ -54,7 +55,7 @@ def _as_array(
     subok: bool = False,
 ) -> Any:
     x = _gathered(value)
-    x = x if dtype is None else cast(x, kind_of(dtype))
+    x = x if dtype is None else cast(x, x.recorder.kind_of(dtype))
     x = x[(None,) * (ndmin - x.ndim)] if ndmin > x.ndim else x
     return x.copy() if copy or x.is_python else x
 
@@ -67,7 +68,7 @@ def _as_contiguous(value: Any, dtype: Any = None) -> Any:
 def _extreme(is_better: Function) -> Function:
     def better(best: Any, x: Any) -> Any:
         if holds_traced([x, best]):
-            chosen = where(is_better(x, best), x, best)
+            chosen = exactness.either(where(is_better(x, best), x, best), x, best)
             return as_python(chosen) if is_python(x) and is_python(best) else chosen
         return x if is_better(x, best) else best
 
@@ -253,6 +254,10 @@ class TraceShadow(Shadow):
         self.recorder = recorder
 
     def replacement(self, value: Any) -> Any:
+        if is_random(
+            str(attribute(value if isinstance(value, type) else type(value), "__module__"))
+        ):
+            return Proxy(value, _refusal(DRAWS), lambda _: _refusal(DRAWS))
         if not callable(value) or isinstance(value, type):
             return None
         if (new := replacement_of(value)) is not None:

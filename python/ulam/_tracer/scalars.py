@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ulam._tracer.array import Traced, lift_all, rule
-from ulam._tracer.elementwise import call, cast
+from ulam._tracer.elementwise import call, cast, may_be_negative, whole_power
+from ulam._tracer.exactness import either
 from ulam._types import Array
 
 _BITWISE = (np.bitwise_and, np.bitwise_or, np.bitwise_xor)
@@ -85,7 +86,11 @@ def operate(ufunc: np.ufunc, operands: Sequence[Any]) -> Any:
         lifted = [cast(x, "i") if x.kind == "b" else x for x in lifted]
     if ufunc is np.invert:
         return as_python(call(np.subtract, (-1, lifted[0])))
-    result = call(ufunc, lifted)
+    if ufunc is np.power and {x.kind for x in lifted} == {"i"} and may_be_negative(lifted[1]):
+        # Python gives a float for a negative exponent. A whole float serves for an int.
+        result = either(whole_power(*lifted), *lifted)
+    else:
+        result = call(ufunc, lifted)
     if ufunc in _DIVISIONS and type(operands[1]) is Traced:
         _raises_if(
             result,

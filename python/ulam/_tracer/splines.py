@@ -12,6 +12,7 @@ import numpy as np
 from ulam._tracer.array import holds_traced, known, lift_all, recorder_of
 from ulam._tracer.elementwise import where
 from ulam._tracer.errors import UntraceableError
+from ulam._tracer.exactness import require_plain
 from ulam._tracer.library import library_rule
 from ulam._tracer.tables import columns_at, row_at, search
 from ulam._types import Array
@@ -19,9 +20,28 @@ from ulam._types import Array
 # Of the coefficients that one value of a spline on a grid depends on.
 _MOST_CORNERS = 4096
 
+# The highest degree at which a B-spline is expanded in powers. That loses a bit for each degree.
+_MOST_EXPANDED = 5
+
 
 def _widened(x: Any, ndim: int) -> Any:
     return x[(..., *[None] * (ndim - x.ndim))]
+
+
+def _wrapped(breaks: Array, x: Any, extrapolate: Any) -> Any:
+    period = breaks[-1] - breaks[0]
+    return breaks[0] + (x - breaks[0]) % period if extrapolate == "periodic" else x
+
+
+def _bounded(breaks: Array, x: Any, values: Any, extrapolate: Any) -> Any:
+    if extrapolate:
+        return values
+    return where(_widened((x >= breaks[0]) & (x <= breaks[-1]), values.ndim), values, math.nan)
+
+
+def _placed(spline: Any, values: Any, x: Any) -> Any:
+    """With the axes of x where the spline's own axis was."""
+    return np.moveaxis(values, range(x.ndim), range(spline.axis, spline.axis + x.ndim))
 
 
 def _piecewise(breaks: Array, coefficients: Array, x: Any, extrapolate: Any) -> Any:
@@ -29,17 +49,14 @@ def _piecewise(breaks: Array, coefficients: Array, x: Any, extrapolate: Any) -> 
     if breaks[0] > breaks[-1]:
         signs = (-1.0) ** np.arange(len(coefficients))[::-1]
         return _piecewise(-breaks, (coefficients.T * signs).T, -x, extrapolate)
-    if extrapolate == "periodic":
-        x = breaks[0] + (x - breaks[0]) % (breaks[-1] - breaks[0])
+    x = _wrapped(breaks, x, extrapolate)
     index = search(breaks[1:-1], x, "right")
     total, *others = columns_at(np.swapaxes(coefficients, 0, 1), index)
     step = _widened(x - row_at(breaks[:-1], index), total.ndim)
     for coefficient in others:
         total = total * step + coefficient
     total = total if others else where(step == step, total, math.nan)
-    if extrapolate:
-        return total
-    return where(_widened((x >= breaks[0]) & (x <= breaks[-1]), total.ndim), total, math.nan)
+    return _bounded(breaks, x, total, extrapolate)
 
 
 def _expanded(spline: Callable[[Array, int], Any], breaks: Array, degree: int, nu: int) -> Array:
@@ -53,13 +70,33 @@ def _of_object(spline: Any, breaks: Array, degree: int, x: Any, nu: int, extrapo
     derivative = lambda at, order: np.moveaxis(spline(at, order), spline.axis, 0)  # noqa: E731
     extrapolate = spline.extrapolate if extrapolate is None else extrapolate
     values = _piecewise(breaks, _expanded(derivative, breaks, degree, nu), x, extrapolate)
-    return np.moveaxis(values, range(x.ndim), range(spline.axis, spline.axis + x.ndim))
+    return _placed(spline, values, x)
 
 
-@library_rule("PPoly.__call__", "BPoly.__call__")
+@library_rule("PPoly.__call__")
 def _polynomials(self: Any, x: Any, nu: int = 0, extrapolate: Any = None) -> Any:
     is_new = np.append(np.diff(self.x) != 0, True)
     return _of_object(self, self.x[is_new], len(self.c) - 1, x, nu, extrapolate)
+
+
+@library_rule("BPoly.__call__")
+def _bernstein(self: Any, x: Any, nu: int = 0, extrapolate: Any = None) -> Any:
+    """In its own basis, since a change to powers cancels at high degrees."""
+    if nu >= len(self.c):
+        raise UntraceableError("takes more derivatives of a BPoly than its degree")
+    spline, [x] = self.derivative(nu) if nu else self, lift_all(x)
+    sign = 1.0 if spline.x[0] < spline.x[-1] else -1.0
+    extrapolate = spline.extrapolate if extrapolate is None else extrapolate
+    breaks, x = sign * spline.x, _wrapped(sign * spline.x, sign * x, extrapolate)
+    index, degree = search(breaks[1:-1], x, "right"), len(spline.c) - 1
+    start, width = columns_at(np.stack([breaks[:-1], np.diff(breaks)], axis=1), index)
+    coefficients = columns_at(np.swapaxes(spline.c, 0, 1), index)
+    share = _widened((x - start) / width, coefficients[0].ndim)
+    total = where(share == share, 0.0, math.nan)
+    for k, coefficient in enumerate(coefficients):
+        basis = float(math.comb(degree, k)) * share ** float(k) * (1.0 - share) ** float(degree - k)
+        total = total + basis * coefficient
+    return _placed(spline, _bounded(breaks, x, total, extrapolate), x)
 
 
 def _breaks(knots: Array, degree: int) -> Array:
@@ -68,7 +105,19 @@ def _breaks(knots: Array, degree: int) -> Array:
 
 @library_rule("BSpline.__call__")
 def _b_spline(self: Any, x: Any, nu: int = 0, extrapolate: Any = None) -> Any:
-    return _of_object(self, _breaks(self.t, self.k), self.k, x, nu, extrapolate)
+    breaks = _breaks(self.t, self.k)
+    has_spare_ends = len(breaks) > 1 and (
+        breaks[-1] == self.t[-self.k - 2] or breaks[0] == self.t[self.k + 1]
+    )
+    if 0 < self.k <= _MOST_EXPANDED and not has_spare_ends:
+        return _of_object(self, breaks, self.k, x, nu, extrapolate)
+    if nu or (has_spare_ends and self.k):
+        raise UntraceableError("uses a B-spline whose derivative or end knots have no exact rule")
+    extrapolate = self.extrapolate if extrapolate is None else extrapolate
+    x = _wrapped(breaks, lift_all(x)[0], extrapolate)
+    values = _weighted(np.asarray(self.c), [_basis(self.t, self.k, x)])
+    values = where(_widened(x == x, values.ndim), values, math.nan)
+    return _placed(self, _bounded(breaks, x, values, extrapolate), x)
 
 
 def _of_fitpack(spline: Any, knots: Array, degree: int, x: Any, nu: int, ext: Any) -> Any:
@@ -184,6 +233,8 @@ def _cell(grid: Array, x: Any, is_nearest: bool) -> Stencil:
 @library_rule("RegularGridInterpolator.__call__")
 def _grid(self: Any, xi: Any, method: Any = None, *, nu: None = None) -> Any:
     method, coordinates = method or self.method, _coordinates(xi, len(self.grid))
+    if method == "nearest":
+        require_plain(np.asarray(self.values), recorder_of(coordinates))
     if method in ("linear", "nearest") and nu is None:
         cells = [
             _cell(*each, method == "nearest") for each in zip(self.grid, coordinates, strict=True)

@@ -11,6 +11,12 @@ from ulam._tracer.compiled import apply_routine
 from ulam._tracer.data import across, row_of
 from ulam._tracer.elementwise import cast, make_complex, where
 from ulam._tracer.errors import UntraceableError
+from ulam._tracer.exactness import (
+    objection,
+    own_arithmetic,
+    require_no_subclass,
+    require_plain,
+)
 from ulam._types import Array
 
 # Of a table whose entries depend on the point, which is read by a choice for each row.
@@ -22,6 +28,8 @@ def _gather(entries: Array) -> _core.Routine:
 
 
 def _search(knots: Array, is_right: bool) -> _core.Routine:
+    if knots.ndim != 1 or not (knots[:-1] <= knots[1:]).all() or np.isnan(knots).any():
+        raise UntraceableError("searches a table that is not sorted; sort it first")
     return _core.Routine.search(knots, is_right)
 
 
@@ -35,7 +43,7 @@ def row_at(table: Any, index: Traced) -> Any:
         raise UntraceableError("indexes an array that holds no numbers by its argument")
     flat = values.reshape(len(values), -1)
     parts = np.hstack([flat.real, flat.imag]) if values.dtype.kind == "c" else flat
-    rows = apply_routine(index.recorder.once(_gather, parts.astype(float)), [index])
+    rows = apply_routine(index.recorder.once(_gather, np.asarray(parts, float)), [index])
     ids, width = rows.ids[..., : flat.shape[1]], flat.shape[1]
     if values.dtype.kind == "c":
         ids = ids | rows.ids[..., width:] << NODE_BITS
@@ -88,6 +96,8 @@ def _counted_row(table: Any, key: tuple[Any, ...]) -> Any:
 def take(table: Any, key: tuple[Any, ...]) -> Any:
     """``table[key]``, for a key with whole numbers that depend on the point."""
     table = table if isinstance(table, Traced) else _as_table(table)
+    if not isinstance(table, Traced) and table.dtype.kind in "biufc":
+        require_plain(table, recorder_of(key))
     if (result := _counted_row(table, key)) is not None:
         return result
     if any(part is ... for part in key):
@@ -114,7 +124,10 @@ def take(table: Any, key: tuple[Any, ...]) -> Any:
 
 
 def _as_table(table: Any) -> Any:
-    return recorder_of(table).lift(table) if holds_traced(table) else np.asarray(table)
+    if holds_traced(table):
+        return recorder_of(table).lift(table)
+    require_no_subclass(table)
+    return np.asarray(table)
 
 
 @rule(np.take)
@@ -149,9 +162,9 @@ def search(a: Any, v: Any, side: str = "left") -> Any:
         return np.sum(~(v[..., None] <= a) if side == "left" else ~(v[..., None] < a), axis=-1)
     if (result := across(lambda one: search(knots, one, side), [v])) is not None:
         return result
-    knots = knots.astype(float)
-    if knots.ndim != 1 or not (knots[:-1] <= knots[1:]).all() or np.isnan(knots).any():
-        raise UntraceableError("searches a table that is not sorted; sort it first")
+    if v.kind != "f" and knots.dtype.kind in "iu" and (reason := objection(knots.astype(int))):
+        raise UntraceableError(reason)
+    knots = np.asarray(knots, float)
     places = apply_routine(v.recorder.once(_search, knots, side == "right"), [v])
     return places.like(places.ids[..., 0], "i")
 
@@ -164,12 +177,43 @@ def digitize(x: Any, bins: Any, right: bool = False) -> Any:
     return search(bins, x, side)
 
 
+def _in_doubles(table: Any) -> Any:
+    return np.asarray(table, complex if np.iscomplexobj(table) else float)
+
+
+def _segments(xp: Any, fp: Any) -> tuple[Any, bool]:
+    """A row for the left of a table, for each interval, and for its last knot and beyond. Also
+    whether its heights are finite."""
+    starts, heights = np.concatenate([xp[:1], xp]), np.concatenate([fp[:1], fp])
+    slopes = np.concatenate([np.zeros(1), np.diff(fp) / np.diff(xp), np.zeros(1)])
+    is_finite = known(fp) is None or bool(np.isfinite(fp).all())
+    others = [] if is_finite else [np.hstack([fp, fp[-1]])]
+    return np.stack([starts, heights, slopes, *others], axis=1), is_finite
+
+
+def _segment_at(xp: Any, fp: Any, x: Traced) -> tuple[list[Any], bool]:
+    """The entries of the row of `_segments` for each x. Calls on one table share its copy."""
+    if holds_traced([xp, fp]) or x.rows:
+        table, is_finite = _segments(xp, fp)
+        return columns_at(table, search(xp, x, "right")), is_finite
+
+    def routines() -> tuple[_core.Routine, _core.Routine, bool]:
+        table, is_finite = _segments(xp, fp)
+        return _search(xp, True), _gather(table), is_finite
+
+    finder, rows, is_finite = x.recorder.remembered(routines, np.interp, xp, fp)
+    place = apply_routine(finder, [x])
+    entries = apply_routine(rows, [place.like(place.ids[..., 0])])
+    return [entries.like(ids) for ids in np.moveaxis(entries.ids, -1, 0)], is_finite
+
+
 @rule(np.interp)
+@own_arithmetic
 def interp(
     x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
 ) -> Any:
     x = recorder_of(x, xp, fp, left, right).lift(x)
-    xp, fp = (1.0 * _as_table(y) if known(y) is None else known(y) + 0.0 for y in (xp, fp))  # type: ignore[operator]
+    xp, fp = (1.0 * _as_table(y) if known(y) is None else _in_doubles(known(y)) for y in (xp, fp))
     if np.iscomplexobj(fp):
 
         def of(part: Any) -> Any:
@@ -181,13 +225,7 @@ def interp(
         x, xp, period, left, right = x % abs(period), xp % abs(period), abs(period), None, None
         xp, fp = np.sort(xp), fp[np.argsort(xp)]
         xp, fp = np.hstack([xp[-1] - period, xp, xp[0] + period]), np.hstack([fp[-1], fp, fp[0]])
-    # A row for the left of the table, for each interval, and for its last knot and beyond.
-    starts, heights = np.concatenate([xp[:1], xp]), np.concatenate([fp[:1], fp])
-    slopes = np.concatenate([np.zeros(1), np.diff(fp) / np.diff(xp), np.zeros(1)])
-    is_finite = known(fp) is None or np.isfinite(fp).all()
-    others = [] if is_finite else [np.hstack([fp, fp[-1]])]
-    table = np.stack([starts, heights, slopes, *others], axis=1)
-    start, height, slope, *end = columns_at(table, search(xp, x, "right"))
+    (start, height, slope, *end), is_finite = _segment_at(xp, fp, x)
     step = np.minimum(np.maximum(x, xp[0]), xp[-1]) - start
     result = slope * step + height
     if not is_finite:
@@ -201,6 +239,8 @@ def interp(
 def _place_of(is_better: Any, a: Any, axis: Any = None) -> Any:
     """As `np.argmax`, where the first nan wins."""
     lines = np.ravel(a) if axis is None else np.moveaxis(a, axis, 0)
+    if a.recorder.labels is not None:
+        a.recorder.fails_if(a != a)
     best, place = lines[0], np.zeros_like(lines[0], int)
     for k in range(1, len(lines)):
         wins = (is_better(lines[k], best) | (lines[k] != lines[k])) & (best == best)

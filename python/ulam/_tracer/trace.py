@@ -21,6 +21,7 @@ from ulam._tracer.errors import (
     UntraceableError,
     as_untraceable,
 )
+from ulam._tracer.exactness import as_doubles
 from ulam._tracer.interpreter import Interpreter
 from ulam._tracer.origins import is_users, noting_exceptions
 from ulam._tracer.paths import Path
@@ -47,6 +48,8 @@ class Trace(NamedTuple):
     margins: _core.Function | None
     # What is wrong with it, if some point does take a path that was left out.
     skipped: UntraceableError | None
+    # Why it may give nan where the function has a value.
+    doubt: str | None
 
 
 class Subject(NamedTuple):
@@ -87,7 +90,7 @@ def _points(recorder: Recorder, d: int) -> Traced:
 
 
 def _outputs(recorder: Recorder, value: Any, is_complex: bool) -> Array:
-    result = recorder.lift(value)
+    result = recorder.lift(as_doubles(value))
     if result.mask is not None:
         raise UntraceableError("returns only the entries that a mask selects")
     parts = [result.real.ids, result.imag.ids] if is_complex else [result.real.ids]
@@ -96,9 +99,8 @@ def _outputs(recorder: Recorder, value: Any, is_complex: bool) -> Array:
 
 def _finished(recorder: Recorder, outputs: Array) -> Trace:
     margins = recorder.graph.compile_margins(_MAX_MARGINS)
-    return Trace(
-        recorder.graph.compile(outputs), recorder.reduces_scalar, margins, recorder.skipped
-    )
+    function = recorder.graph.compile(outputs)
+    return Trace(function, recorder.reduces_scalar, margins, recorder.skipped, recorder.doubt)
 
 
 def _called(subject: Subject, recorder: Recorder) -> Trace:
@@ -209,13 +211,13 @@ def trace_formula(formula: Callable[[Any], Any], d: int) -> _core.Function:
     return recorder.graph.compile(_outputs(recorder, formula(_points(recorder, d)), False))
 
 
-def inline(function: _core.Function, x: Traced) -> Traced:
+def inline(function: _core.Function, x: Traced) -> Any:
     """One of the core's functions, with one output, at points with the coordinates first."""
     if x.kind == "c" or function.cost is None:
         raise UntraceableError("uses a distribution that is drawn through a callback")
     if x.rows and x.rows.axis > 0:
-        return RULES["across"](lambda one: inline(function, one)[None], [x])[0]  # type: ignore[no-any-return]
+        return RULES["across"](lambda one: inline(function, one)[None], [x])[0]
     ids = x.recorder.graph.inline(function, np.moveaxis(x.ids, 0, -1))
     if ids is None:
-        return RULES["routine"](_core.Routine.masked(function), [x.recorder.here(), *x])[..., 0]  # type: ignore[no-any-return]
+        return RULES["routine"](_core.Routine.masked(function), [x.recorder.here(), *x])[..., 0]
     return x[0].like(ids.reshape(x.ids.shape[1:]), "f")

@@ -7,6 +7,7 @@ import numpy as np
 
 from ulam import _core
 from ulam._arguments import real_array, seed_digits, seed_of, thread_count, whole_number
+from ulam._digest import describe
 from ulam._errors import brief
 from ulam._functions import Prepared, quietly
 from ulam._tracer import Traced, inline
@@ -28,6 +29,8 @@ class Distribution:
     # The user's functions that drawing calls.
     _functions: list[Prepared]
     _parameters: dict[str, Any]
+    # Whether its density repeats, so that it seems to cover more than the one turn that it draws.
+    _is_circular = False
 
     def _set(
         self,
@@ -58,6 +61,11 @@ class Distribution:
         return (
             f"{type(self).__name__}({', '.join(f'{name}={brief(x)}' for name, x in shown.items())})"
         )
+
+    def _description(self) -> Any:
+        """What a checkpoint knows it by. A function among its parameters is known apart."""
+        values = [x for x in self._parameters.values() if not callable(x) or hasattr(x, "ppf")]
+        return [type(self).__name__, *(describe(x, is_whole=True) for x in values)]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(self._parameters.values())

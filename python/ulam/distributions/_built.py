@@ -8,6 +8,7 @@ import numpy as np
 from ulam import _core
 from ulam._arguments import real_array, real_number
 from ulam._bounds import read_bounds, region_of
+from ulam._digest import describe
 from ulam._functions import Chart, Probe, Usage, fractions, prepare, until_sound
 from ulam._types import Floats, UserFunction
 from ulam.distributions._base import Distribution
@@ -57,6 +58,11 @@ class Mixture(Distribution):
             functions,
         )
         vars(self)["_pieces"] = [piece for part in used for piece in part._pieces]
+        vars(self)["_parts"] = parts
+
+    def _description(self) -> Any:
+        parts = [part._description() for part in vars(self)["_parts"]]
+        return [describe(self._parameters["weights"], is_whole=True), *parts]
 
 
 class Density(Distribution):
@@ -81,6 +87,11 @@ class Density(Distribution):
             lambda: _core.Distribution.tabulated(formula.function, *box[0]), [formula]
         )
         self._set(native, box, {"pdf": pdf, "bounds": tuple(box[0].tolist())})
+
+    def _description(self) -> Any:
+        """Its table, by quantiles."""
+        levels = np.concatenate([np.geomspace(1e-12, 1e-3, 10), np.linspace(0.002, 0.998, 200)])
+        return ["Density", describe(self.ppf(np.append(levels, 1 - levels[:10])), is_whole=True)]
 
 
 class Quantile(Distribution):
@@ -126,6 +137,10 @@ class Rejection(Distribution):
         self._set(
             native, source._support, parameters, source._is_scalar, [formula, *source._functions]
         )
+        vars(self)["_source"] = source
+
+    def _description(self) -> Any:
+        return ["Rejection", vars(self)["_source"]._description(), self._parameters["bound"]]
 
     @property
     def acceptance_rate(self) -> float | None:

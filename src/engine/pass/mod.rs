@@ -235,7 +235,8 @@ impl Job for Pass<'_> {
     }
 
     fn is_slow(&self, slices: &Slices) -> bool {
-        slices.is_slow(self.pace, (self.block_len * self.group_size) as usize)
+        self.pace == Pace::Pointwise
+            || slices.is_slow(self.pace, (self.block_len * self.group_size) as usize)
     }
 
     fn prepare(&self, index: u64, block: &mut Block) {

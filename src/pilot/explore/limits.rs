@@ -112,7 +112,7 @@ pub fn probe(pilot: &mut Pilot<'_>, axes: &mut Axes, anchor: &[f64]) -> Result<(
         let own;
         (own, rest) = rest.split_at(depths(ray).len());
         judge(pilot, axes, (ray, anchor), depths(ray), own)?;
-        vanishing.extend(Vanishing::of(ray, depths(ray), own));
+        vanishing.extend(Vanishing::of(ray, anchor, depths(ray), own));
     }
     rounding::examine(pilot, anchor, vanishing)
 }

@@ -21,6 +21,8 @@ pub struct End {
     /// See [`crate::maps::Domain::grains`].
     grain: f64,
     focus: Focus,
+    /// Whether its axis goes at a speed of its own, to miss a singular diagonal.
+    is_staggered: bool,
 }
 
 impl End {
@@ -43,7 +45,7 @@ impl End {
             focus.center = if is_broad { whole.center } else { focus.center };
         }
         let grain = if is_tail || !position.is_finite() { 0.0 } else { grain };
-        Self { axis, side, is_tail, position, grain, focus }
+        Self { axis, side, is_tail, position, grain, focus, is_staggered: true }
     }
 
     /// The least depth that floating point can sample.
@@ -64,9 +66,10 @@ impl End {
         }
     }
 
-    /// The coordinate of a probe. Axes go at different speeds, to miss a singular diagonal.
+    /// The coordinate of a probe.
     fn probe(&self, depth: f64) -> f64 {
-        self.place(depth * (1.0 + (0.37 * self.axis as f64).fract())).clamp(f64::MIN, f64::MAX)
+        let lag = if self.is_staggered { (0.37 * self.axis as f64).fract() } else { 0.0 };
+        self.place(depth * (1.0 + lag)).clamp(f64::MIN, f64::MAX)
     }
 
     /// Of a probe, from the end if that is finite, and else from the centre.
@@ -80,6 +83,7 @@ impl End {
 
 /// Ends that are approached together: all finite, or all infinite. A depth along it is a distance
 /// from a finite end, or an inverse distance from the centre, in units of each axis.
+#[derive(Clone)]
 pub struct Ray {
     pub ends: Vec<End>,
     /// The least depth that floating point can sample.
@@ -115,6 +119,16 @@ impl Ray {
             rays.extend((together.len() > 1 && rays.len() < most + 2).then(|| Self::new(together)));
         }
         Ok(rays)
+    }
+
+    /// A ray to one finite end, laid out as those to infinite ends are: by the distance from `anchor`.
+    /// The end itself lies at a depth of 1.
+    pub fn outward_from(&self, anchor: &[f64]) -> Option<Self> {
+        let [end] = self.ends[..] else { return None };
+        let scale = (end.position - anchor[end.axis]).abs();
+        let (focus, position) = (Focus { center: anchor[end.axis], scale }, f64::INFINITY);
+        let outward = End { position, focus, is_staggered: false, ..end };
+        (scale.is_normal() && !end.is_tail).then(|| Self::new(vec![outward]))
     }
 
     pub fn is_finite(&self) -> bool {

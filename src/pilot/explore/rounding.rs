@@ -27,52 +27,91 @@ const GROWTH: f64 = 30.0;
 /// A tail with e^-35 of the mass is beyond the digits of a double.
 const NEGLIGIBLE: f64 = 35.0;
 
+/// In a finite range, the zeros may begin this many e-folds nearer to the anchor than the end is.
+const NEAREST_EDGE: f64 = 60.0;
+
 /// A ray along which the integrand ends in zeros. Places on it are in e-folds of the depth.
-pub struct Vanishing<'a> {
-    ray: &'a Ray,
+pub struct Vanishing {
+    ray: Ray,
+    /// Whether the zeros begin well inside a finite range. The ray then leads outward from the
+    /// anchor, and the range ends at the place 0.
+    is_inside: bool,
+    /// The logarithm of the volume that one e-fold spans at the anchor.
+    log_volume: f64,
     /// The last place that is not 0, and the first that is.
     edge: [f64; 2],
     /// The logarithm of the mass in one e-fold, at the first of those.
     log_mass: f64,
 }
 
-impl<'a> Vanishing<'a> {
-    pub fn of(ray: &'a Ray, depths: &[f64], logs: &[f64]) -> Option<Self> {
-        let zero = logs.iter().position(|log| !log.is_finite())?;
-        // A box whose rim is empty has had nothing taken from it by rounding.
-        if logs[zero].is_nan() || zero == 0 && ray.is_finite() {
-            return None;
-        }
-        let last = zero.checked_sub(1);
+impl Vanishing {
+    pub fn of(ray: &Ray, anchor: &[f64], depths: &[f64], logs: &[f64]) -> Option<Self> {
+        let zero = logs.iter().position(|log| !log.is_finite()).filter(|&k| !logs[k].is_nan())?;
+        let (last, log_volume) = (zero.checked_sub(1), ray.log_volume_at(anchor));
+        let is_inside = zero == 0 && ray.is_finite();
         let edge = [last.map_or(-4.0, |last| -depths[last].ln()), -depths[zero].ln()];
         let log_mass = last.map_or(f64::INFINITY, |last| logs[last] + ray.log_volume(depths[last]));
-        Some(Self { ray, edge, log_mass })
+        let (ray, edge) = match is_inside {
+            true => (ray.outward_from(anchor)?, [-NEAREST_EDGE, 0.0]),
+            false => (ray.clone(), edge),
+        };
+        Some(Self { ray, is_inside, log_volume, edge, log_mass })
     }
 
-    fn probe(&self, place: f64) -> (&'a Ray, f64) {
-        (self.ray, (-place).exp())
+    fn probe(&self, place: f64) -> (&Ray, f64) {
+        (&self.ray, (-place).exp())
     }
 
     fn stencils(&self) -> impl Iterator<Item = f64> {
-        let nearest = if self.ray.is_finite() { 1.0 } else { -20.0 };
+        let nearest = match (self.is_inside, self.ray.is_finite()) {
+            (true, _) => f64::NEG_INFINITY,
+            (_, true) => 1.0,
+            _ => -20.0,
+        };
         MARGINS
             .map(|margin| self.edge[0] - margin)
             .into_iter()
             .filter(move |&place| place > nearest)
     }
 
-    /// If the tail dissolves: the power by which its mass falls, and the logarithm of the mass in
-    /// an e-fold at the edge and at most. `logs` are those of the stencils.
-    fn trend(&self, logs: &[f64]) -> Option<[f64; 3]> {
-        let (mut rough, mut clean) = (Vec::new(), Vec::new());
+    /// The logarithms on stencils that end at some places.
+    fn measure(
+        &self,
+        pilot: &mut Pilot<'_>,
+        anchor: &[f64],
+        places: impl Iterator<Item = f64>,
+        spacing: f64,
+    ) -> Result<Vec<f64>> {
+        let all = places.flat_map(|last| (0..STENCIL).map(move |k| last - k as f64 * spacing));
+        rays::measure(pilot, anchor, &Vec::from_iter(all.map(|it| self.probe(it))))
+    }
+
+    /// Whether the roughness of a `trend` is rounding, and the integrand drops from it to 0. A table
+    /// with many kinks is rough too, but less so on a finer stencil, and a root is no drop.
+    fn drops_from_noise(
+        &self,
+        pilot: &mut Pilot<'_>,
+        anchor: &[f64],
+        logs: &[f64],
+        trend: &Trend,
+    ) -> Result<bool> {
+        let (place, coarse) = trend.first_rough;
+        let fine = roughness(&self.measure(pilot, anchor, [place].into_iter(), SPACING / 30.0)?);
+        let [before, last] = [2, 1].map(|rank| logs[logs.len() - rank * STENCIL]);
+        Ok(fine > coarse / 8.0 && last > before - 0.2)
+    }
+
+    /// `None` unless the tail dissolves. `logs` are those of the stencils.
+    fn trend(&self, logs: &[f64]) -> Option<Trend> {
+        let (mut rough, mut clean) = (Vec::<(f64, f64)>::new(), Vec::new());
         for (place, logs) in self.stencils().zip(logs.chunks(STENCIL)) {
             let (roughness, depth) = (roughness(logs), (-place).exp());
             // The probes' own positions are rounded too.
             let least = ROUGHNESS[0].max(100.0 * self.ray.rounding_at(depth));
             // Where steps are wider than the stencil, it sees none.
-            let is_saturated = rough.last().is_some_and(|&last| roughness < last / 3.0);
+            let is_saturated = rough.last().is_some_and(|last| roughness < last.1 / 3.0);
             if (least..ROUGHNESS[1]).contains(&roughness) && !is_saturated {
-                rough.push(roughness);
+                rough.push((place, roughness));
             }
             if roughness < 1e-3 && !is_saturated {
                 clean.push((place, logs[0] + self.ray.log_volume(depth)));
@@ -80,13 +119,24 @@ impl<'a> Vanishing<'a> {
         }
         let ([first, .., last], [.., near, far]) = (&rough[..], &clean[..]) else { return None };
         let power = (near.1 - far.1) / (far.0 - near.0);
-        let greatest = clean.iter().map(|it| it.1).fold(f64::MIN, f64::max);
-        (*last > GROWTH * first).then_some([
+        (last.1 > GROWTH * first.1).then_some(Trend {
             power,
-            far.1 - power * (self.edge[0] - far.0),
-            greatest,
-        ])
+            at_edge: far.1 - power * (self.edge[0] - far.0),
+            greatest: clean.iter().map(|it| it.1).fold(f64::MIN, f64::max),
+            first_rough: *first,
+        })
     }
+}
+
+/// How the mass of a tail goes, before that dissolves.
+struct Trend {
+    /// The power by which it falls.
+    power: f64,
+    /// The logarithm of the mass in an e-fold: at the edge, and at most.
+    at_edge: f64,
+    greatest: f64,
+    /// The place and the roughness of the first stencil that was rough.
+    first_rough: (f64, f64),
 }
 
 /// The size of the noise in evenly spaced values. Differences of a smooth function shrink with
@@ -104,40 +154,51 @@ fn roughness(values: &[f64]) -> f64 {
 }
 
 /// Allows for each of these tails that dissolves.
-pub fn examine(pilot: &mut Pilot<'_>, anchor: &[f64], mut tails: Vec<Vanishing<'_>>) -> Result<()> {
-    let cost = HALVINGS + STENCIL * MARGINS.len();
+pub fn examine(pilot: &mut Pilot<'_>, anchor: &[f64], mut tails: Vec<Vanishing>) -> Result<()> {
+    let cost = HALVINGS + STENCIL * (MARGINS.len() + 1);
+    tails.sort_by_key(|tail| tail.is_inside);
     tails.truncate(pilot.ledger.room(0.6).min(pilot.ledger.size / 16) as usize / cost);
     if tails.is_empty() {
         return Ok(());
     }
     let log_height = pilot.log_sizes(1, |_, point| point.copy_from_slice(anchor))?[0];
-    let typical = |tail: &Vanishing<'_>| log_height + tail.ray.log_volume_at(anchor);
+    let typical = |tail: &Vanishing| log_height + tail.log_volume;
+    // Whether each has had another value than the anchor's. An indicator has no digits to lose.
+    let mut tails = Vec::from_iter(tails.into_iter().map(|tail| (!tail.is_inside, tail)));
     for _ in 0..HALVINGS {
-        tails.retain(|tail| tail.log_mass > typical(tail) - NEGLIGIBLE);
+        tails.retain(|(_, tail)| tail.log_mass > typical(tail) - NEGLIGIBLE);
         if tails.is_empty() {
             return Ok(());
         }
-        let middle = |tail: &Vanishing<'_>| 0.5 * (tail.edge[0] + tail.edge[1]);
-        let probes = Vec::from_iter(tails.iter().map(|tail| tail.probe(middle(tail))));
+        let middle = |tail: &Vanishing| 0.5 * (tail.edge[0] + tail.edge[1]);
+        let probes = Vec::from_iter(tails.iter().map(|(_, tail)| tail.probe(middle(tail))));
         let logs = rays::measure(pilot, anchor, &probes)?;
-        for ((tail, log), (ray, depth)) in tails.iter_mut().zip(logs).zip(probes) {
-            tail.edge[usize::from(!log.is_finite())] = middle(tail);
-            tail.log_mass =
-                if log.is_finite() { log + ray.log_volume(depth) } else { tail.log_mass };
+        for ((varies, tail), log) in tails.iter_mut().zip(logs) {
+            let place = middle(tail);
+            tail.edge[usize::from(!log.is_finite())] = place;
+            if log.is_finite() {
+                let least = if tail.is_inside { tail.log_volume } else { f64::NEG_INFINITY };
+                tail.log_mass = log + tail.ray.log_volume((-place).exp()).max(least);
+                *varies |= log != log_height;
+            }
         }
     }
-    for tail in &tails {
-        let places =
-            tail.stencils().flat_map(|last| (0..STENCIL).map(move |k| last - k as f64 * SPACING));
-        let logs = rays::measure(pilot, anchor, &Vec::from_iter(places.map(|it| tail.probe(it))))?;
-        let Some([power, at_edge, greatest]) = tail.trend(&logs) else { continue };
-        let (axis, is_upper) = tail.ray.place();
-        if power < 0.02 {
-            pilot.findings.note_once(Warning::DivergentEnd { axis, is_upper });
-        } else {
-            let share = (at_edge - greatest.max(typical(tail))).exp() / power;
-            pilot.findings.note_unresolved(share, Warning::Dissolves { axis, is_upper, share });
+    for (_, tail) in tails.iter().filter(|it| it.0) {
+        let logs = tail.measure(pilot, anchor, tail.stencils(), SPACING)?;
+        let Some(trend) = tail.trend(&logs) else { continue };
+        let (Trend { power, at_edge, greatest, .. }, (axis, is_upper)) = (&trend, tail.ray.place());
+        if tail.is_inside && !tail.drops_from_noise(pilot, anchor, &logs, &trend)? {
+            continue;
         }
+        if *power < 0.02 && !tail.is_inside {
+            pilot.findings.note_once(Warning::DivergentEnd { axis, is_upper });
+            continue;
+        }
+        // The integral of e^(-power t), over the e-folds t that are left.
+        let left = if tail.is_inside { -tail.edge[0] } else { f64::INFINITY };
+        let rest = if *power == 0.0 { left } else { -(-power * left).exp_m1() / power };
+        let share = ((at_edge - greatest.max(typical(tail))).exp() * rest).min(1e6);
+        pilot.findings.note_unresolved(share, Warning::Dissolves { axis, is_upper, share });
     }
     Ok(())
 }

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam import _deadline
 from ulam._tracer.array import RULES, Traced, holds_traced, known
 from ulam._tracer.choices import Choices
 from ulam._tracer.errors import (
@@ -68,10 +69,6 @@ def _may_write(f: Any) -> bool:
     return is_export or module.startswith("matplotlib")
 
 
-def _without_labels(value: Any) -> Any:
-    return value.to_numpy() if type(value).__name__ == "Series" and is_library(value) else value
-
-
 def _variables(function: types.FunctionType, args: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     code = function.__code__
     has_stars = code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
@@ -98,6 +95,7 @@ class Interpreter:
         self.recorder.call, self.recorder.choices = self.call, choices
 
     def count_step(self, foreseen: float = 0) -> None:
+        _deadline.check()
         self.recorder.steps += 1
         if self.recorder.steps + foreseen > MAX_STEPS:
             raise TooLargeError(f"takes more than {MAX_STEPS:,} steps of Python")
@@ -138,7 +136,7 @@ class Interpreter:
                 if result is not NotImplemented:
                     return result
             if Traced in kinds and name != "getitem":
-                operands = tuple(map(_without_labels, operands))
+                operands = tuple(map(self.recorder.unlabelled, operands))
         if kinds & {list, tuple} and np.ndarray in kinds and name != "getitem":
             operands = tuple(self.recorder.lift(x) if holds_traced(x) else x for x in operands)
         if name == "getitem":

@@ -9,11 +9,13 @@ from ulam._tracer.array import Traced
 from ulam._tracer.data import over_rows
 from ulam._tracer.elementwise import primitive
 from ulam._tracer.errors import UntraceableError
+from ulam._tracer.exactness import kept_exact
 from ulam._tracer.interpreter.frame import NOTHING, Frame, State
 from ulam._tracer.interpreter.merging import is_number
 from ulam._tracer.interpreter.sequences import Cursor, Yielded, any_item, long_count
 from ulam._tracer.paths import Path
 from ulam._tracer.recorder import Raise, Recorder
+from ulam._tracer.reductions import whole_total
 from ulam._tracer.scalars import as_python, is_python
 
 _OPERATIONS = ("add", "multiply", "maximum", "minimum")
@@ -51,7 +53,7 @@ def _terms(before: Any, after: Any, recorder: Recorder) -> tuple[str, Traced]:
 
 
 def _total(name: str, terms: Traced, rows: tuple[int, int], may_raise: bool) -> Traced:
-    result = over_rows(name, terms, *rows)
+    result = whole_total(name, terms, over_rows(name, terms, *rows), rows[0])
     for node in result.ids.flat if may_raise else ():
         size = abs(terms.recorder.node(node))
         terms.recorder.may_fail(lambda size=size: (~(size < math.inf)).ids, int(node))  # type: ignore[misc]
@@ -103,6 +105,7 @@ def _summarise(frame: Frame, state: State, head: int, source: Any) -> None:
     for variable, (name, result) in zip(totals, results, strict=False):
         start, last = state.names[variable], after[variable]
         result = primitive(name, start, result, kind=last.kind)
+        result = kept_exact(result) if last.kind == "i" else result
         if last is totals[variable] and last.ndim:
             start[...] = result
         else:

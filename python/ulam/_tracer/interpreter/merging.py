@@ -8,6 +8,7 @@ import numpy as np
 from ulam._tracer.array import Traced
 from ulam._tracer.elementwise import where
 from ulam._tracer.errors import UnmergeableError
+from ulam._tracer.exactness import either, objection
 from ulam._tracer.interpreter.heap import Heap
 from ulam._tracer.interpreter.sequences import Cursor
 from ulam._tracer.paths import Path
@@ -20,7 +21,8 @@ Recipe = Callable[[Traced], Any]
 def is_number(value: Any) -> bool:
     """Or an array of them."""
     if isinstance(value, np.ndarray | np.generic):
-        return type(value).__module__ == "numpy" and value.dtype.kind in "biufc"
+        is_plain = type(value) is np.ndarray or isinstance(value, np.generic)
+        return is_plain and value.dtype.kind in "biufc" and not objection(np.asarray(value))
     return type(value) in (Traced, float, bool, complex) or (
         type(value) is int and abs(value) < 2**53
     )
@@ -42,7 +44,7 @@ def _numbers(a: Any, b: Any) -> Recipe | None:
         return None
 
     def make(condition: Traced) -> Any:
-        result = where(condition, a, b)
+        result = either(where(condition, a, b), a, b)
         for x in (a, b):
             if isinstance(x, Traced) and x.ndim:
                 condition.recorder.alias(x, result)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ulam._tracer.array import Traced
 from ulam._tracer.data import LEAST_ROWS, is_data, row_of
+from ulam._tracer.exactness import objection
 from ulam._tracer.recorder import Recorder
 from ulam._tracer.scalars import as_python
 
@@ -34,11 +35,13 @@ def long_count(source: Any) -> int:
     if len(source) < LEAST_ROWS or type(source) is range:
         return len(source) if LEAST_ROWS <= len(source) <= 2**26 else 0
     if type(source) is np.ndarray:
-        return len(source) * (source.dtype.kind in "biufc" and is_data(source))
+        is_plain = source.dtype.kind in "biufc" and source.dtype != np.int32
+        return len(source) * (is_plain and is_data(source) and not objection(source))
     kinds = set(map(type, source))
     if kinds == {tuple} and len(set(map(len, source))) == 1:
         kinds = set(map(type, itertools.chain(*source)))
-    return len(source) * (kinds <= {float, int} or kinds == {np.float64})
+    is_plain = kinds <= {float, int} or kinds == {np.float64}
+    return len(source) * (is_plain and (int not in kinds or not objection(np.asarray(source))))
 
 
 def any_item(source: Any, recorder: Recorder, tag: int) -> Any:

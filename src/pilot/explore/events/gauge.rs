@@ -35,6 +35,11 @@ impl Particle {
         greatest(&self.logs) > f64::NEG_INFINITY
     }
 
+    /// Whether each output is other than 0.
+    pub fn hits(&self) -> impl Iterator<Item = bool> {
+        self.logs.iter().map(|&log| log > f64::NEG_INFINITY)
+    }
+
     pub fn margin(&self) -> f64 {
         self.margins.iter().copied().fold(f64::INFINITY, f64::min)
     }

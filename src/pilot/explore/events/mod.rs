@@ -94,7 +94,14 @@ pub fn find(
 ) -> Result<Option<Event>> {
     let (d, most) = (pilot.dimension(), if natural.is_some() { UNCOMMON } else { RARE });
     let is_framed = natural.is_some_and(|view| view.frame.is_some());
+    // Of several chances, the least says whether to search.
+    let has_several = pilot.problem.integrand.is_chance && pilot.is_vector();
     let chance = uniform.filter(|_| !is_framed).map(|sample| {
+        if has_several {
+            let pooled = sample.tally.pooled();
+            let each = pooled.components.iter().map(|it| it.wide(it.sizes).to_f64());
+            return each.fold(f64::INFINITY, f64::min) / pooled.count as f64;
+        }
         let hits = sample.log_sizes().iter().filter(|&&log| log > f64::NEG_INFINITY).count();
         if sample.has_edges() || sample.is_blank() {
             hits as f64 / sample.sizes.len() as f64
@@ -115,7 +122,11 @@ pub fn find(
     let count = levels::population(pilot, gauge.groups());
     let nominal = gauge.calibrate(pilot, count.max(128))?;
     // Where the margins say that the event is common, the zeros are those of a peak that underflows.
-    let inside = nominal.iter().filter(|it| it.is_hit() || it.margin() < 0.0).count();
+    let is_inside = |it: &&Particle| match has_several {
+        true => it.hits().all(|is_hit| is_hit),
+        false => it.is_hit() || it.margin() < 0.0,
+    };
+    let inside = nominal.iter().filter(is_inside).count();
     let chance = chance.unwrap_or(0.0).max(inside as f64 / nominal.len() as f64 - 0.02);
     if chance >= most {
         return Ok(None);
@@ -147,11 +158,12 @@ pub fn find(
     for population in &populations {
         deviation = deviation.max(log_deviation(pilot, &gauge, population)?);
     }
-    let has_even_values = deviation < EVEN;
+    let has_even_values = deviation < EVEN || has_several;
     // Normal scores end where doubles do, and would hide an integral that diverges.
     if let Some(first) = populations
         .first()
         .filter(|_| (CONSTANT..EVEN).contains(&deviation) && !is_framed && natural.is_some())
+        .filter(|_| !has_several)
     {
         let anchor = pilot.problem.domain.in_box(Rows::from_flat(&first.particles[0].z, d));
         limits::probe(pilot, &mut Axes::plain(d), &anchor.column(0))?;

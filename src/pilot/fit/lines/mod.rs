@@ -38,7 +38,11 @@ fn applies(pilot: &Pilot<'_>, task: &Task<'_>) -> bool {
     let is_framed = found.view.as_ref().is_some_and(|view| view.frame.is_some());
     let is_seen = found.is_spread() || has_edges || is_framed || found.event.is_some();
     let least = if found.is_event() { 1 } else { 2 };
+    // Lines lead into the union of several events, and not into each of them.
+    let has_several =
+        found.event.is_some() && pilot.problem.integrand.is_chance && pilot.is_vector();
     is_seen
+        && !has_several
         && (pilot.problem.hints.is_empty() || found.is_event())
         && (is_traced || found.view.is_some())
         && (least..=MAX_DIMENSION).contains(&pilot.dimension())

@@ -5,12 +5,14 @@
 //! readily as any other.
 
 use super::shapes::{Cloud, Members};
+use crate::error::Result;
 use crate::maps::guides::ways::{Way, Ways, squared_lengths};
 use crate::order;
 use crate::simd::linear::{add_scaled, multiply_by};
 use crate::simd::math;
 use crate::simd::reduce::dot;
 use crate::simd::turn::project;
+use crate::stop;
 
 /// Of the ways that are fitted anew, and of those that are added, in one round.
 const MAX_FITTED: usize = 24;
@@ -100,10 +102,11 @@ impl<'a> Choice<'a> {
         Some(new)
     }
 
-    fn refit(&mut self, index: usize) {
+    fn refit(&mut self, index: usize) -> Result<()> {
+        stop::check()?;
         let (Some(members), cloud) = (self.members(index).filter(|it| it.count > 4.0), self.cloud)
         else {
-            return;
+            return Ok(());
         };
         let old = self.entries[index].way.clone();
         let new = if old.is_shell() {
@@ -123,6 +126,7 @@ impl<'a> Choice<'a> {
                 (best, *self) = (other.score() - penalty, other);
             }
         }
+        Ok(())
     }
 
     /// Which particles lie mostly along some directions, or along one with its sign.
@@ -157,11 +161,11 @@ impl<'a> Choice<'a> {
     }
 
     /// False if the way does not pay.
-    fn add(&mut self, way: Option<Way>) -> bool {
+    fn add(&mut self, way: Option<Way>) -> Result<bool> {
         let (index, share) = (self.entries.len(), way.as_ref().map_or(0.0, |it| it.share));
-        let Some(mut new) = self.with(index, way, share) else { return false };
+        let Some(mut new) = self.with(index, way, share) else { return Ok(false) };
         for _ in 0..2 {
-            new.refit(index);
+            new.refit(index)?;
         }
         new.reweigh(3);
         let penalty = new.cloud.freedom(&new.entries[index].way) * new.unit(index);
@@ -171,10 +175,10 @@ impl<'a> Choice<'a> {
         if is_better {
             *self = new;
         }
-        is_better
+        Ok(is_better)
     }
 
-    fn prune(&mut self) {
+    fn prune(&mut self) -> Result<()> {
         self.entries.retain(|it| it.way.share > NEGLIGIBLE);
         order::falling(&mut self.entries, |it| it.way.share);
         self.reweigh(2);
@@ -184,6 +188,7 @@ impl<'a> Choice<'a> {
             let is_needed =
                 ratios.iter().zip(&self.total).any(|(own, total)| way.share * own > 0.98 * total);
             if !is_needed {
+                stop::check()?;
                 let (mut new, allowed) = (self.clone(), 2.0 * self.unit(index) + 0.02 * way.share);
                 new.entries.remove(index);
                 new.reweigh(steps);
@@ -192,16 +197,17 @@ impl<'a> Choice<'a> {
                 }
             }
         }
+        Ok(())
     }
 
     /// The ways that it settles on, and some shells that these particles cannot judge.
-    pub fn improved(mut self) -> (Vec<Way>, Vec<Way>) {
+    pub fn improved(mut self) -> Result<(Vec<Way>, Vec<Way>)> {
         let (cloud, mut untried) = (self.cloud, Vec::<Way>::new());
-        self.prune();
-        (0..self.entries.len().min(MAX_FITTED)).for_each(|index| self.refit(index));
+        self.prune()?;
+        (0..self.entries.len().min(MAX_FITTED)).try_for_each(|index| self.refit(index))?;
         if let Some(all) = cloud.members(vec![1.0; self.total.len()]) {
-            self.add(cloud.wedge(&all));
-            self.add(cloud.shell(&all, true));
+            self.add(cloud.wedge(&all))?;
+            self.add(cloud.shell(&all, true))?;
         }
         let (mut failures, mut interest) = (0, cloud.weights.clone());
         for _ in 0..MAX_ADDED + MAX_FAILURES {
@@ -212,7 +218,7 @@ impl<'a> Choice<'a> {
                 break;
             };
             let (covered, [wedge, shell]) = self.seeded(seed);
-            if self.add(shell.clone()) {
+            if self.add(shell.clone())? {
                 continue;
             }
             let is_like = |a: &Way, b: &Way| {
@@ -221,15 +227,15 @@ impl<'a> Choice<'a> {
             };
             let known = || self.entries.iter().map(|it| &it.way).chain(&untried);
             untried.extend(shell.filter(|new| !known().any(|way| is_like(new, way))));
-            if !self.add(wedge) {
+            if !self.add(wedge)? {
                 failures += 1;
                 interest.iter_mut().zip(covered).for_each(|(it, covered)| *it *= 1.0 - covered);
                 interest[seed] = 0.0;
             }
         }
         self.reweigh(8);
-        self.prune();
-        (self.entries.into_iter().map(|it| it.way).collect(), untried)
+        self.prune()?;
+        Ok((self.entries.into_iter().map(|it| it.way).collect(), untried))
     }
 }
 

@@ -179,7 +179,7 @@ impl Learner {
                 &self.planes,
                 &[],
             );
-            let (fitted, shells) = Choice::new(&cloud.of_chains(), planes.clone()).improved();
+            let (fitted, shells) = Choice::new(&cloud.of_chains(), planes.clone()).improved()?;
             let new = fitted.into_iter().filter(|way| planes.iter().all(|it| it.axes != way.axes));
             self.trials.extend(new.map(|way| wider(&way)).chain(shells));
         }
@@ -203,7 +203,7 @@ impl Learner {
             .unzip();
         let cloud = Cloud::new(&self.gauge, &particles, weights, &self.planes, &self.known);
         let ways = [&self.known[..], &self.trials].concat();
-        (self.known, self.trials) = Choice::new(&cloud, ways).improved();
+        (self.known, self.trials) = Choice::new(&cloud, ways).improved()?;
         let squared_cv;
         (self.best, squared_cv) =
             choice::steadiest(&cloud, mixture(&self.known, &[], 0.0, WIDER[1], pilot.dimension()));
