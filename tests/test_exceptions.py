@@ -62,6 +62,12 @@ def test_a_failure_where_mass_may_lie_is_raised_with_its_point(case, jit):
     assert where(caught.value.point.item()) and "raised this at" in caught.value.__notes__[0]
 
 
+@pytest.mark.parametrize("n", [2**12, 2**18])
+def test_a_failure_in_the_tail_of_a_distribution_is_raised(n):
+    with pytest.raises(RuntimeError, match="no solution"):
+        ulam.expect(failing(lambda x: x > 4, lambda x: x), stats.norm(), n=n, rng=1)
+
+
 def test_a_failure_within_a_rare_event_is_raised():
     with pytest.raises(RuntimeError, match="no solution"):
         ulam.probability(failing(lambda x: x > 5.1, lambda x: 5 - x), stats.norm(), n=2**12, rng=1)

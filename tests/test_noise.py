@@ -1,6 +1,8 @@
 """A function that draws random numbers is never frozen, and its error bar is true."""
 
+import functools
 import math
+import os
 import random
 
 import numpy as np
@@ -33,7 +35,25 @@ def rare_jump(x):
     return x + 100 * (np.random.random() < 0.001)  # noqa: NPY002
 
 
+@functools.cache
+def cached_generator():
+    return np.random.default_rng(1)
+
+
+class Lazy:
+    rng = None
+
+    def __call__(self, x):
+        self.rng = self.rng or np.random.default_rng(1)
+        return x + 100 * (self.rng.random() < 0.001)
+
+
+STREAM = iter(OWN.random, None)
 SHARED = {
+    "a cached generator": (lambda x: x + 100 * (cached_generator().random() < 0.001), 0.6),
+    "a generator that the first call makes": (Lazy(), 0.6),
+    "a stream": (lambda x: x + 100 * (next(STREAM) < 0.001), 0.6),
+    "the system's entropy": (lambda x: x + 32 * (os.urandom(1)[0] == 0), 0.625),
     "Python's generator": (lambda x: x + random.gauss(0, 1), 0.5),
     "a rare jump": (rare_jump, 0.6),
     "SciPy's draw": (lambda x: math.exp(x) * (1 + 100 * stats.bernoulli.rvs(0.01)), 2 * math.e - 2),

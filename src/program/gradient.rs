@@ -28,7 +28,7 @@ impl Graph {
     }
 
     /// The derivative of the digamma function: twelve steps of its recurrence, and then its asymptotic
-    /// series (Abramowitz and Stegun, 6.4.6 and 6.4.12). Below 1/2 it is reflected (6.4.7).
+    /// series. Below 1/2 it is reflected.
     fn trigamma(&mut self, x: Id) -> Id {
         const STEPS: u32 = 12;
         const BERNOULLI: [f64; 6] =

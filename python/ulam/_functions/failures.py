@@ -3,6 +3,7 @@
 import contextlib
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -40,17 +41,28 @@ class Failures:
         self.count, self.first = 0, ""
         # Those that are raised at once.
         self.fatal: tuple[type[Exception], ...] = _NEVER_OF_A_POINT
+        self._nearest: tuple[float, Exception, Floats] = (np.inf, Exception(), sound)
         self._early: list[Floats] = []
         self._late: deque[Floats] = deque(maxlen=_KEPT)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An exception of the user's may not survive the way to another process."""
+        return vars(self) | {"_nearest": (np.inf, Exception(), self.sound)}
 
     @property
     def points(self) -> list[Floats]:
         return [*self._early, *self._late]
 
+    def nearest(self) -> Exception:
+        """The one whose point lies nearest to the sound one."""
+        return with_point(self._nearest[1], self.name, self._nearest[2])
+
     def _note(self, error: Exception, point: Floats) -> None:
         if not self.is_tolerant or isinstance(error, self.fatal):
             raise with_point(error, self.name, point)
         self.count += 1
+        if (distance := float(np.max(abs(point - self.sound[:, 0])))) <= self._nearest[0]:
+            self._nearest = distance, error, point.copy()
         (self._early if len(self._early) < _KEPT else self._late).append(point.copy())
         shown = brief(point.item() if point.size == 1 else point.tolist())
         self.first = self.first or f"{brief(error)} at x = {shown}"

@@ -147,9 +147,19 @@ class Generators:
     """Those that a function can reach, with their states when this was made."""
 
     def __init__(self, reached: Iterable[Any]) -> None:
-        found = filter(None, (*_shared_sources(), *map(source_of, reached)))
-        self.sources = list({id(source.owner): source for source in found}.values())
-        self._first = self._states()
+        self.sources, self._first = list[Source](), list[Any]()
+        self._watch((*_shared_sources(), *map(source_of, reached)))
+
+    def _watch(self, sources: Iterable[Source | None]) -> None:
+        known = {id(source.owner) for source in self.sources}
+        for key, source in {id(it.owner): it for it in filter(None, sources)}.items():
+            if key not in known:
+                self.sources.append(source)
+                self._first.append(source.read())
+
+    def add(self, reached: Iterable[Any]) -> None:
+        """Those that a first call has made and kept."""
+        self._watch(map(source_of, reached))
 
     def _states(self) -> list[Any]:
         return [source.read() for source in self.sources]

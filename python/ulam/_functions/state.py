@@ -3,6 +3,8 @@
 import contextlib
 import dis
 import functools
+import gc
+import io
 import itertools
 import types
 from collections import deque
@@ -10,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._functions.generators import source_of
 from ulam._tracer import attribute, global_names, is_library, is_random, may_catch
 
 MAX_DEPTH = 8
@@ -18,6 +21,14 @@ MAX_PIECES = 2000
 ENDS = 32
 
 _FIXED = {types.FunctionType, types.ModuleType, np.ufunc, type(None), tuple, float, int, str}
+
+
+# The names by which code reads the system's entropy, and by which it takes from an iterator.
+_ENTROPY, _ADVANCES = {"urandom", "getrandom", "uuid4"}, {"next", "send", "__next__"}
+
+_NO_STREAMS = (itertools.count, io.IOBase)
+
+_CACHED = type(functools.cache(abs))
 
 
 def _ends(items: Any) -> list[Any]:
@@ -49,6 +60,13 @@ def _used_by(function: types.FunctionType) -> dict[str, Any]:
     return members
 
 
+def _generators_in(cache: Any) -> tuple[Any, ...]:
+    """Its other results may come and go, and are no state that a caller could see."""
+    held = gc.get_referents(cache)
+    held += [x for table in held if type(table) is dict for x in _ends(table.values())]
+    return tuple(filter(source_of, held))
+
+
 def _members(value: Any) -> dict[Any, Any]:
     """What can be reached from `value` in one step, by name."""
     if isinstance(value, dict):
@@ -64,6 +82,8 @@ def _members(value: Any) -> dict[Any, Any]:
         return {"func": value.func, "args": value.args, **value.keywords}
     if isinstance(value, (types.MethodType, types.BuiltinMethodType)):
         return {"self": value.__self__, "function": getattr(value, "__func__", None)}
+    if isinstance(value, _CACHED):
+        return {"function": value.__wrapped__, "cached": _generators_in(value)}
     if is_library(value):
         # The Python function inside np.vectorize or numba.njit, and a distribution's generator.
         inner = callable(value) and (attribute(value, "pyfunc") or attribute(value, "py_func"))
@@ -118,7 +138,8 @@ class Snapshot:
         self.tokens: dict[Path, Any] = {}
         self.values: dict[Path, Any] = {}
         self.leaves: list[Path] = []
-        self.may_catch = self.may_seed = self.has_containers = self.binds_names = False
+        self.may_catch = self.has_containers = self.binds_names = False
+        self._names: set[str] = set()
         # The name of something that raised when it was looked at.
         self.strange: str | None = None
         seen = set()
@@ -145,6 +166,17 @@ class Snapshot:
         """Whether it reaches nothing that a call could change."""
         return not self.binds_names and _FIXED.issuperset(map(type, self.values.values()))
 
+    @property
+    def draws_unseen(self) -> bool:
+        """Whether it may take numbers from a source whose state cannot be read."""
+        kinds = map(type, self.values.values() if self._names & _ADVANCES else ())
+        is_fed = any(hasattr(kind, "__next__") and not issubclass(kind, _NO_STREAMS) for kind in kinds)
+        return is_fed or bool(self._names & _ENTROPY)
+
+    @property
+    def may_seed(self) -> bool:
+        return "seed" in self._names
+
     def containers(self) -> dict[int, str]:
         """The names of the pieces that could be changed, by their ids."""
         pieces = ((path, value) for path, value in self.values.items() if type(value) not in _FIXED)
@@ -153,7 +185,7 @@ class Snapshot:
     def _note(self, value: Any, has_members: bool) -> None:
         if type(value) is types.FunctionType:
             self.may_catch |= has_members and may_catch(value.__code__)
-            self.may_seed |= has_members and "seed" in global_names(value.__code__)
+            self._names.update(global_names(value.__code__) if has_members else ())
             self.binds_names |= has_members and _binds_names(value.__code__)
         elif type(value) is not tuple and (has_members or isinstance(value, dict | list | deque)):
             self.has_containers = True

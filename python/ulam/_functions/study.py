@@ -91,7 +91,10 @@ class Study:
         reading = try_form(self.f, self.name, self.usage.args, form, self.probe.x)
         if isinstance(reading, Exception):
             return reading
-        self.draws = max(self.draws, noise.draws_of(reading, self.generators, self.before.may_seed))
+        if not self.before.is_fixed:
+            self.generators.add(self.after.values.values())
+        seen = noise.draws_of(reading, self.generators, self.before.may_seed)
+        self.draws = max(self.draws, seen, noise.Draws(self.before.draws_unseen))
         if self.draws.are_fresh and not reading.noise:
             reading.call.tolerance = np.inf
             return reading._replace(noise=np.inf, mixing=0.0)
