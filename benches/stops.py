@@ -182,12 +182,12 @@ def _longest_deaf(make: Call, seconds: float) -> float:
 
 
 def stops(quick: bool) -> str:
-    count, rng, rows = 2 if quick else 8, np.random.default_rng(0), []
+    count, rng, rows = 2 if quick else 5, np.random.default_rng(0), []
     for name, make in (TIMED | UNTIMED).items():
         # One in each of equal parts of the logarithm's range.
         moments = 0.02 * 200 ** ((np.arange(count) + rng.random((2, count))) / count)
         interrupt = max(_delay(make, moment, False) for moment in moments[0])
-        interrupt = max(interrupt, _longest_deaf(make, 2 if quick else 10))
+        interrupt = max(interrupt, _longest_deaf(make, 2 if quick else 6))
         timeout = max(_delay(make, t, True) for t in moments[1]) if name in TIMED else ""
         rows.append([name, round(interrupt, 2), timeout and round(timeout, 2)])
     return table(["call", "Ctrl-C (s)", "timeout (s)"], rows)

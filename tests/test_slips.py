@@ -32,6 +32,8 @@ def test_limits_that_take_any_number_of_coordinates():
 LOST = {
     "a firing rate": (lambda s: np.exp(s**2) * (1 + special.erf(s)), (-12.5, -2.5)),
     "a distorted risk": (lambda x: np.sqrt(1 - stats.pareto.cdf(x, 2.5)), (0, 1e12)),
+    "a root of a gamma tail": (lambda x: (1 - special.gammainc(2, x)) ** 0.1, (0, 500)),
+    "a root of a logistic tail": (lambda x: (1 - special.expit(x)) ** 0.05, (0, 50)),
     "a normal tail": (lambda x: (1 - special.ndtr(x)) * np.exp(x * x / 2), (1, 20)),
 }
 

@@ -346,7 +346,10 @@ class Run:
         for failures in (f.failures for f in self.functions if f.failures and f.failures.count):
             # A tail that could not be followed to its end may have been cut off by an exception.
             terms = {name: logs.max() for name, _, logs in raw["error_terms"]}
-            if not result.reliable and max(terms, key=terms.__getitem__, default="") == "unresolved_mass":
+            if (
+                not result.reliable
+                and max(terms, key=terms.__getitem__, default="") == "unresolved_mass"
+            ):
                 raise failures.nearest()
         if raw.get("interrupted"):
             raise Interrupted(

@@ -170,7 +170,9 @@ class Snapshot:
     def draws_unseen(self) -> bool:
         """Whether it may take numbers from a source whose state cannot be read."""
         kinds = map(type, self.values.values() if self._names & _ADVANCES else ())
-        is_fed = any(hasattr(kind, "__next__") and not issubclass(kind, _NO_STREAMS) for kind in kinds)
+        is_fed = any(
+            hasattr(kind, "__next__") and not issubclass(kind, _NO_STREAMS) for kind in kinds
+        )
         return is_fed or bool(self._names & _ENTROPY)
 
     @property

@@ -131,6 +131,11 @@ impl Ray {
         (scale.is_normal() && !end.is_tail).then(|| Self::new(vec![outward]))
     }
 
+    /// A ray to one infinite end, from another place.
+    pub fn with_center(&self, center: f64, scale: f64) -> Self {
+        Self::new(vec![End { focus: Focus { center, scale }, ..self.ends[0] }])
+    }
+
     pub fn is_finite(&self) -> bool {
         self.ends[0].position.is_finite()
     }

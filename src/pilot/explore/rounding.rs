@@ -6,15 +6,17 @@
 
 use super::rays::{self, Ray};
 use crate::error::Result;
+use crate::maps::Interval;
 use crate::pilot::Pilot;
 use crate::stats::warnings::Warning;
 
 /// These find the edge to 0.002 e-folds of the depth.
 const HALVINGS: usize = 14;
 
-/// Where the stencils lie, in e-folds before the edge. The last two are for an exponential that
-/// passes through the subnormal numbers.
-const MARGINS: [f64; 11] = [19.0, 12.0, 7.6, 4.7, 3.0, 1.85, 1.15, 0.72, 0.45, 0.017, 0.005];
+/// Where the stencils lie, in e-folds before the edge. A power loses its digits over many e-folds,
+/// and an exponential within one. The last two are for one that passes through the subnormal numbers.
+const MARGINS: [f64; 15] =
+    [19.0, 12.0, 7.6, 4.7, 3.0, 1.85, 1.15, 0.72, 0.45, 0.28, 0.17, 0.1, 0.06, 0.017, 0.005];
 const STENCIL: usize = 6;
 const SPACING: f64 = 1e-3;
 
@@ -29,6 +31,9 @@ const NEGLIGIBLE: f64 = 35.0;
 
 /// In a finite range, the zeros may begin this many e-folds nearer to the anchor than the end is.
 const NEAREST_EDGE: f64 = 60.0;
+
+/// From how many times as far as the anchor an edge is looked at again.
+const STEP_BACK: f64 = 8.0;
 
 /// A ray along which the integrand ends in zeros. Places on it are in e-folds of the depth.
 pub struct Vanishing {
@@ -56,6 +61,27 @@ impl Vanishing {
             false => (ray.clone(), edge),
         };
         Some(Self { ray, is_inside, log_volume, edge, log_mass })
+    }
+
+    /// The same edge from further back, since the anchor itself may lie amid the noise.
+    fn stepped_back(&self, pilot: &Pilot<'_>, anchor: &[f64]) -> Option<Self> {
+        let (axis, is_upper) = self.ray.place();
+        let (axis, mut center) = (axis.filter(|_| self.is_inside)?, anchor.to_vec());
+        let Interval { low, high } = pilot.problem.domain.intervals[axis];
+        let end = if is_upper { high } else { low };
+        let edge = self.edge.map(|place| anchor[axis] + (end - anchor[axis]) * place.exp());
+        center[axis] = (edge[0] + STEP_BACK * (anchor[axis] - edge[0])).clamp(low, high);
+        let ray = self.ray.with_center(center[axis], (end - center[axis]).abs());
+        let edge = edge.map(|x| ((x - center[axis]) / (end - center[axis])).ln());
+        (edge[0].is_finite() && center != anchor).then_some(Self { ray, edge, ..*self })
+    }
+
+    /// The trend, if it dissolves.
+    fn dissolution(&self, pilot: &mut Pilot<'_>, anchor: &[f64]) -> Result<Option<Trend>> {
+        let logs = self.measure(pilot, anchor, self.stencils(), SPACING)?;
+        let Some(trend) = self.trend(&logs) else { return Ok(None) };
+        let is_noise = !self.is_inside || self.drops_from_noise(pilot, anchor, &logs, &trend)?;
+        Ok(is_noise.then_some(trend))
     }
 
     fn probe(&self, place: f64) -> (&Ray, f64) {
@@ -155,9 +181,9 @@ fn roughness(values: &[f64]) -> f64 {
 
 /// Allows for each of these tails that dissolves.
 pub fn examine(pilot: &mut Pilot<'_>, anchor: &[f64], mut tails: Vec<Vanishing>) -> Result<()> {
-    let cost = HALVINGS + STENCIL * (MARGINS.len() + 1);
+    let cost = HALVINGS + 2 * STENCIL * (MARGINS.len() + 1);
     tails.sort_by_key(|tail| tail.is_inside);
-    tails.truncate(pilot.ledger.room(0.6).min(pilot.ledger.size / 16) as usize / cost);
+    tails.truncate(pilot.ledger.room(0.6).min(pilot.ledger.size / 8) as usize / cost);
     if tails.is_empty() {
         return Ok(());
     }
@@ -183,13 +209,13 @@ pub fn examine(pilot: &mut Pilot<'_>, anchor: &[f64], mut tails: Vec<Vanishing>)
             }
         }
     }
-    for (_, tail) in tails.iter().filter(|it| it.0) {
-        let logs = tail.measure(pilot, anchor, tail.stencils(), SPACING)?;
-        let Some(trend) = tail.trend(&logs) else { continue };
-        let (Trend { power, at_edge, greatest, .. }, (axis, is_upper)) = (&trend, tail.ray.place());
-        if tail.is_inside && !tail.drops_from_noise(pilot, anchor, &logs, &trend)? {
-            continue;
+    for (_, mut tail) in tails.into_iter().filter(|it| it.0) {
+        let mut trend = tail.dissolution(pilot, anchor)?;
+        if let Some(further) = tail.stepped_back(pilot, anchor).filter(|_| trend.is_none()) {
+            (trend, tail) = (further.dissolution(pilot, anchor)?, further);
         }
+        let Some(trend) = trend else { continue };
+        let (Trend { power, at_edge, greatest, .. }, (axis, is_upper)) = (&trend, tail.ray.place());
         if *power < 0.02 && !tail.is_inside {
             pilot.findings.note_once(Warning::DivergentEnd { axis, is_upper });
             continue;
@@ -197,7 +223,7 @@ pub fn examine(pilot: &mut Pilot<'_>, anchor: &[f64], mut tails: Vec<Vanishing>)
         // The integral of e^(-power t), over the e-folds t that are left.
         let left = if tail.is_inside { -tail.edge[0] } else { f64::INFINITY };
         let rest = if *power == 0.0 { left } else { -(-power * left).exp_m1() / power };
-        let share = ((at_edge - greatest.max(typical(tail))).exp() * rest).min(1e6);
+        let share = ((at_edge - greatest.max(typical(&tail))).exp() * rest).min(1e6);
         pilot.findings.note_unresolved(share, Warning::Dissolves { axis, is_upper, share });
     }
     Ok(())
