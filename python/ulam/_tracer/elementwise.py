@@ -284,11 +284,13 @@ def _as_narrowest(name: str, operands: Sequence[Traced], kinds: str, result: Any
         return result
     if "b" in narrow and "i" not in narrow and name in ("add", "invert"):
         raise UntraceableError("computes with what is a NumPy truth value on some paths only")
-    if result.kind == "f" and result.rows is None and result.ids.size == 1:
+    if result.kind != "f":
+        return result
+    if result.rows is None and result.ids.size == 1:
         result.recorder.narrower[result.ids.item()] = "i"
-    return (
-        kept_exact(result, limit=EXACT >> 3 * (name == "power")) if result.kind == "f" else result
-    )
+    if name == "power":
+        return kept_exact(result, limit=EXACT >> 3)
+    return kept_exact(result) if name in _GROWING else result
 
 
 def _by_rule(ufunc: np.ufunc, name: str, lifted: Any, kinds: str, kind: str) -> Any:

@@ -76,10 +76,11 @@ def _of_density(law: Law, mean: float) -> Forms | None:
     table = inverted(_as_density(law), low - 0.5, high + 0.5, np.array(typical))
     if table is None or not abs(table.total - 1) < MOST_MISSED:
         return None
-    # A mass differs from the integral of the density round its atom by a 24th of the curvature.
+    # A mass differs from the integral of the density round its atom by a 24th of the curvature,
+    # which grows in the tails.
     error = max(abs(table.total - 1), table.errors[0], LEAST_ERROR, spread**-2)
     ppf, isf = formula(lambda u: np.rint(table.ppf(u))), formula(lambda q: -np.rint(table.isf(q)))
-    return Forms(ppf, isf, None, (error, 30 * max(error, table.errors[1])))
+    return Forms(ppf, isf, None, (error, max(error, 30 * spread**-2, table.errors[1])))
 
 
 def by_masses(law: Law) -> Forms | None:
