@@ -71,12 +71,9 @@ def cubature(problem: Problem, rtol: float, subdivisions: int = 500) -> float:
     ).estimate
 
 
-def cubature_within(problem: Problem, n: int, seed: int) -> float:
-    """About `n` evaluations, but at least one subdivision, and at most 4,000 regions."""
-    d = problem.dimension
-    # It evaluates its rule twice on each region, and the embedded rule once.
-    per_region = 2 * 2**d + 3 * (2 * d * d + 2 * d + 1)
-    return float(cubature(problem, 1e-14, max(min(n // per_region, 4000) // 2**d, 1)))
+def one_net(problem: Problem, n: int, seed: int) -> float:
+    """It gives no error bar."""
+    return float(problem.f(stats.qmc.Sobol(problem.dimension, rng=seed).random(n).T).mean())
 
 
 RIVALS = {"vegas": vegas_batches, "qmc_quad": qmc_quad}

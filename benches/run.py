@@ -31,11 +31,13 @@ def machine(quick: bool) -> str:
 def main() -> None:
     # Worker processes import this file, and have no use for the peers.
     import accuracy
+    import composition
     import events
     import honesty
     import kills
     import learning
     import long_runs
+    import low_dimensions
     import multilevel
     import native
     import speed
@@ -47,6 +49,8 @@ def main() -> None:
     benchmarks += [native.styles, native.against_numba, native.marginals]
     benchmarks += [speed.scaling, yardstick.drawn_errors, yardstick.drawn_families]
     benchmarks += [yardstick.drawn_times, yardstick.drawn_honesty]
+    benchmarks += [low_dimensions.low_tolerances, composition.composed_honesty]
+    benchmarks += [composition.option_costs, composition.tolerance_costs]
     benchmarks += [learning.evidence, learning.nested_sampling, learning.sciences]
     benchmarks += [events.rare_events, events.subset_sampling, events.normal_boxes]
     benchmarks += [events.asian_option, events.histograms, long_runs.clusters]

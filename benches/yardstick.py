@@ -8,12 +8,13 @@ Run alone, it measures one group at one budget on the seeds for tuning:
 import argparse
 import time
 import warnings
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Callable, Iterable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import peers
+import rules
 import ulam
 from families import GROUPS, REPORTED_SEEDS, TUNING_SEEDS, draw
 from families.problem import Family
@@ -22,8 +23,16 @@ from report import geometric_mean, rms, table
 # One exact answer must not carry a mean of ratios.
 CAP = 1000
 
-PROBLEMS, OUR_RUNS, PEER_RUNS = 4, 8, 2
-MOST_FOR_CUBATURE = 8
+# The exact values are good to about this, so a smaller error counts as this one.
+EXACT = 1e-12
+
+PROBLEMS, OUR_RUNS, PEER_RUNS = 4, 4, 2
+
+# A small budget and a large one, as powers of 2, and what stands for each in the costly group.
+SIZES, COSTLY_SIZES = (14, 20), {14: 7, 20: 11}
+
+# The most points of a run that is given the same time as ours.
+_MOST_POWER = 25
 
 # A peer with more error than this has found nothing, and sets no accuracy to reach.
 USEFUL = 0.3
@@ -53,22 +62,26 @@ class Run(NamedTuple):
 
 def judge(result: ulam.Estimate, exact: complex) -> Run:
     width = result.confidence_interval().high - result.value
-    sizes = np.abs([result.value - exact, result.stderr, width]) / abs(exact)
-    return Run(*sizes, not result.reliable, result.elapsed)
+    miss, *sizes = np.abs([result.value - exact, result.stderr, width]) / abs(exact)
+    return Run(0.0 if miss < EXACT else miss, *sizes, not result.reliable, result.elapsed)
 
 
 def keys(families: Iterable[Family], seeds: range, quick: bool) -> list[Key]:
     return [Key(family, seed) for family in families for seed in seeds[: 1 if quick else PROBLEMS]]
 
 
+def _budget(key: Key, power: int) -> int:
+    return 2 ** (COSTLY_SIZES.get(power, power) if key.family in GROUPS["costly"] else power)
+
+
 @cache
 def our_runs(key: Key, power: int) -> list[Run]:
-    problem = draw(*key)
-    return [judge(problem.estimate(2**power, seed), problem.exact) for seed in range(OUR_RUNS)]
+    problem, n = draw(*key), _budget(key, power)
+    return [judge(problem.estimate(n, seed), problem.exact) for seed in range(OUR_RUNS)]
 
 
 def _trial(misses: list[float], seconds: list[float]) -> Trial:
-    return Trial(max(rms(misses), 1e-16), float(np.median(seconds)))
+    return Trial(max(rms(misses), EXACT), float(np.median(seconds)))
 
 
 def ours(key: Key, power: int) -> Trial:
@@ -76,19 +89,68 @@ def ours(key: Key, power: int) -> Trial:
     return _trial([run.miss for run in runs], [run.seconds for run in runs])
 
 
-@cache
-def theirs(peer: str, key: Key, power: int) -> Trial:
-    problem, misses, seconds = draw(*key).on_cube(), [], []
-    integrator = peers.cubature_within if peer == "cubature" else peers.RIVALS[peer]
-    for seed in range(1 if peer == "cubature" else PEER_RUNS):
+def _of_peer(integrator: Callable[[int], float], exact: float, runs: int) -> Trial:
+    misses, seconds = [], []
+    for seed in range(runs):
         start = time.perf_counter()
-        misses.append(np.nan_to_num(integrator(problem, 2**power, seed) / problem.exact) - 1)
+        misses.append(np.nan_to_num(integrator(seed) / exact) - 1)
         seconds.append(time.perf_counter() - start)
     return _trial(misses, seconds)
 
 
+@cache
+def theirs(peer: str, key: Key, power: int) -> Trial:
+    problem = draw(*key).on_cube()
+    call = partial(peers.RIVALS[peer], problem, _budget(key, power))
+    return _of_peer(call, problem.exact, PEER_RUNS)
+
+
 def better_peer(key: Key, power: int) -> Trial:
     return min(theirs(peer, key, power) for peer in peers.RIVALS)
+
+
+@cache
+def by_rule(rule: str, key: Key, power: int) -> Trial | None:
+    """None where it does not apply, or cannot keep within twice the budget."""
+    problem, n = draw(*key).on_cube(), _budget(key, power)
+    if not rules.applies(rule, problem.dimension):
+        return None
+    value, evaluations = rules.within(rule, problem, n)
+    return _trial([np.nan_to_num(value / problem.exact) - 1], [0]) if evaluations <= 2 * n else None
+
+
+@cache
+def sobol(key: Key, power: int) -> Trial:
+    """Our own Sobol' points, with the greatest power of 2 that takes no longer than the default
+    call. The time of a costly model is that of its runs, so there it is one net of as many."""
+    problem = draw(*key)
+    if key.family in GROUPS["costly"]:
+        return _of_peer(
+            partial(peers.one_net, problem, _budget(key, power)), problem.exact, OUR_RUNS
+        )
+
+    def trial(own: int, runs: int) -> Trial:
+        def value(seed: int) -> float:
+            return problem.estimate(2**own, seed, method="sobol").value
+
+        return _of_peer(value, problem.exact, runs)
+
+    own, allowed = power - 2, ours(key, power).seconds
+    while own < _MOST_POWER and (spare := allowed / trial(own, 1).seconds) >= 2:
+        own = min(own + int(np.log2(spare)), _MOST_POWER)
+    return trial(own, PEER_RUNS)
+
+
+COLUMNS: dict[str, Callable[[Key, int], Trial | None]] = {
+    "vegas": partial(theirs, "vegas"),
+    "`qmc_quad`": partial(theirs, "qmc_quad"),
+    **{rule: partial(by_rule, rule) for rule in ("Cuhre", "h-cubature", "p-cubature")},
+    "Sobol' in the same time": sobol,
+}
+
+
+def best_peer(key: Key, power: int) -> Trial:
+    return min(filter(None, (peer(key, power) for peer in COLUMNS.values())))
 
 
 def summary(ratios: list[float]) -> str:
@@ -102,25 +164,14 @@ def summary(ratios: list[float]) -> str:
 
 
 def error_cells(chosen: list[Key], power: int) -> list[Any]:
-    small = [key for key in chosen if draw(*key).dimension <= MOST_FOR_CUBATURE]
     cells: list[Any] = [f"{np.median([ours(key, power).error for key in chosen]):.0e}"]
-    for peer, among in [*((peer, chosen) for peer in peers.RIVALS), ("cubature", small)]:
-        cells.append(
-            summary([theirs(peer, key, power).error / ours(key, power).error for key in among])
-        )
-    return [
-        *cells,
-        summary([better_peer(key, power).error / ours(key, power).error for key in chosen]),
-    ]
+    for peer in (*COLUMNS.values(), best_peer):
+        trials = {key: trial for key in chosen if (trial := peer(key, power))}
+        cells.append(summary([it.error / ours(key, power).error for key, it in trials.items()]))
+    return cells
 
 
-ERROR_HEADER = [
-    "our median error",
-    "vegas",
-    "`qmc_quad`",
-    "`cubature`",
-    "the better of the first two",
-]
+ERROR_HEADER = ["our median error", *COLUMNS, "the best of all"]
 
 
 def honesty_cells(chosen: list[Key], power: int) -> list[Any]:
@@ -146,7 +197,7 @@ HONESTY_HEADER = ["covers %", "warns %", "needed to %", "silently far off %", "r
 def _groups(quick: bool) -> dict[str, list[Key]]:
     groups = {name: keys(families, REPORTED_SEEDS, quick) for name, families in GROUPS.items()}
     every = [key for chosen in groups.values() for key in chosen]
-    return groups | {"**bent and smooth**": groups["bent"] + groups["smooth"], "**all**": every}
+    return groups | {"**all**": every}
 
 
 def budgets(quick: bool) -> tuple[int, ...]:
@@ -156,15 +207,16 @@ def budgets(quick: bool) -> tuple[int, ...]:
 def _by_group(header: list[str], cells: Any, quick: bool) -> str:
     groups = _groups(quick).items()
     rows = [
-        [name, f"2^{power}", *cells(chosen, power)]
+        [name, size, *cells(chosen, power)]
         for name, chosen in groups
-        for power in budgets(quick)
+        for size, power in zip(("small", "large"), SIZES[: 1 if quick else 2], strict=False)
     ]
-    return table(["group", "n", *header], rows)
+    return table(["group", "budget", *header], rows)
 
 
 def drawn_errors(quick: bool) -> str:
-    return _by_group(ERROR_HEADER, error_cells, quick)
+    lacking = "".join(f"\n\n{rule} is not installed, and was left out." for rule in rules.missing())
+    return _by_group(ERROR_HEADER, error_cells, quick) + lacking
 
 
 def drawn_honesty(quick: bool) -> str:
@@ -172,15 +224,13 @@ def drawn_honesty(quick: bool) -> str:
 
 
 def drawn_families(quick: bool) -> str:
-    power, rows = budgets(quick)[-1], []
+    power, rows = SIZES[0 if quick else 1], []
     for name, families in GROUPS.items():
         for family in families:
             chosen = keys([family], REPORTED_SEEDS, quick)
             errors, honesty = error_cells(chosen, power), honesty_cells(chosen, power)
             rows.append([name, family.__name__, errors[0], errors[-1], honesty[1], honesty[-1]])
-    return table(
-        ["group", "family", ERROR_HEADER[0], "the better peer", "warns %", "right %"], rows
-    )
+    return table(["group", "family", ERROR_HEADER[0], "the best peer", "warns %", "right %"], rows)
 
 
 def seconds_to(error: float, key: Key, powers: Iterable[int]) -> float:

@@ -1,7 +1,8 @@
 """A drawn problem, and the random parts that families share."""
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import ulam
@@ -19,39 +20,44 @@ class Drawn(NamedTuple):
     is_mean: bool = False
     # If `f` is an indicator of those, a function that is at most 0 where it is true.
     margin: Integrand | None = None
+    # False for a black box.
+    jit: bool | None = None
 
     @property
     def dimension(self) -> int:
         return len(self.bounds)
 
-    def estimate(self, n: int, seed: int) -> ulam.Estimate:
-        """By the default call."""
+    def estimate(self, n: int | None, seed: int, **keywords: Any) -> ulam.Estimate:
+        """By the default call, unless the `keywords` say otherwise."""
+        keywords = {"n": n, "rng": seed, "jit": self.jit} | keywords
         if self.is_mean:
-            return ulam.expect(
-                self.f, [ulam.distributions.Normal()] * self.dimension, n=n, rng=seed
-            )
-        return ulam.integrate(self.f, self.bounds, n=n, rng=seed)
+            return ulam.expect(self.f, [ulam.distributions.Normal()] * self.dimension, **keywords)
+        return ulam.integrate(self.f, self.bounds, **keywords)
 
     def on_cube(self) -> "Drawn":
         """The same integral over the unit cube, by the usual maps, for peers that need a box."""
-        low, high = np.array(self.bounds).T[:, :, None]
 
         def mapped(u: np.ndarray) -> np.ndarray:
             u = np.clip(u, 1e-16, 1 - 1e-16)
             if self.is_mean:
                 return 1.0 * self.f(special.ndtri(u))
-            if self.bounds[0] == LINE:
-                x = np.tan(np.pi * (u - 0.5))
-                slopes = np.pi * (1 + x * x)
-            elif self.bounds[0] == HALF:
-                x, slopes = u / (1 - u), (1 - u) ** -2
-            else:
-                x, slopes = low + (high - low) * u, high - low
+            x, slopes = zip(*map(_from_unit, u, self.bounds), strict=True)
             with np.errstate(all="ignore"):
-                return np.nan_to_num(self.f(x) * np.prod(slopes, axis=0), posinf=0)
+                return np.nan_to_num(self.f(np.stack(x)) * math.prod(slopes), posinf=0)
 
         is_ready = not self.is_mean and set(self.bounds) == {UNIT}
-        return Drawn(self.f if is_ready else mapped, [UNIT] * self.dimension, self.exact)
+        f = self.f if is_ready else mapped
+        return Drawn(f, [UNIT] * self.dimension, self.exact, jit=self.jit)
+
+
+def _from_unit(u: np.ndarray, bounds: tuple[float, float]) -> tuple[np.ndarray, Any]:
+    """The points of one axis, and their slopes."""
+    if bounds == LINE:
+        x = np.tan(np.pi * (u - 0.5))
+        return x, np.pi * (1 + x * x)
+    if bounds == HALF:
+        return u / (1 - u), (1 - u) ** -2
+    return bounds[0] + (bounds[1] - bounds[0]) * u, bounds[1] - bounds[0]
 
 
 Family = Callable[[np.random.Generator], Drawn]
