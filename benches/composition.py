@@ -54,7 +54,7 @@ def _run(power: int, jit: bool | None, key: Key) -> Run:
 
 def composed_honesty(quick: bool) -> str:
     rows = []
-    for power, jit, count in ((17, None, 500), (17, False, 200), (14, None, 500)):
+    for power, jit, count in ((17, None, 500), (17, False, 200), (14, None, 200)):
         found: dict[str, list[Run]] = {"composed": [], "disguised": [], "held out": []}
         for group in ("composed", "disguised"):
             chosen = _in_turn(GROUPS[group], REPORTED_SEEDS, 12 if quick else count)
