@@ -117,8 +117,9 @@ def test_a_nan_counts_only_where_the_integrand_is_not_zero():
     root = {"r": (lambda x: np.sqrt(x - 0.5), [0, 1])}
     result = ulam.integrate(lambda x: x > 0.5, UNIT, histograms=root, rng=1)
     assert result.histograms["r"].value[0] == pytest.approx(0.5)
-    with pytest.raises(ulam.IntegrandError, match=r"histograms\['r'\] returned nan at x = 0"):
-        ulam.integrate(np.exp, UNIT, histograms=root)
+    with pytest.raises(ulam.IntegrandError, match=r"histograms\['r'\] returned nan at x") as caught:
+        ulam.integrate(np.exp, UNIT, histograms=root, rng=1)
+    assert 0 <= np.ravel(caught.value.point)[0] < 0.5
 
 
 def test_bins_that_underflow_are_warned_of():
