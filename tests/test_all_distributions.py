@@ -75,6 +75,13 @@ def test_far_tails(law, level):
     assert_close(result, exact, 1e-3, 1e-6 * exact)
 
 
+@pytest.mark.study
+def test_a_density_with_flaws_gets_a_table_that_states_them():
+    result = ulam.expect(np.cos, stats.levy_stable(0.7, 0.9), n=2**16, rng=1)
+    assert result.backend == "native"
+    assert_close(result, np.exp(-1) * np.cos(0.9 * np.tan(0.35 * np.pi)), 0.02)
+
+
 def test_a_shift_moves_the_atoms():
     assert_close(ulam.expect(lambda x: x, stats.poisson(3, loc=0.1), rng=1), 3.1, 1e-4)
 

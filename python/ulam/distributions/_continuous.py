@@ -9,7 +9,7 @@ import numpy as np
 from ulam import _core
 from ulam._tracer import Subject, UntraceableError, trace_alone, trace_formula
 from ulam._types import Floats
-from ulam.distributions._inversion import inverted
+from ulam.distributions._inversion import ROUGHEST, inverted
 from ulam.distributions._law import Law, Method
 
 # At which a tape is compared with SciPy's own method.
@@ -102,9 +102,13 @@ def by_density(law: Law) -> Forms | None:
             return np.full(len(x), np.nan)
 
     table = inverted(logpdf, *law.support(), quartiles)
-    if table is None or not abs(table.total - 1) < MOST_MISSED + table.errors[0]:
+    # A rough table, whose error is then stated, is better than a search for each quantile.
+    is_last_resort = law.key is not None and not law.has_quantile_formula
+    if table is None or not abs(table.total - 1) < (ROUGHEST if is_last_resort else MOST_MISSED):
         return None
     bulk = max(abs(table.total - 1), table.errors[0], LEAST_ERROR)
+    if bulk > 10 * MOST_MISSED and not is_last_resort:
+        return None
     reflected = formula(lambda q: -table.isf(q))
     return Forms(
         formula(table.ppf),

@@ -74,7 +74,7 @@ def _of_density(law: Law, mean: float) -> Forms | None:
     (low, high), spread = law.support(), 0.6 * float(law.standard.std())
     typical = [max(mean - spread, (low + mean) / 2), mean, min(mean + spread, (mean + high) / 2)]
     table = inverted(_as_density(law), low - 0.5, high + 0.5, np.array(typical))
-    if table is None or not abs(table.total - 1) < MOST_MISSED:
+    if table is None or not max(abs(table.total - 1), table.errors[0] / 10) < MOST_MISSED:
         return None
     # A mass differs from the integral of the density round its atom by a 24th of the curvature,
     # which grows in the tails.

@@ -25,6 +25,9 @@ _MOST_PANELS = 256
 # they are good to the second: the density is then noisy.
 _TOLERANCE, _NOISE = 1e-12, 1e-5
 
+# The greatest error, as a share of the mass, of a table that is made at all.
+ROUGHEST = 1e-3
+
 # A share of the mass so small that its noise may be any, and the logarithm at which a tail ends.
 _FAINT, _FLOOR = 1e-9, -690.0
 
@@ -125,7 +128,7 @@ def _panels(log_density: Callable[[Floats], Floats]) -> list[_Panel] | None:
         halves = [measured(start, (start + end) / 2), measured((start + end) / 2, end)]
         is_stuck = min(half.error for half in halves) > error / 16
         (done if is_stuck and (error < _NOISE or mass < _FAINT * total) else waiting).extend(halves)
-    if sum(min(panel.error, 1.0) * panel.mass for panel in waiting) > _NOISE * total:
+    if sum(min(panel.error, 1.0) * panel.mass for panel in waiting) > ROUGHEST * total:
         return None
     rest = [panel._replace(is_unresolved=True) for panel in waiting]
     return sorted(done + rest, key=lambda panel: panel.start) or None
