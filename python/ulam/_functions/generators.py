@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ulam._tracer import watching_calls
+
 # The most words that are searched for the place which a generator has come to.
 _MOST_WORDS = 2**22
 
@@ -126,12 +128,8 @@ def _noting_new(made: list[Any]) -> Iterator[None]:
         elif frame.f_globals.get("__name__") == "random" and name in ("__init__", "random"):
             made.append(frame.f_locals.get("self"))
 
-    earlier = sys.gettrace()
-    sys.settrace(on_call)
-    try:
+    with watching_calls(on_call):
         yield
-    finally:
-        sys.settrace(earlier)
 
 
 def _move_of_new(generator: Any) -> Move | None:

@@ -29,6 +29,7 @@ from ulam._tracer.origins import (
     noting_exceptions,
     place_of,
     side_effect,
+    watching_calls,
 )
 from ulam._tracer.shadow import Proxy, Shadow
 from ulam._tracer.tables import columns_at, row_at
@@ -58,4 +59,5 @@ __all__ = [
     "trace",
     "trace_alone",
     "trace_formula",
+    "watching_calls",
 ]

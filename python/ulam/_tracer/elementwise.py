@@ -130,14 +130,14 @@ def where(condition: Any, *choices: Any) -> Any:
 @rule(np.where)
 def _users_where(condition: Any, *choices: Any) -> Any:
     result = where(condition, *choices)
-    if choices and result.kind == "i" and result.recorder.integer_limit < EXACT:
+    if not choices:
+        return result
+    if result.kind == "i" and result.recorder.integer_limit < EXACT:
         # NumPy puts a large integer of Python's into the narrow type of the other choice.
         return kept_exact(result)
-    return (
-        gathered(result, *lift_all(result, *choices)[1:])
-        if choices and result.recorder.narrower
-        else result
-    )
+    if result.recorder.narrower:
+        return gathered(result, *lift_all(result, *choices)[1:])
+    return result
 
 
 def _truth(x: Traced) -> Any:

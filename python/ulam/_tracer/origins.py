@@ -118,6 +118,17 @@ def side_effect(value: Any) -> str | None:
 
 
 @contextlib.contextmanager
+def watching_calls(on_call: Any) -> Iterator[None]:
+    """Makes `on_call` this thread's trace function, and then puts back a debugger's."""
+    earlier = sys.gettrace()
+    sys.settrace(on_call)
+    try:
+        yield
+    finally:
+        sys.settrace(earlier)
+
+
+@contextlib.contextmanager
 def noting_exceptions(noted: list[BaseException], is_wanted: bool) -> Iterator[None]:
     """Notes each exception that reaches the user's code, which may go on to catch it."""
 
@@ -134,9 +145,5 @@ def noting_exceptions(noted: list[BaseException], is_wanted: bool) -> Iterator[N
         frame.f_trace_lines = False
         return in_frame if is_users(frame) else None
 
-    earlier = sys.gettrace()
-    sys.settrace(on_call)
-    try:
+    with watching_calls(on_call):
         yield
-    finally:
-        sys.settrace(earlier)

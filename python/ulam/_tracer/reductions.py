@@ -294,8 +294,8 @@ def logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -
         return np.log(np.sum(terms, axis, keepdims=keepdims)) + shift
     # 1 for each of the greatest terms. A comparison would look like an edge of the integrand.
     is_top = np.floor(np.minimum(np.exp(a - top), 1.0))
-    lead = np.sum(is_top if b is None else b * is_top, axis, keepdims=keepdims)
-    rest = np.sum(terms - (is_top if b is None else b * is_top), axis, keepdims=keepdims)
+    tops = is_top if b is None else b * is_top
+    lead, rest = (np.sum(part, axis, keepdims=keepdims) for part in (tops, terms - tops))
     if b is None:
         return np.log1p(lead - 1.0 + rest) + shift
     return where(lead > 0, np.log(lead) + np.log1p(rest / lead), np.log(lead + rest)) + shift
